@@ -1,0 +1,1 @@
+"""Seed matrices and their hypergraph products."""

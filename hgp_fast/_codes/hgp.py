@@ -1,0 +1,133 @@
+"""The hypergraph product code."""
+
+import hashlib
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._inputs import binary_matrix, one_of
+from .product import Product
+from .recover import product_of_pair
+
+
+class HgpCode:
+    """The hypergraph product of two classical codes (Tillich and Zémor, arXiv:0903.0566).
+
+    With seeds H1 (m1 by n1) and H2 (m2 by n2), in the order of bposd and qldpc::
+
+                 n1 n2 qubits   m1 m2 qubits
+        Hx = [    H1 ⊗ I     |    I ⊗ H2ᵀ   ]     m1 n2 checks, which detect Z errors
+        Hz = [     I ⊗ H2    |   H1ᵀ ⊗ I    ]     n1 m2 checks, which detect X errors
+
+    Args:
+        h1: A binary matrix, dense or sparse, of any shape and rank.
+        h2: The second seed. By default it is `h1`.
+
+    >>> import hgp_fast as hf
+    >>> hf.HgpCode([[1, 1, 0], [0, 1, 1]])
+    <HgpCode [[13,1]] from seeds 2x3 and 2x3>
+    """
+
+    def __init__(self, h1: Any, h2: Any = None) -> None:
+        first = binary_matrix(h1, "h1")
+        second = first if h2 is None else binary_matrix(h2, "h2")
+        self._z_errors = Product(first, second.T.tocsr())
+
+    @classmethod
+    def from_checks(cls, hx: Any, hz: Any) -> "HgpCode":
+        """Recover a code from check matrices made elsewhere, such as by qldpc, bposd or quits.
+
+        The result's `hx` and `hz` equal those given. Raises ValueError if they are no product.
+        """
+        code = cls.__new__(cls)
+        code._z_errors = product_of_pair(binary_matrix(hx, "hx"), binary_matrix(hz, "hz"))
+        return code
+
+    @property
+    def h1(self) -> sp.csr_matrix:
+        """The first seed. For a code from quits, HgpCode(h1, h2) has Hx and Hz exchanged."""
+        return self._standard().column_code.copy()
+
+    @property
+    def h2(self) -> sp.csr_matrix:
+        """The second seed."""
+        return self._standard().row_code.T.tocsr(copy=True)
+
+    @property
+    def n(self) -> int:
+        """The number of physical qubits."""
+        return self._z_errors.num_qubits
+
+    @cached_property
+    def k(self) -> int:
+        """The number of logical qubits."""
+        return self._z_errors.count_logicals()
+
+    @cached_property
+    def hx(self) -> sp.csr_matrix:
+        """The X checks."""
+        return self._product("Z").check_matrix()
+
+    @cached_property
+    def hz(self) -> sp.csr_matrix:
+        """The Z checks."""
+        return self._product("X").check_matrix()
+
+    @cached_property
+    def lx(self) -> sp.csr_matrix:
+        """The logical X operators, with `lx @ lz.T` the identity mod 2."""
+        return self._product("Z").logical_checks()
+
+    @cached_property
+    def lz(self) -> sp.csr_matrix:
+        """The logical Z operators."""
+        return self._product("X").logical_checks()
+
+    def __repr__(self) -> str:
+        shapes = " and ".join("{}x{}".format(*seed.shape) for seed in (self.h1, self.h2))
+        return f"<HgpCode [[{self.n},{self.k}]] from seeds {shapes}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Plain lists, so that a pickle outlives changes to our private classes and to scipy.
+        product = self._z_errors
+        return {
+            "format": 1,
+            "line_codes": [
+                (code.shape, code.indptr.tolist(), code.indices.tolist())
+                for code in product.line_codes
+            ],
+            "columns_first": product.columns_first,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        column_code, row_code = (
+            sp.csr_matrix((np.ones(len(indices), dtype=np.uint8), indices, indptr), shape=shape)
+            for shape, indptr, indices in state["line_codes"]
+        )
+        self._z_errors = Product(column_code, row_code, state["columns_first"])
+
+    def _product(self, error_type: str) -> Product:
+        is_z = one_of(error_type, "error_type", ("X", "Z")) == "Z"
+        return self._z_errors if is_z else self._z_errors.dual()
+
+    def _standard(self) -> Product:
+        return self._product("Z" if self._z_errors.columns_first else "X")
+
+    def _digest(self) -> str:
+        """Equal for two codes exactly when their check matrices are. Results files store it."""
+        digest = hashlib.sha256(bytes([self._z_errors.columns_first]))
+        for code in self._z_errors.line_codes:
+            for part in (code.shape, code.indptr, code.indices):
+                digest.update(np.asarray(part, dtype="<i8").tobytes())
+        return digest.hexdigest()
+
+
+def require_code(code: Any) -> HgpCode:
+    if not isinstance(code, HgpCode):
+        raise TypeError(
+            f"code must be an HgpCode, got {type(code).__name__}; "
+            "use HgpCode(seed) or HgpCode.from_checks(hx, hz)"
+        )
+    return code

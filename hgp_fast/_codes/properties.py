@@ -1,0 +1,87 @@
+"""Girth and distance."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from . import gf2
+from .hgp import HgpCode
+
+# Codewords that a distance computation may visit: a few seconds' worth.
+DISTANCE_BUDGET = 100_000_000
+_TABLE_LIMIT = 2_000_000
+
+
+def girth(matrix: sp.csr_matrix) -> float:
+    """The length of the shortest cycle of the Tanner graph, or infinity."""
+    graph = sp.bmat([[None, matrix], [matrix.T, None]], format="lil")
+    neighbours = graph.rows
+    shortest = math.inf
+    for root in range(matrix.shape[0]):
+        seen, level, length = {root}, [root], 2
+        while level and length < shortest:
+            reached = [node for at in level for node in neighbours[at] if node not in seen]
+            level = list(set(reached))
+            if len(level) < len(reached):
+                shortest = length
+            seen.update(level)
+            length += 2
+    return shortest
+
+
+def distance_bounds(matrix: sp.csr_matrix, budget: int = DISTANCE_BUDGET) -> tuple[float, float]:
+    """Bounds on a classical code's distance, equal when it is known. Infinite with no codeword.
+
+    A word with more than t ones on each of g disjoint information sets weighs at least g (t + 1),
+    so only sums of few basis words have to be visited (Brouwer and Zimmermann).
+    """
+    codewords = list(gf2.kernel(matrix).values())
+    bases = [
+        gf2.to_words(list(basis.values()), matrix.shape[1])
+        for basis in gf2.disjoint_information_sets(codewords)
+    ]
+    upper = min((word.bit_count() for word in codewords), default=math.inf)
+    lower = len(bases)
+    # Checks that sum to all ones, as with odd bit degrees, allow only even weights.
+    parity = 2 if all(word.bit_count() % 2 == 0 for word in codewords) else 1
+    for depth in range(1, len(codewords) + 1):
+        for basis in bases:
+            proved = -(-lower // parity) * parity
+            budget -= math.comb(len(codewords), depth)
+            if proved >= upper or budget < 0:
+                return min(proved, upper), upper
+            upper = min(upper, _lightest_sum(basis, depth))
+            lower += 1
+    return upper, upper
+
+
+def code_distance_bounds(code: HgpCode) -> tuple[float, float]:
+    """A sector with logical qubits has the distances of its two seeds."""
+    lower = upper = math.inf
+    for first, second in ((code.h1, code.h2), (code.h1.T.tocsr(), code.h2.T.tocsr())):
+        if gf2.kernel(first) and gf2.kernel(second):
+            same = first.shape == second.shape and (first != second).nnz == 0
+            for seed in [first] if same else [first, second]:
+                low, high = distance_bounds(seed)
+                lower, upper = min(lower, low), min(upper, high)
+    return lower, upper
+
+
+def _lightest_sum(basis: NDArray[np.uint64], depth: int) -> int:
+    """The least weight of a sum of exactly `depth` rows."""
+    # A table of the sums of `tabled` rows, ordered by their last row; the other rows are looped.
+    table, tabled = basis, 1
+    while tabled < depth and math.comb(len(basis), tabled + 1) * basis.shape[1] <= _TABLE_LIMIT:
+        table = np.concatenate(
+            [table[: math.comb(last, tabled)] ^ basis[last] for last in range(len(basis))]
+        )
+        tabled += 1
+    lightest = basis.shape[1] * 64
+    for rest in combinations(range(tabled, len(basis)), depth - tabled):
+        sums = table[: math.comb(rest[0], tabled)] if rest else table
+        offset = np.bitwise_xor.reduce(basis[list(rest)], axis=0)
+        lightest = min(lightest, int(np.bitwise_count(sums ^ offset).sum(axis=1).min()))
+    return lightest

@@ -1,0 +1,142 @@
+"""Checks on what callers pass in. Nothing past this boundary checks again or changes its input."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+Bits = NDArray[np.uint8]
+Rates = NDArray[np.float64]
+
+
+def whole_number(value: Any, name: str, least: int, most: int | None = None) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, got {value!r}")
+    if int(value) < least or (most is not None and int(value) > most):
+        expected = f"at least {least}" if most is None else f"between {least} and {most}"
+        raise ValueError(f"{name} must be {expected}, got {value}")
+    return int(value)
+
+
+def one_of(value: Any, name: str, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+    return value
+
+
+def numeric_array(values: Any, name: str) -> NDArray[Any]:
+    """A plain ndarray of bool, integers or floats; a view of `values` where possible."""
+    if sp.issparse(values):
+        values = values.toarray()
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries; expected a value in every place")
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array, but its rows differ") from error
+    if array.dtype.kind not in "buif":
+        raise TypeError(
+            f"{name} must hold bool, integers or floats, "
+            f"got {type(values).__name__} with dtype {array.dtype}"
+        )
+    return array
+
+
+def require_binary(array: NDArray[Any], name: str) -> None:
+    if array.dtype.kind == "b" or array.size == 0:
+        return
+    if array.dtype.kind != "f" and array.min() >= 0 and array.max() <= 1:
+        return
+    wrong = (array != 0) & (array != 1)
+    if wrong.any():
+        place = np.unravel_index(np.argmax(wrong), array.shape)
+        raise ValueError(
+            f"{name} must hold only 0 and 1, got {array[place]} at index {list(map(int, place))}"
+        )
+
+
+def binary_matrix(matrix: Any, name: str) -> sp.csr_matrix:
+    """A fresh CSR copy of uint8 with sorted indices and no stored zeros."""
+    source = matrix if sp.issparse(matrix) else numeric_array(matrix, name)
+    if source.ndim != 2:
+        raise ValueError(f"{name} must be a matrix with 2 dimensions, got shape {source.shape}")
+    if isinstance(source, np.ndarray):
+        require_binary(source, name)
+        return sp.csr_matrix(source != 0, dtype=np.uint8)
+    entries = sp.coo_matrix(source, copy=True)
+    values = numeric_array(entries.data, name)
+    # Repeated entries add up, and must not wrap around to 0 or 1 in a narrow type.
+    entries.data = values if values.dtype.kind == "b" else values.astype(np.float64)
+    summed = entries.tocsr()
+    summed.eliminate_zeros()
+    if (summed.data != 1).any():
+        entries = summed.tocoo()
+        at = np.argmax(entries.data != 1)
+        raise ValueError(
+            f"{name} must hold only 0 and 1, got {entries.data[at]:g} "
+            f"at index [{entries.row[at]}, {entries.col[at]}]"
+        )
+    summed.sort_indices()
+    return summed.astype(np.uint8)
+
+
+def one_syndrome(values: Any, length: int) -> Bits:
+    array = numeric_array(values, "syndrome")
+    if sp.issparse(values) and 1 in array.shape:
+        array = array.ravel()
+    if array.shape != (length,):
+        hint = "; decode_batch takes several" if array.ndim == 2 else ""
+        raise ValueError(
+            f"syndrome must have shape ({length},), one bit for each check, got {array.shape}{hint}"
+        )
+    require_binary(array, "syndrome")
+    return np.ascontiguousarray(array, dtype=np.uint8)
+
+
+def syndrome_rows(values: Any, length: int, packed: bool) -> Bits:
+    """Contiguous rows of bytes. The kernels check the values of uint8 input as they read it."""
+    array = numeric_array(values, "syndromes")
+    width = (length + 7) // 8 if packed else length
+    if array.shape == (0,):
+        return np.zeros((0, width), dtype=np.uint8)
+    if array.ndim != 2 or array.shape[1] != width:
+        layout = f"{length} checks packed in bytes" if packed else "one bit for each check"
+        raise ValueError(f"syndromes must have shape (shots, {width}), {layout}, got {array.shape}")
+    if packed and array.dtype != np.uint8:
+        if array.dtype.kind not in "ui" or ((array < 0) | (array > 255)).any():
+            raise ValueError(f"packed syndromes must be bytes, 0 to 255, got dtype {array.dtype}")
+    elif array.dtype != np.uint8:
+        require_binary(array, "syndromes")
+    return np.ascontiguousarray(array, dtype=np.uint8)
+
+
+def probabilities(values: Any, name: str = "error_rate") -> Rates:
+    array = numeric_array(values, name)
+    if array.dtype.kind == "b":
+        raise TypeError(f"{name} must hold numbers from 0 to 0.5, got bool")
+    # NaN fails both comparisons.
+    if array.size and not (array.min() >= 0 and array.max() <= 0.5):
+        wrong = array[~((array >= 0) & (array <= 0.5))].flat[0]
+        raise ValueError(f"{name} must be between 0 and 0.5, got {wrong}")
+    return array.astype(np.float64, copy=False)
+
+
+def one_probability(value: Any, name: str = "error_rate") -> float:
+    rate = probabilities(value, name)
+    if rate.ndim:
+        raise ValueError(f"{name} must be one number, got shape {rate.shape}")
+    return float(rate) + 0.0  # -0.0 becomes 0.0
+
+
+def rate_rows(values: Any, qubits: int, shots: int | None = None) -> Rates:
+    """Error rates as (1 or shots) rows of (1 or qubits) entries."""
+    rates = probabilities(values)
+    shapes = [(), (qubits,)] + ([] if shots is None else [(shots, qubits), (shots, 1)])
+    if rates.shape not in shapes:
+        expected = " or ".join(map(str, shapes[1:]))
+        raise ValueError(
+            f"error_rate must be one number or have shape {expected}, got {rates.shape}"
+        )
+    return np.require(np.atleast_2d(rates), requirements="CA")

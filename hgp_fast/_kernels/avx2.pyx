@@ -1,0 +1,3 @@
+"""The decoding kernels, compiled with the flags that setup.py gives for `avx2`."""
+
+include "kernels.pxi"

@@ -1,0 +1,155 @@
+# Matrices in the layout of core.pxd, and their conversion to and from flat syndromes and
+# corrections. Flat buffers here have 16 spare bytes, so whole words may be read and written.
+
+cdef inline Py_ssize_t padded(Py_ssize_t count) noexcept nogil:
+    return (count + 63) & ~63
+
+
+cdef inline uint64_t low_bits(Py_ssize_t count) noexcept nogil:
+    return ~<uint64_t>0 if count >= 64 else (<uint64_t>1 << count) - 1
+
+
+cdef void transpose_bits(
+    const uint64_t* source, uint64_t* target, Py_ssize_t rows, Py_ssize_t lanes
+) noexcept nogil:
+    cdef Py_ssize_t plane, tile
+    for plane in range(padded(lanes) >> 6):
+        for tile in range(padded(rows) >> 6):
+            transpose_bit_tile(
+                source + plane * padded(rows) + 64 * tile,
+                target + tile * padded(lanes) + 64 * plane,
+            )
+
+
+cdef void transpose_bytes(
+    const uint8_t* source, uint8_t* target, Py_ssize_t rows, Py_ssize_t lanes
+) noexcept nogil:
+    cdef Py_ssize_t block, strip
+    for block in range((lanes + LANES - 1) // LANES):
+        for strip in range((rows + 15) >> 4):
+            transpose_byte_tile(
+                source + byte_of(padded(rows), 16 * strip, LANES * block),
+                target + byte_of(padded(lanes), LANES * block, 16 * strip),
+            )
+
+
+cdef inline void mirror_residual(const Side* sides, Shot* shot, Py_ssize_t s) noexcept nogil:
+    """Bring the other side's residual up to date with that of side `s`."""
+    transpose_bits(shot.residual[s], shot.residual[1 - s], sides[s].checks, sides[s].lanes)
+
+
+cdef inline Py_ssize_t count_ones(const uint64_t* words, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t index, total = 0
+    for index in range(count):
+        total += popcount(words[index])
+    return total
+
+
+cdef inline Py_ssize_t residual_weight(const Side* side, const uint64_t* residual) noexcept nogil:
+    cdef Py_ssize_t plane, total = 0
+    for plane in range(side.planes):
+        total += count_ones(residual + plane * side.check_rows, side.checks)
+    return total
+
+
+cdef void read_rows(
+    const uint8_t* flat, uint64_t* matrix, Py_ssize_t rows, Py_ssize_t lanes
+) noexcept nogil:
+    cdef Py_ssize_t plane, row, position
+    cdef uint64_t mask, word
+    for plane in range(padded(lanes) >> 6):
+        mask = low_bits(lanes - 64 * plane)
+        position = 64 * plane
+        for row in range(rows):
+            word = load_word(flat + (position >> 3)) >> (position & 7)
+            if lanes & 7 and mask >> 57:
+                word |= (<uint64_t>flat[(position >> 3) + 8] << 1) << (63 - (position & 7))
+            matrix[row] = word & mask
+            position += lanes
+        matrix += padded(rows)
+
+
+cdef void append_rows(
+    const uint64_t* matrix, Py_ssize_t rows, Py_ssize_t lanes, uint8_t* flat, Py_ssize_t position
+) noexcept nogil:
+    """Write the rows from bit `position` on, keeping the bits before it."""
+    cdef Py_ssize_t plane, row, width, filled = position & 7, planes = padded(lanes) >> 6
+    cdef uint64_t word, held
+    flat += position >> 3
+    if filled == 0 and lanes & 7 == 0:
+        for row in range(rows):
+            for plane in range(planes):
+                store_word(flat + 8 * plane, matrix[plane * padded(rows) + row])
+            flat += lanes >> 3
+        return
+    held = flat[0] & low_bits(filled)
+    for row in range(rows):
+        for plane in range(planes):
+            word = matrix[plane * padded(rows) + row]
+            width = min(64, lanes - 64 * plane)
+            held |= word << filled
+            store_word(flat, held)
+            held = (word >> 1) >> (63 - filled) if filled + width >= 64 else held
+            flat += ((filled + width) >> 6) << 3
+            filled = (filled + width) & 63
+    store_word(flat, held)
+
+
+cdef bint pack_bytes(const uint8_t* values, Py_ssize_t count, uint8_t* flat) noexcept nogil:
+    """False if a value is neither 0 nor 1."""
+    cdef Py_ssize_t block, whole = count // LANES
+    cdef uint8_t tail[LANES]
+    cdef vec chunk, seen = v_set(0)
+    memset(tail, 0, LANES)
+    if count % LANES:
+        memcpy(tail, values + whole * LANES, count % LANES)
+    for block in range(whole + 1):
+        chunk = v_load(values + block * LANES if block < whole else <const uint8_t*>tail)
+        seen = v_or(seen, chunk)
+        store_word(flat + block * (LANES // 8), v_sign_bits(v_sub(v_set(0), chunk)))
+    return v_at_least(seen, v_set(2)) == 0
+
+
+cdef void unpack_bytes(const uint8_t* flat, Py_ssize_t count, uint8_t* values) noexcept nogil:
+    cdef Py_ssize_t block, whole = count // LANES
+    cdef uint8_t tail[LANES]
+    for block in range(whole + 1):
+        v_store(
+            values + block * LANES if block < whole else <uint8_t*>tail,
+            v_and(v_from_bits(load_word(flat + block * (LANES // 8))), v_set(1)),
+        )
+    memcpy(values + whole * LANES, tail, count % LANES)
+
+
+cdef inline void parities(
+    const Side* side, const uint64_t* flips, uint64_t* syndrome
+) noexcept nogil:
+    """The syndrome of one plane of a side's flips."""
+    cdef Py_ssize_t check, edge, checks = side.checks
+    cdef const int32_t* start = side.check_start
+    cdef const int32_t* bits = side.check_bits
+    cdef uint64_t word
+    for check in range(checks):
+        edge = start[check]
+        word = 0
+        if start[check + 1] - edge >= 3:
+            word = flips[bits[edge]] ^ flips[bits[edge + 1]] ^ flips[bits[edge + 2]]
+            edge += 3
+        while edge < start[check + 1]:
+            word ^= flips[bits[edge]]
+            edge += 1
+        syndrome[check] = word
+
+
+cdef inline Py_ssize_t check_words(const Side* side) noexcept nogil:
+    return side.planes * side.check_rows
+
+
+cdef inline Py_ssize_t bit_words(const Side* side) noexcept nogil:
+    return side.planes * side.bit_rows
+
+
+cdef inline void xor_into(uint64_t* target, const uint64_t* source, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t index
+    for index in range(count):
+        target[index] ^= source[index]

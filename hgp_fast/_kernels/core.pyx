@@ -1,0 +1,130 @@
+"""The parts of decoding that are the same for every instruction set."""
+
+cimport cython
+cimport numpy as cnp
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.stdlib cimport free, realloc
+from libc.string cimport memcpy, memset
+from posix.stdlib cimport posix_memalign
+from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
+
+import numpy as np
+
+cnp.import_array()
+
+include "priors.pxi"
+include "workspace.pxi"
+include "python_stage.pxi"
+
+
+cdef extern from *:
+    """
+    #if defined(__x86_64__)
+    #define cpu_has(feature) __builtin_cpu_supports(feature)
+    #else
+    #define cpu_has(feature) 0
+    #endif
+    #define cpu_has_avx2() \
+        (cpu_has("avx2") && cpu_has("bmi") && cpu_has("bmi2") && cpu_has("popcnt"))
+    #define cpu_has_avx512() \
+        (cpu_has("avx512f") && cpu_has("avx512bw") && cpu_has("avx512vl") && cpu_has("avx512dq"))
+    """
+    bint cpu_has_avx2()
+    bint cpu_has_avx512()
+
+
+def cpu_instruction_sets():
+    """The builds that this processor can run, widest first."""
+    if not cpu_has_avx2():
+        return ["portable"]
+    return ["avx512", "avx2", "portable"] if cpu_has_avx512() else ["avx2", "portable"]
+
+
+cdef class Scratch:
+    """Owns blocks of memory. Each is its own allocation, so that a sanitizer sees its ends."""
+
+    def __dealloc__(self):
+        cdef Py_ssize_t index
+        for index in range(self.block_count):
+            free(self.blocks[index])
+        free(self.blocks)
+
+    cdef void* allocate(self, Py_ssize_t count, Py_ssize_t size) except NULL:
+        """Zeroed, and aligned for any vector."""
+        cdef void* block = NULL
+        cdef void** blocks = <void**>realloc(self.blocks, (self.block_count + 1) * sizeof(void*))
+        if blocks != NULL:
+            self.blocks = blocks
+        if blocks == NULL or posix_memalign(&block, 64, max(count * size, 1)) != 0:
+            raise MemoryError(f"cannot allocate {count * size} bytes for the decoder")
+        blocks[self.block_count] = block
+        self.block_count += 1
+        return memset(block, 0, count * size)
+
+    cdef void* copy_of(self, object values, object dtype) except NULL:
+        cdef cnp.ndarray array = np.ascontiguousarray(values, dtype=dtype)
+        cdef Py_ssize_t size = cnp.PyArray_NBYTES(array)
+        return memcpy(self.allocate(size, 1), cnp.PyArray_DATA(array), size)
+
+
+cdef class Grid(Scratch):
+    """The layout of one decoding problem. Read-only, so all threads share it.
+
+    Each side is (check_start, check_bits, bit_start, bit_checks, first_qubit).
+    """
+
+    def __init__(self, column_side, row_side):
+        cdef Side* side
+        for s, description in enumerate((column_side, row_side)):
+            check_start, check_bits, bit_start, bit_checks, first_qubit = description
+            side = &self.sides[s]
+            side.checks = len(check_start) - 1
+            side.bits = len(bit_start) - 1
+            side.check_rows = (side.checks + 63) // 64 * 64
+            side.bit_rows = (side.bits + 63) // 64 * 64
+            side.max_check_degree = np.diff(check_start).max(initial=0)
+            side.max_bit_degree = np.diff(bit_start).max(initial=0)
+            side.first_qubit = first_qubit
+            side.check_start = <int32_t*>self.copy_of(check_start, np.int32)
+            side.check_bits = <int32_t*>self.copy_of(check_bits, np.int32)
+            side.bit_start = <int32_t*>self.copy_of(bit_start, np.int32)
+            side.bit_checks = <int32_t*>self.copy_of(bit_checks, np.int32)
+        for s in range(2):
+            side = &self.sides[s]
+            side.lanes = self.sides[1 - s].checks
+            side.planes = (side.lanes + 63) // 64
+            side.bit_step = 1 if s else side.lanes
+            side.lane_step = side.bits if s else 1
+            self.num_qubits += side.bits * side.lanes
+        self.num_checks = self.sides[0].checks * self.sides[1].checks
+
+
+cdef class Stage(Scratch):
+    """Improves a shot in place. An instance holds scratch memory, so it serves one thread."""
+
+    counter_names = ()
+
+    def __cinit__(self, Grid grid not None, *_settings):
+        self.grid = grid
+        self.sides = grid.sides
+
+    cdef int run(self, Shot* shot) except -1 nogil:
+        with gil:
+            raise NotImplementedError(f"{type(self).__name__} does not define run")
+
+    cdef int log_flip(self, const Py_ssize_t* qubits, Py_ssize_t count) except -1 nogil:
+        with gil:
+            self.trace.append([qubits[index] for index in range(count)])
+        return 0
+
+    def record_flips(self):
+        """Return a list that from now on receives each flip, as a list of qubits."""
+        self.tracing = True
+        self.trace = []
+        return self.trace
+
+    def take_counts(self):
+        """The counters since the last call."""
+        counts = {name: self.counts[index] for index, name in enumerate(self.counter_names)}
+        memset(self.counts, 0, sizeof(self.counts))
+        return counts

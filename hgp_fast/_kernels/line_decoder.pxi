@@ -1,0 +1,174 @@
+# The lightest word in a coset of a line's classical code.
+#
+# An information set is a choice of bits that may be set freely; its basis has one codeword for
+# each of them. Clear a word on the set, and adding any t of the basis gives a word with t ones
+# there. With g disjoint sets, all words lighter than g * (t + 1) are met by depth t, so light
+# words are proved lightest almost at once (Brouwer and Zimmermann). Where the search must stop
+# short of that proof, it is ordered statistics decoding.
+
+@cython.final
+cdef class LineDecoder(Scratch):
+    """`tables` is a hgp_fast._stages.repair.LineTables."""
+
+    cdef Py_ssize_t bits, words, check_words, dimension, sets, distance, max_depth
+    cdef const uint64_t* solutions  # [check]: what to flip for it
+    cdef const uint64_t* leftovers  # [check]: the checks that this fails to explain
+    cdef const uint64_t* bases  # [set][codeword]
+    cdef const int32_t* pivots  # [set][codeword]: its bit in the information set
+    cdef uint64_t* basis  # made anew for each line with unequal costs
+    cdef int32_t* free_bits
+    cdef int32_t* order
+    cdef uint64_t* stack
+    cdef uint8_t* costs  # of each bit; the caller fills these for a weighted search
+    cdef uint64_t* best
+    cdef Py_ssize_t best_cost
+
+    def __init__(self, tables):
+        self.sets, self.dimension, self.words = tables.bases.shape
+        self.bits, self.check_words = tables.bits, tables.leftovers.shape[1]
+        self.distance, self.max_depth = tables.distance_bound, tables.max_depth
+        self.solutions = <uint64_t*>self.copy_of(tables.solutions, "u8")
+        self.leftovers = <uint64_t*>self.copy_of(tables.leftovers, "u8")
+        self.bases = <uint64_t*>self.copy_of(tables.bases, "u8")
+        self.pivots = <int32_t*>self.copy_of(tables.pivots, "i4")
+        self.basis = <uint64_t*>self.allocate(self.dimension * self.words, 8)
+        self.free_bits = <int32_t*>self.allocate(self.dimension, 4)
+        self.order = <int32_t*>self.allocate(self.bits, 4)
+        self.stack = <uint64_t*>self.allocate((self.dimension + 1) * self.words, 8)
+        self.costs = <uint8_t*>self.allocate(self.bits, 1)
+        self.best = <uint64_t*>self.allocate(self.words, 8)
+
+    cdef inline void explain(self, Py_ssize_t check, uint64_t* word, uint64_t* left) noexcept nogil:
+        xor_into(word, self.solutions + check * self.words, self.words)
+        xor_into(left, self.leftovers + check * self.check_words, self.check_words)
+
+    cdef inline Py_ssize_t cost_of(self, const uint64_t* word, bint weighted) noexcept nogil:
+        if not weighted:
+            return TYPICAL_COST * count_ones(word, self.words)
+        cdef Py_ssize_t index, total = 0
+        cdef uint64_t rest
+        for index in range(self.words):
+            rest = word[index]
+            while rest:
+                total += true_cost(self.costs[64 * index + lowest_bit(rest)])
+                rest &= rest - 1
+        return total
+
+    cdef Py_ssize_t lighten(self, uint64_t* word, bint weighted) noexcept nogil:
+        """Replace `word` by the lightest found in its coset, and return the cost of that."""
+        memcpy(self.best, word, 8 * self.words)
+        self.best_cost = self.cost_of(word, weighted)
+        if self.dimension and self.best_cost:
+            if weighted:
+                self.search_weighted(word)
+            else:
+                self.search_uniform(word)
+            memcpy(word, self.best, 8 * self.words)
+        return self.best_cost
+
+    cdef void search_uniform(self, const uint64_t* word) noexcept nogil:
+        cdef Py_ssize_t depth, group
+        cdef const uint64_t* basis
+        for depth in range(self.max_depth + 1):
+            for group in range(self.sets):
+                if self.best_cost <= TYPICAL_COST * (self.sets * depth + group):
+                    return
+                if 2 * self.best_cost <= TYPICAL_COST * (self.distance + 1):
+                    return
+                basis = self.bases + group * self.dimension * self.words
+                self.clear_on(word, basis, self.pivots + group * self.dimension)
+                if depth == 0:
+                    self.offer(self.stack, False)
+                else:
+                    self.try_sums(self.stack, basis, 0, depth)
+
+    cdef void clear_on(
+        self, const uint64_t* word, const uint64_t* basis, const int32_t* pivots
+    ) noexcept nogil:
+        """Put the coset's word that is zero on an information set at the foot of the stack."""
+        cdef Py_ssize_t index, row, words = self.words
+        cdef uint64_t total
+        for index in range(words):
+            total = word[index]
+            for row in range(self.dimension):
+                total ^= basis[row * words + index] & (0 - cell(word, 1, 0, pivots[row]))
+            self.stack[index] = total
+
+    cdef inline void offer(self, const uint64_t* word, bint weighted) noexcept nogil:
+        cdef Py_ssize_t cost = self.cost_of(word, weighted)
+        if cost < self.best_cost:
+            self.best_cost = cost
+            memcpy(self.best, word, 8 * self.words)
+
+    cdef void try_sums(
+        self, uint64_t* word, const uint64_t* basis, Py_ssize_t first, Py_ssize_t depth
+    ) noexcept nogil:
+        """Offer `word` plus each sum of exactly `depth` codewords from `first` on."""
+        cdef Py_ssize_t row, index, weight, words = self.words
+        cdef Py_ssize_t lightest = self.best_cost // TYPICAL_COST
+        cdef uint64_t* following = word + words
+        for row in range(first, self.dimension - depth + 1):
+            if depth == 1:
+                weight = popcount(word[0] ^ basis[row * words])
+                for index in range(1, words):
+                    weight += popcount(word[index] ^ basis[row * words + index])
+                if weight >= lightest:
+                    continue
+                lightest = weight
+            for index in range(words):
+                following[index] = word[index] ^ basis[row * words + index]
+            if depth == 1:
+                self.offer(following, False)
+            else:
+                self.try_sums(following, basis, row + 1, depth - 1)
+
+    cdef void search_weighted(self, const uint64_t* word) noexcept nogil:
+        self.choose_dearest_information_set()
+        self.clear_on(word, self.basis, self.free_bits)
+        self.offer(self.stack, True)
+        self.try_weighted_sums(self.stack, self.dimension, self.max_depth, 0)
+
+    cdef void choose_dearest_information_set(self) noexcept nogil:
+        """Eliminate on the bits least likely to be in error. They come out dearest first."""
+        cdef Py_ssize_t starts[CERTAIN_COST + 2]
+        cdef Py_ssize_t bit, index, row, other, found = 0, words = self.words
+        cdef uint64_t* basis = self.basis
+        memset(starts, 0, sizeof(starts))
+        for bit in range(self.bits):
+            starts[CERTAIN_COST - self.costs[bit] + 1] += 1
+        for index in range(CERTAIN_COST):
+            starts[index + 1] += starts[index]
+        for bit in range(self.bits):
+            self.order[starts[CERTAIN_COST - self.costs[bit]]] = bit
+            starts[CERTAIN_COST - self.costs[bit]] += 1
+        memcpy(basis, self.bases, 8 * self.dimension * words)
+        for index in range(self.bits):
+            bit = self.order[index]
+            row = found
+            while row < self.dimension and not cell(basis + row * words, 1, 0, bit):
+                row += 1
+            if row == self.dimension:
+                continue
+            if row != found:
+                xor_into(basis + found * words, basis + row * words, words)
+            for other in range(self.dimension):
+                if other != found and cell(basis + other * words, 1, 0, bit):
+                    xor_into(basis + other * words, basis + found * words, words)
+            self.free_bits[found] = bit
+            found += 1
+
+    cdef void try_weighted_sums(
+        self, uint64_t* word, Py_ssize_t rows, Py_ssize_t depth, Py_ssize_t spent
+    ) noexcept nogil:
+        """Offer sums of up to `depth` of the first `rows` codewords, cheapest first."""
+        cdef Py_ssize_t row, index, cost, words = self.words
+        cdef uint64_t* following = word + words
+        for row in range(rows - 1, -1, -1):
+            cost = spent + true_cost(self.costs[self.free_bits[row]])
+            if cost >= self.best_cost:
+                return
+            for index in range(words):
+                following[index] = word[index] ^ self.basis[row * words + index]
+            self.offer(following, True)
+            if depth > 1:
+                self.try_weighted_sums(following, row, depth - 1, cost)

@@ -1,0 +1,210 @@
+/* Vector primitives on LANES bytes. Every branch computes the same values; only the width and
+   the instructions differ. Needs GCC or Clang and a little-endian target. */
+#ifndef HGP_FAST_SIMD_H
+#define HGP_FAST_SIMD_H
+
+#include <stdint.h>
+#include <string.h>
+
+#if !defined(__GNUC__) || __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "hgp_fast needs GCC or Clang and a little-endian target"
+#endif
+
+#if defined(__AVX512BW__)
+#include <immintrin.h>
+#define LANES 64
+#define X86(op, a, b) ((vec)_mm512_##op((__m512i)(a), (__m512i)(b)))
+#elif defined(__AVX2__)
+#include <immintrin.h>
+#define LANES 32
+#define X86(op, a, b) ((vec)_mm256_##op((__m256i)(a), (__m256i)(b)))
+#elif defined(__SSE2__)
+#include <emmintrin.h>
+#define LANES 16
+#define X86(op, a, b) ((vec)_mm_##op((__m128i)(a), (__m128i)(b)))
+#else
+#define LANES 16
+#if defined(__aarch64__)
+#include <arm_neon.h>
+#endif
+#endif
+
+#define PRIMITIVE static inline __attribute__((always_inline, unused))
+
+typedef uint8_t vec __attribute__((vector_size(LANES)));
+typedef int8_t vec_signed __attribute__((vector_size(LANES)));
+typedef uint16_t vec_pairs __attribute__((vector_size(LANES)));
+typedef uint64_t vec_words __attribute__((vector_size(LANES)));
+
+#define popcount(word) __builtin_popcountll(word)
+#define lowest_bit(word) __builtin_ctzll(word)
+#define highest_bit(word) (63 - __builtin_clzll(word))
+
+PRIMITIVE uint64_t load_word(const void *p) { uint64_t w; memcpy(&w, p, 8); return w; }
+PRIMITIVE uint64_t load_lane_bits(const void *p) {
+    uint64_t bits = 0;
+    memcpy(&bits, p, LANES / 8);
+    return bits;
+}
+PRIMITIVE void store_word(void *p, uint64_t w) { memcpy(p, &w, 8); }
+
+PRIMITIVE vec v_load(const void *p) { vec v; memcpy(&v, p, LANES); return v; }
+PRIMITIVE void v_store(void *p, vec v) { memcpy(p, &v, LANES); }
+PRIMITIVE vec v_set(uint8_t x) { return (vec){0} + x; }
+PRIMITIVE vec v_and(vec a, vec b) { return a & b; }
+PRIMITIVE vec v_or(vec a, vec b) { return a | b; }
+PRIMITIVE vec v_xor(vec a, vec b) { return a ^ b; }
+PRIMITIVE vec v_add(vec a, vec b) { return a + b; }
+PRIMITIVE vec v_sub(vec a, vec b) { return a - b; }
+PRIMITIVE vec v_blend(vec mask, vec yes, vec no) { return (mask & yes) | (~mask & no); }
+
+/* x - floor(x * eighths / 8), for x * eighths < 256. */
+PRIMITIVE vec v_shrink(vec x, uint16_t eighths) {
+    return x - ((vec)(((vec_pairs)x * eighths) >> 3) & 0x1f);
+}
+
+/* Signed saturating sums, unsigned extremes, and the interleaving of each 16-byte group. */
+#if defined(X86)
+PRIMITIVE vec v_add_saturated(vec a, vec b) { return X86(adds_epi8, a, b); }
+PRIMITIVE vec v_sub_saturated(vec a, vec b) { return X86(subs_epi8, a, b); }
+PRIMITIVE vec v_min(vec a, vec b) { return X86(min_epu8, a, b); }
+PRIMITIVE vec v_max(vec a, vec b) { return X86(max_epu8, a, b); }
+PRIMITIVE vec v_zip_low(vec a, vec b) { return X86(unpacklo_epi8, a, b); }
+PRIMITIVE vec v_zip_high(vec a, vec b) { return X86(unpackhi_epi8, a, b); }
+#elif defined(__aarch64__)
+#define NEON(op, type, a, b) ((vec)op((type)(a), (type)(b)))
+PRIMITIVE vec v_add_saturated(vec a, vec b) { return NEON(vqaddq_s8, int8x16_t, a, b); }
+PRIMITIVE vec v_sub_saturated(vec a, vec b) { return NEON(vqsubq_s8, int8x16_t, a, b); }
+PRIMITIVE vec v_min(vec a, vec b) { return NEON(vminq_u8, uint8x16_t, a, b); }
+PRIMITIVE vec v_max(vec a, vec b) { return NEON(vmaxq_u8, uint8x16_t, a, b); }
+PRIMITIVE vec v_zip_low(vec a, vec b) { return NEON(vzip1q_u8, uint8x16_t, a, b); }
+PRIMITIVE vec v_zip_high(vec a, vec b) { return NEON(vzip2q_u8, uint8x16_t, a, b); }
+#else
+#define EACH_LANE(value) vec r = {0}; for (int k = 0; k < LANES; k++) r[k] = (value); return r
+PRIMITIVE uint8_t saturate(int x) { return (uint8_t)(x > 127 ? 127 : x < -128 ? -128 : x); }
+PRIMITIVE vec v_add_saturated(vec a, vec b) { EACH_LANE(saturate((int8_t)a[k] + (int8_t)b[k])); }
+PRIMITIVE vec v_sub_saturated(vec a, vec b) { EACH_LANE(saturate((int8_t)a[k] - (int8_t)b[k])); }
+PRIMITIVE vec v_min(vec a, vec b) { EACH_LANE(a[k] < b[k] ? a[k] : b[k]); }
+PRIMITIVE vec v_max(vec a, vec b) { EACH_LANE(a[k] > b[k] ? a[k] : b[k]); }
+PRIMITIVE vec v_zip_low(vec a, vec b) { EACH_LANE(k & 1 ? b[k / 2] : a[k / 2]); }
+PRIMITIVE vec v_zip_high(vec a, vec b) { EACH_LANE(k & 1 ? b[8 + k / 2] : a[8 + k / 2]); }
+#endif
+
+/* v_sign_bits: bit k is the top bit of lane k.   v_from_bits: lane k is 0xff where bit k is set.
+   v_negate_where: -x in the lanes where `sign` is negative.   v_abs: -128 gives 128. */
+#if LANES == 64
+PRIMITIVE uint64_t v_sign_bits(vec a) { return _mm512_movepi8_mask((__m512i)a); }
+PRIMITIVE vec v_from_bits(uint64_t bits) { return (vec)_mm512_movm_epi8(bits); }
+PRIMITIVE vec v_abs(vec a) { return (vec)_mm512_abs_epi8((__m512i)a); }
+PRIMITIVE vec v_negate_where(vec sign, vec x) {
+    __m512i zero = _mm512_setzero_si512();
+    __mmask64 negative = _mm512_test_epi8_mask((__m512i)sign, _mm512_set1_epi8(-128));
+    return (vec)_mm512_mask_sub_epi8((__m512i)x, negative, zero, (__m512i)x);
+}
+PRIMITIVE vec v_pick_equal(vec a, vec b, vec yes, vec no) {
+    __mmask64 equal = _mm512_cmpeq_epi8_mask((__m512i)a, (__m512i)b);
+    return (vec)_mm512_mask_blend_epi8(equal, (__m512i)no, (__m512i)yes);
+}
+PRIMITIVE uint64_t v_at_least(vec a, vec b) {
+    return _mm512_cmpge_epu8_mask((__m512i)a, (__m512i)b);
+}
+#else
+#define BIT_OF_LANE ((vec)((vec_words){0} + 0x8040201008040201u))
+#if LANES == 32
+PRIMITIVE uint64_t v_sign_bits(vec a) { return (uint32_t)_mm256_movemask_epi8((__m256i)a); }
+PRIMITIVE vec v_spread_bytes(uint64_t bits) {
+    const uint64_t ones = 0x0101010101010101u;
+    return X86(shuffle_epi8, _mm256_set1_epi32((int)bits),
+               ((vec_words){0, ones, 2 * ones, 3 * ones}));
+}
+PRIMITIVE vec v_abs(vec a) { return (vec)_mm256_abs_epi8((__m256i)a); }
+PRIMITIVE vec v_negate_where(vec sign, vec x) { return X86(sign_epi8, x, sign | 1); }
+#else
+PRIMITIVE uint64_t v_sign_bits(vec a) {
+#if defined(X86)
+    return (uint32_t)_mm_movemask_epi8((__m128i)a);
+#else
+    vec_words tops = (vec_words)(a & 0x80);
+    const uint64_t gather = 0x0002040810204081u;
+    return (tops[0] * gather) >> 56 | ((tops[1] * gather) >> 56) << 8;
+#endif
+}
+PRIMITIVE vec v_spread_bytes(uint64_t bits) {
+    const uint64_t ones = 0x0101010101010101u;
+    return (vec)(vec_words){(bits & 0xff) * ones, (bits >> 8 & 0xff) * ones};
+}
+PRIMITIVE vec v_abs(vec a) { return v_min(a, -a); }
+PRIMITIVE vec v_negate_where(vec sign, vec x) {
+    vec negative = (vec)((vec_signed)sign < 0);
+    return (x ^ negative) - negative;
+}
+#endif
+PRIMITIVE vec v_from_bits(uint64_t bits) {
+    return (vec)((v_spread_bytes(bits) & BIT_OF_LANE) == BIT_OF_LANE);
+}
+PRIMITIVE vec v_pick_equal(vec a, vec b, vec yes, vec no) {
+    return no ^ ((vec)(a == b) & (yes ^ no));
+}
+PRIMITIVE uint64_t v_at_least(vec a, vec b) { return v_sign_bits((vec)(v_max(a, b) == a)); }
+#endif
+
+/* Transpose 16 rows of LANES bytes into LANES rows of 16 bytes. All rows are 64 bytes apart. */
+PRIMITIVE void transpose_byte_tile(const uint8_t *from, uint8_t *to) {
+    vec rows[16], next[16];
+    for (int k = 0; k < 16; k++) rows[k] = v_load(from + 64 * k);
+#pragma GCC unroll 4
+    for (int pass = 0; pass < 4; pass++) {
+        for (int k = 0; k < 8; k++) {
+            next[2 * k] = v_zip_low(rows[k], rows[k + 8]);
+            next[2 * k + 1] = v_zip_high(rows[k], rows[k + 8]);
+        }
+        for (int k = 0; k < 16; k++) rows[k] = next[k];
+    }
+    for (int k = 0; k < 16; k++) {
+        __attribute__((unused)) uint8_t *row = to + 64 * k;
+#if LANES == 64
+        _mm_storeu_si128((__m128i *)row, _mm512_castsi512_si128((__m512i)rows[k]));
+        _mm_storeu_si128((__m128i *)(row + 1024), _mm512_extracti32x4_epi32((__m512i)rows[k], 1));
+        _mm_storeu_si128((__m128i *)(row + 2048), _mm512_extracti32x4_epi32((__m512i)rows[k], 2));
+        _mm_storeu_si128((__m128i *)(row + 3072), _mm512_extracti32x4_epi32((__m512i)rows[k], 3));
+#elif LANES == 32
+        _mm_storeu_si128((__m128i *)row, _mm256_castsi256_si128((__m256i)rows[k]));
+        _mm_storeu_si128((__m128i *)(row + 1024), _mm256_extracti128_si256((__m256i)rows[k], 1));
+#else
+        v_store(row, rows[k]);
+#endif
+    }
+}
+
+/* Transpose 64 words of 64 bits, by exchanging off-diagonal blocks of side 32, 16, ... 1. */
+PRIMITIVE void transpose_bit_tile(const uint64_t *from, uint64_t *to) {
+    enum { WORDS = LANES / 8, VECTORS = 64 / WORDS };
+    vec_words rows[VECTORS], index = {0};
+    for (int k = 0; k < WORDS; k++) index[k] = k;
+    for (int k = 0; k < VECTORS; k++) rows[k] = (vec_words)v_load(from + WORDS * k);
+#pragma GCC unroll 6
+    for (int level = 5; level >= 0; level--) {
+        const int side = 1 << level;
+        const uint64_t low = UINT64_MAX / ((UINT64_C(1) << side) + 1);
+#pragma GCC unroll 32
+        for (int k = 0; k < VECTORS; k++) {
+            if (side < WORDS) {
+                vec_words partner = {0}, upper = (vec_words)((index & side) != 0);
+#if defined(__clang__)
+                for (int w = 0; w < WORDS; w++) partner[w] = rows[k][w ^ side];
+#else
+                partner = __builtin_shuffle(rows[k], index ^ side);
+#endif
+                vec_words moved = (upper & (partner >> side)) | (~upper & (partner << side));
+                rows[k] = ((upper ^ low) & rows[k]) | (~(upper ^ low) & moved);
+            } else if (!(k & side / WORDS)) {
+                vec_words change = ((rows[k] >> side) ^ rows[k + side / WORDS]) & low;
+                rows[k] ^= change << side;
+                rows[k + side / WORDS] ^= change;
+            }
+        }
+    }
+    for (int k = 0; k < VECTORS; k++) v_store(to + WORDS * k, (vec)rows[k]);
+}
+
+#endif

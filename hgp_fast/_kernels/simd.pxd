@@ -1,0 +1,40 @@
+from libc.stdint cimport uint8_t, uint16_t, uint64_t
+
+
+cdef extern from "simd.h" nogil:
+    enum:
+        LANES
+
+    ctypedef struct vec:
+        pass
+
+    int popcount(uint64_t word)
+    int lowest_bit(uint64_t word)
+    int highest_bit(uint64_t word)
+    uint64_t load_word(const void* address)
+    uint64_t load_lane_bits(const void* address)
+    void store_word(void* address, uint64_t word)
+
+    vec v_load(const void* address)
+    void v_store(void* address, vec a)
+    vec v_set(uint8_t byte)
+    vec v_and(vec a, vec b)
+    vec v_or(vec a, vec b)
+    vec v_xor(vec a, vec b)
+    vec v_add(vec a, vec b)
+    vec v_sub(vec a, vec b)
+    vec v_blend(vec mask, vec yes, vec no)
+    vec v_shrink(vec a, uint16_t eighths)
+    vec v_add_saturated(vec a, vec b)
+    vec v_sub_saturated(vec a, vec b)
+    vec v_min(vec a, vec b)
+    vec v_max(vec a, vec b)
+    vec v_abs(vec a)
+    vec v_negate_where(vec sign, vec a)
+    vec v_pick_equal(vec a, vec b, vec yes, vec no)
+    vec v_from_bits(uint64_t bits)
+    uint64_t v_sign_bits(vec a)
+    uint64_t v_at_least(vec a, vec b)
+
+    void transpose_byte_tile(const uint8_t* source, uint8_t* target)
+    void transpose_bit_tile(const uint64_t* source, uint64_t* target)

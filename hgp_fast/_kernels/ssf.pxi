@@ -1,0 +1,406 @@
+# The tuned Small-Set-Flip. Every flip has the top score of all small sets, as in the paper.
+#
+# 1. Sweeps flip, 64 lanes at a time, the qubits whose checks are all unsatisfied, for the degrees
+#    that no other set can outscore.
+# 2. The rest goes through a queue of upper bounds. Satisfying a check never raises a score, so
+#    an entry stays a bound until a check of its own becomes unsatisfied. An entry on top whose
+#    true score meets its bound is therefore a best flip.
+#
+# A set within one sector scores no more than its best qubit. So single qubits are queued by their
+# gain, and a generator stands only for its mixed sets, bounded by the weight of its view.
+
+cdef struct Tally:
+    uint8_t* unsatisfied  # checks of each qubit, at [lane * stride + bit]; zero between shots
+    uint8_t* majority  # for each bit, the count from which a flip gains
+    Py_ssize_t stride
+
+
+cdef struct Site:
+    int32_t row, lane
+
+
+cdef inline void sweep_bit(
+    Py_ssize_t degree, const int32_t* checks, uint64_t* residual, uint64_t* hits
+) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef uint64_t hit = residual[checks[0]]
+    for k in range(1, degree):
+        hit &= residual[checks[k]]
+    for k in range(degree):
+        residual[checks[k]] ^= hit
+    hits[0] = hit
+
+
+cdef inline void sweep_plane(
+    Py_ssize_t degree, const Side* side, uint64_t* residual, uint64_t* flips, uint64_t* hits
+) noexcept nogil:
+    cdef Py_ssize_t bit, bits = side.bits
+    cdef const int32_t* start = side.bit_start
+    cdef const int32_t* checks = side.bit_checks
+    for bit in range(bits):
+        if start[bit + 1] - start[bit] == degree:
+            sweep_bit(degree, checks + start[bit], residual, &hits[bit])
+            flips[bit] ^= hits[bit]
+
+
+cdef enum:
+    SSF_RUNS, SSF_SCORER_CALLS, SSF_QUEUED_FLIPS
+
+
+@cython.final
+cdef class Ssf(Stage):
+    """`tables` is a hgp_fast._stages.ssf.ScoreTables."""
+
+    counter_names = ("runs", "scorer_calls", "queued_flips")
+    max_degree = MAX_SSF_DEGREE
+    max_view = MAX_SSF_VIEW
+
+    cdef Ranks ranks
+    cdef const uint16_t* single_ranks  # by gain, from -MAX_SSF_DEGREE
+    cdef const uint16_t* mixed_bounds  # [height][width][weight]
+    cdef const uint8_t* least_weights  # [height]: lighter views have no mixed set that gains
+    cdef const int32_t* sweeps  # pairs of side and degree
+    cdef Py_ssize_t sweep_count, mixed_ceiling, rescan_rank, queue_limit, widths
+    cdef Tally tallies[2]
+    cdef Queue queue
+    cdef Site* raised  # checks that became unsatisfied, whose generators are not yet queued
+    cdef Py_ssize_t raised_count
+    cdef Site* sites
+    cdef uint64_t* hits
+    cdef bint tallies_dirty
+    cdef uint64_t* idle_checks  # those that no small set touches, or NULL
+    cdef uint64_t* set_aside
+
+    def __init__(self, Grid grid, tables):
+        cdef const Side* sides = self.sides
+        cdef Tally* tally
+        self.ranks.of_score = <uint16_t*>self.copy_of(tables.of_score, "u2")
+        self.ranks.memo = <Memo*>self.allocate(1 << MEMO_BITS, sizeof(Memo))
+        self.single_ranks = <uint16_t*>self.copy_of(tables.of_single, "u2") + MAX_SSF_DEGREE
+        self.mixed_bounds = <uint16_t*>self.copy_of(tables.mixed_bounds, "u2")
+        self.widths = tables.mixed_bounds.shape[1]
+        self.least_weights = <uint8_t*>self.copy_of(tables.least_weights, "u1")
+        self.sweeps = <int32_t*>self.copy_of(tables.sweeps, "i4")
+        self.sweep_count = len(tables.sweeps)
+        self.mixed_ceiling = tables.mixed_bounds.max()
+        self.rescan_rank = tables.rescan_rank
+        for s in range(2):
+            tally = &self.tallies[s]
+            tally.stride = sides[s].bit_rows
+            tally.unsatisfied = <uint8_t*>self.allocate(sides[s].lanes, tally.stride)
+            tally.majority = <uint8_t*>self.allocate(tally.stride, 1)
+            for bit in range(sides[s].bits):
+                tally.majority[bit] = degree_of(&sides[s], bit) // 2 + 1
+        self.sites = <Site*>self.allocate(max(grid.num_qubits, grid.num_checks) + 1, sizeof(Site))
+        self.hits = <uint64_t*>self.allocate(max(sides[0].bits, sides[1].bits), 8)
+        self.raised = <Site*>self.allocate(2 * MAX_SSF_VIEW + 1, sizeof(Site))
+        self.find_idle_checks()
+
+        # A full queue is rebuilt. Past the limit there is room for all that one step can push.
+        generators = sides[0].bits * sides[1].bits
+        around_check = (sides[0].max_check_degree + 1) * (sides[1].max_check_degree + 1)
+        view = sides[0].max_bit_degree * sides[1].max_bit_degree
+        self.queue_limit = 2 * (grid.num_qubits + generators) + 1
+        self.queue.nodes = <Entry*>self.allocate(
+            self.queue_limit + generators + (2 * view + 1) * around_check + 4, sizeof(Entry)
+        )
+        self.queue.words = tables.of_score.max() // 64 + 1
+        self.queue.heads = <int32_t*>self.allocate(64 * self.queue.words, 4)
+        self.queue.occupied = <uint64_t*>self.allocate(self.queue.words, 8)
+
+    cdef int run(self, Shot* shot) except -1 nogil:
+        self.counts[SSF_RUNS] += 1
+        if self.idle_checks != NULL:
+            self.set_aside_idle_checks(shot)
+        self.run_sweeps(shot)
+        if shot.weight:
+            self.fill_queue(shot)
+            self.drain_queue(shot)
+        if self.idle_checks != NULL:
+            self.toggle_set_aside(shot)
+        return 0
+
+    cdef void find_idle_checks(self) except *:
+        """A lane that the other side never touches has its qubits in no generator at all."""
+        cdef const Side* sides = self.sides
+        empty_rows, empty_columns = [
+            [sides[s].check_start[c] == sides[s].check_start[c + 1] for c in range(sides[s].checks)]
+            for s in range(2)
+        ]
+        if not any(empty_rows + empty_columns):
+            return
+        self.idle_checks = <uint64_t*>self.allocate(check_words(&sides[0]), 8)
+        self.set_aside = <uint64_t*>self.allocate(check_words(&sides[0]), 8)
+        for row in range(sides[0].checks):
+            for column in range(sides[0].lanes):
+                if empty_rows[row] or empty_columns[column]:
+                    self.idle_checks[word_of(sides[0].check_rows, row, column)] |= bit_of(column)
+
+    cdef void set_aside_idle_checks(self, Shot* shot) noexcept nogil:
+        cdef Py_ssize_t index
+        for index in range(check_words(&self.sides[0])):
+            self.set_aside[index] = shot.residual[0][index] & self.idle_checks[index]
+        self.toggle_set_aside(shot)
+
+    cdef void toggle_set_aside(self, Shot* shot) noexcept nogil:
+        xor_into(shot.residual[0], self.set_aside, check_words(&self.sides[0]))
+        mirror_residual(self.sides, shot, 0)
+        shot.weight = residual_weight(&self.sides[0], shot.residual[0])
+
+    cdef int run_sweeps(self, Shot* shot) except -1 nogil:
+        cdef Py_ssize_t index, s, degree, plane
+        cdef const Side* side
+        cdef uint64_t* residual
+        cdef uint64_t* flips
+        for index in range(self.sweep_count):
+            s, degree = self.sweeps[2 * index], self.sweeps[2 * index + 1]
+            side = &self.sides[s]
+            for plane in range(side.planes):
+                residual = shot.residual[s] + plane * side.check_rows
+                flips = shot.flips[s] + plane * side.bit_rows
+                # A constant degree lets the compiler unroll.
+                if degree == 3:
+                    sweep_plane(3, side, residual, flips, self.hits)
+                elif degree == 4:
+                    sweep_plane(4, side, residual, flips, self.hits)
+                else:
+                    sweep_plane(degree, side, residual, flips, self.hits)
+                if self.tracing:
+                    self.log_sweep(side, degree, plane)
+            mirror_residual(self.sides, shot, s)
+        shot.weight = residual_weight(&self.sides[0], shot.residual[0])
+        return 0
+
+    cdef int log_sweep(self, const Side* side, Py_ssize_t degree, Py_ssize_t plane) except -1 nogil:
+        cdef Py_ssize_t bit, lane, qubit
+        for bit in range(side.bits):
+            for lane in range(64):
+                if degree_of(side, bit) == degree and (self.hits[bit] >> lane) & 1:
+                    qubit = qubit_of(side, bit, 64 * plane + lane)
+                    self.log_flip(&qubit, 1)
+        return 0
+
+    cdef void fill_queue(self, const Shot* shot) noexcept nogil:
+        """Count each qubit's unsatisfied checks, and queue all that may gain."""
+        cdef const Side* side
+        cdef const uint8_t* majority
+        cdef uint8_t* counts
+        cdef Site* gaining = self.sites
+        cdef Py_ssize_t s, plane, check, lane, edge, bit, found, index
+        cdef uint64_t word
+        clear_queue(&self.queue)
+        self.raised_count = 0
+        for s in range(2):
+            side = &self.sides[s]
+            majority = self.tallies[s].majority
+            if self.tallies_dirty:
+                memset(self.tallies[s].unsatisfied, 0, side.lanes * self.tallies[s].stride)
+            found = 0
+            for plane in range(side.planes):
+                for check in range(side.checks):
+                    word = shot.residual[s][plane * side.check_rows + check]
+                    while word:
+                        lane = 64 * plane + lowest_bit(word)
+                        word &= word - 1
+                        counts = self.tallies[s].unsatisfied + lane * self.tallies[s].stride
+                        for edge in range(side.check_start[check], side.check_start[check + 1]):
+                            bit = side.check_bits[edge]
+                            counts[bit] += 1
+                            gaining[found] = Site(bit, lane)
+                            found += counts[bit] == majority[bit]
+            for index in range(found):
+                self.queue_qubit(s, gaining[index].row, gaining[index].lane)
+        self.tallies_dirty = True
+        # The lightest views are many and seldom needed, so they wait for a second scan.
+        self.scan_generators(1)
+        push(&self.queue, self.rescan_rank, RESCAN, 0, 0)
+
+    cdef void scan_generators(self, uint8_t margin) noexcept nogil:
+        """Queue the generators whose views are at least `margin` above the least weight."""
+        cdef const Side* side = &self.sides[0]
+        cdef const uint8_t* counts = self.tallies[1].unsatisfied
+        cdef Py_ssize_t stride = self.tallies[1].stride, width = self.sides[1].bits
+        cdef Py_ssize_t i, block, edge
+        cdef vec weights, least
+        cdef uint64_t heavy
+        for i in range(side.bits):
+            least = v_set(self.least_weights[degree_of(side, i)] + margin)
+            for block in range((width + LANES - 1) // LANES):
+                weights = v_set(0)
+                for edge in range(side.bit_start[i], side.bit_start[i + 1]):
+                    weights = v_add(
+                        weights, v_load(counts + side.bit_checks[edge] * stride + block * LANES)
+                    )
+                heavy = v_at_least(weights, least)
+                while heavy:
+                    self.queue_generator(i, block * LANES + lowest_bit(heavy))
+                    heavy &= heavy - 1
+
+    cdef int drain_queue(self, Shot* shot) except -1 nogil:
+        cdef Py_ssize_t rank, actual, qubit
+        cdef Entry entry
+        while shot.weight:
+            if self.queue.used > self.queue_limit:
+                self.fill_queue(shot)
+            rank = top_rank(&self.queue)
+            # A qubit above every mixed set often clears the raised check, and saves this work.
+            if self.raised_count and (
+                rank < self.mixed_ceiling or self.raised_count > MAX_SSF_VIEW
+            ):
+                self.queue_around_raised(shot)
+                continue
+            if rank == 0:
+                return 0
+            entry = pop(&self.queue, rank)
+            if entry.kind == GENERATOR:
+                self.try_generator(shot, entry.first, entry.second, rank)
+            elif entry.kind == RESCAN:
+                self.scan_generators(0)
+            else:
+                actual = self.rank_of_qubit(entry.kind, entry.first, entry.second)
+                if actual < rank:
+                    push(&self.queue, actual, entry.kind, entry.first, entry.second)
+                    continue
+                self.flip_single(shot, entry.kind, entry.first, entry.second)
+                if self.tracing:
+                    qubit = qubit_of(&self.sides[entry.kind], entry.first, entry.second)
+                    self.log_flip(&qubit, 1)
+        self.tallies_dirty = False
+        return 0
+
+    cdef inline Py_ssize_t rank_of_qubit(
+        self, Py_ssize_t s, Py_ssize_t bit, Py_ssize_t lane
+    ) noexcept nogil:
+        cdef Py_ssize_t count = self.tallies[s].unsatisfied[lane * self.tallies[s].stride + bit]
+        return self.single_ranks[2 * count - degree_of(&self.sides[s], bit)]
+
+    cdef inline Py_ssize_t bound_of_generator(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        cdef const Side* side = &self.sides[0]
+        cdef Py_ssize_t edge, weight = 0
+        cdef Py_ssize_t shape = degree_of(side, i) * self.widths + degree_of(&self.sides[1], j)
+        for edge in range(side.bit_start[i], side.bit_start[i + 1]):
+            weight += self.tallies[1].unsatisfied[
+                side.bit_checks[edge] * self.tallies[1].stride + j
+            ]
+        return self.mixed_bounds[shape * (MAX_SSF_VIEW + 1) + weight]
+
+    cdef inline void queue_qubit(
+        self, Py_ssize_t s, Py_ssize_t bit, Py_ssize_t lane
+    ) noexcept nogil:
+        push(&self.queue, self.rank_of_qubit(s, bit, lane), s, bit, lane)
+
+    cdef inline void queue_generator(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        push(&self.queue, self.bound_of_generator(i, j), GENERATOR, i, j)
+
+    cdef void queue_around_raised(self, const Shot* shot) noexcept nogil:
+        cdef const Side* sides = self.sides
+        cdef Py_ssize_t i, j
+        self.raised_count -= 1
+        cdef Site site = self.raised[self.raised_count]
+        if cell(shot.residual[0], sides[0].check_rows, site.row, site.lane):
+            for i in range(sides[0].check_start[site.row], sides[0].check_start[site.row + 1]):
+                for j in range(
+                    sides[1].check_start[site.lane], sides[1].check_start[site.lane + 1]
+                ):
+                    self.queue_generator(sides[0].check_bits[i], sides[1].check_bits[j])
+
+    cdef int try_generator(
+        self, Shot* shot, Py_ssize_t i, Py_ssize_t j, Py_ssize_t rank
+    ) except -1 nogil:
+        cdef Py_ssize_t bound = self.bound_of_generator(i, j)
+        if bound < rank:
+            push(&self.queue, bound, GENERATOR, i, j)
+            return 0
+        # The qubits of side s are the lines of the view, and the others its positions.
+        cdef Py_ssize_t s = degree_of(&self.sides[0], i) > degree_of(&self.sides[1], j)
+        cdef Py_ssize_t line_bit = j if s else i, position_bit = i if s else j
+        cdef const Side* side = &self.sides[s]
+        cdef const Side* other = &self.sides[1 - s]
+        cdef const int32_t* checks = side.bit_checks + side.bit_start[line_bit]
+        cdef const int32_t* lanes = other.bit_checks + other.bit_start[position_bit]
+        cdef Py_ssize_t length = degree_of(side, line_bit), count = degree_of(other, position_bit)
+        cdef Py_ssize_t line, position, size = 0
+        cdef uint32_t lines[MAX_SSF_DEGREE]
+        cdef uint32_t mask
+        cdef Py_ssize_t qubits[2 * MAX_SSF_DEGREE]
+        for line in range(count):
+            mask = 0
+            for position in range(length):
+                mask |= (
+                    cell(shot.residual[s], side.check_rows, checks[position], lanes[line])
+                    << position
+                )
+            lines[line] = mask
+        self.counts[SSF_SCORER_CALLS] += 1
+        cdef Choice choice = best_choice(&self.ranks, lines, count, length, bound)
+        if choice.rank < rank:
+            push(&self.queue, choice.rank, GENERATOR, i, j)
+            return 0
+
+        cdef Py_ssize_t first_raised = self.raised_count
+        mask = choice.lines
+        while mask:
+            line = lowest_bit(mask)
+            mask &= mask - 1
+            shot.flips[s][word_of(side.bit_rows, line_bit, lanes[line])] ^= bit_of(lanes[line])
+            qubits[size] = qubit_of(side, line_bit, lanes[line])
+            size += 1
+        for position in range(length):
+            mask = choice.lines
+            if (choice.positions >> position) & 1:
+                mask ^= low_bits(count)
+                shot.flips[1 - s][
+                    word_of(other.bit_rows, position_bit, checks[position])
+                ] ^= bit_of(checks[position])
+                qubits[size] = qubit_of(other, position_bit, checks[position])
+                size += 1
+            while mask:
+                self.toggle(shot, s, checks[position], lanes[lowest_bit(mask)])
+                mask &= mask - 1
+        self.finish_flip(first_raised)
+        self.queue_generator(i, j)
+        if self.tracing:
+            self.log_flip(qubits, size)
+        return 0
+
+    cdef inline void flip_single(
+        self, Shot* shot, Py_ssize_t s, Py_ssize_t bit, Py_ssize_t lane
+    ) noexcept nogil:
+        cdef const Side* side = &self.sides[s]
+        cdef Py_ssize_t edge, first_raised = self.raised_count
+        shot.flips[s][word_of(side.bit_rows, bit, lane)] ^= bit_of(lane)
+        for edge in range(side.bit_start[bit], side.bit_start[bit + 1]):
+            self.toggle(shot, s, side.bit_checks[edge], lane)
+        self.finish_flip(first_raised)
+
+    cdef inline void toggle(
+        self, Shot* shot, Py_ssize_t s, Py_ssize_t check, Py_ssize_t lane
+    ) noexcept nogil:
+        cdef Py_ssize_t row = lane if s else check, column = check if s else lane
+        cdef bint unsatisfied = toggle_check(self.sides, shot, 0, row, column)
+        self.add_to_tally(0, row, column, 2 * unsatisfied - 1)
+        self.add_to_tally(1, column, row, 2 * unsatisfied - 1)
+        self.raised[self.raised_count] = Site(row, column)
+        self.raised_count += unsatisfied
+
+    cdef inline void add_to_tally(
+        self, Py_ssize_t s, Py_ssize_t check, Py_ssize_t lane, int change
+    ) noexcept nogil:
+        cdef uint8_t* counts = self.tallies[s].unsatisfied + lane * self.tallies[s].stride
+        cdef const int32_t* bits = self.sides[s].check_bits
+        cdef Py_ssize_t edge
+        for edge in range(self.sides[s].check_start[check], self.sides[s].check_start[check + 1]):
+            counts[bits[edge]] += change
+
+    cdef inline void finish_flip(self, Py_ssize_t first_raised) noexcept nogil:
+        """Queue the qubits on the checks that the flip has raised."""
+        cdef Py_ssize_t index, s, check, lane, edge
+        cdef const Side* side
+        self.counts[SSF_QUEUED_FLIPS] += 1
+        for index in range(first_raised, self.raised_count):
+            check, lane = self.raised[index].row, self.raised[index].lane
+            for s in range(2):
+                side = &self.sides[s]
+                for edge in range(side.check_start[check], side.check_start[check + 1]):
+                    self.queue_qubit(s, side.check_bits[edge], lane)
+                check, lane = lane, check

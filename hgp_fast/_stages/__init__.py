@@ -1,0 +1,66 @@
+"""The stages that a method may name. To add one, write its module and list it in STAGES."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from . import bp, pal, paper_ssf, repair, retry, ssf
+from .problem import Problem, StageFactory
+
+
+@dataclass(frozen=True)
+class StageKind:
+    # Takes the Problem, and as keyword-only arguments the stage's options, which Decoder passes on.
+    prepare: Callable[..., StageFactory]
+    needs_error_rate: bool = False
+    holds_gil: bool = False
+
+    @property
+    def options(self) -> list[str]:
+        parameters = inspect.signature(self.prepare).parameters.values()
+        return [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+
+
+STAGES = {
+    "bp": StageKind(bp.prepare, needs_error_rate=True),
+    "ssf": StageKind(ssf.prepare),
+    "repair": StageKind(repair.prepare),
+    "retry": StageKind(retry.prepare, needs_error_rate=True),
+    "pal": StageKind(pal.prepare, holds_gil=True),
+    "ssf_0": StageKind(paper_ssf.variant("lexicographic")),
+    "ssf_1": StageKind(paper_ssf.variant("gray")),
+    "ssf_2": StageKind(paper_ssf.variant("gray", skip_satisfied=True)),
+    "ssf_3": StageKind(paper_ssf.variant("gray", skip_satisfied=True, waterfall=True)),
+}
+
+
+def parse_method(method: Any, problem: Problem) -> list[str]:
+    """The stage names of a method. None and "default" stand for the best that we have."""
+    if method is not None and not isinstance(method, str):
+        raise TypeError(f"method must be a string such as 'ssf+pal', got {method!r}")
+    if method is None or method == "default":
+        method = "bp+ssf+repair+retry" if ssf.is_quick(problem) else "bp+repair+retry"
+    names = [name.strip() for name in method.split("+")]
+    for name in names:
+        if name not in STAGES:
+            raise ValueError(
+                f"unknown stage {name!r} in method {method!r}; "
+                f"expected stages joined by '+', from {', '.join(STAGES)}"
+            )
+    return names
+
+
+def options_for(names: Iterable[str], options: dict[str, Any]) -> dict[str, Any]:
+    """Those of `options` that one of these stages takes."""
+    known = {option for name in names for option in STAGES[name].options}
+    return {option: value for option, value in options.items() if option in known}
+
+
+def reject_unused_options(names: list[str], options: dict[str, Any]) -> None:
+    for option in options.keys() - options_for(names, options).keys():
+        known = sorted({option for name in names for option in STAGES[name].options})
+        raise TypeError(
+            f"{option!r} is not an option of {', '.join(dict.fromkeys(names))}; "
+            + (f"expected one of {', '.join(known)}" if known else "expected none")
+        )

@@ -1,0 +1,43 @@
+"""The settings of belief propagation. The algorithm is in _kernels/bp.pxi and bp_messages.pxi."""
+
+from dataclasses import dataclass
+
+from .._inputs import one_of, whole_number
+from .problem import Problem, StageFactory
+
+MAX_ROUNDS = 10_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    flooding: bool
+    rounds: int
+    damping: int  # in eighths: messages are scaled by 1 - damping / 8
+    first_side: int
+    # Half rounds without progress before giving up, beyond one for each unsatisfied check.
+    patience: int = 4
+
+
+def prepare(
+    problem: Problem,
+    *,
+    bp_schedule: str = "layered",
+    bp_rounds: int = 50,
+    bp_scaling: float | None = None,
+) -> StageFactory:
+    if bp_scaling not in (None, 0.5, 0.625, 0.75, 0.875, 1):
+        raise ValueError(f"bp_scaling must be 0.5, 0.625, 0.75, 0.875 or 1, got {bp_scaling!r}")
+    degrees = problem.mean_degrees
+    settings = Settings(
+        flooding=one_of(bp_schedule, "bp_schedule", ("layered", "flooding")) == "flooding",
+        rounds=whole_number(bp_rounds, "bp_rounds", 1, MAX_ROUNDS),
+        damping=_damping(sum(degrees) / 2) if bp_scaling is None else round(8 - 8 * bp_scaling),
+        # Qubits with more checks are the sooner sure.
+        first_side=int(degrees[1] >= degrees[0]),
+    )
+    return lambda: problem.kernels.Bp(problem.grid, settings)
+
+
+def _damping(degree: float) -> int:
+    """Min-sum overstates its confidence, and the more so the more messages a qubit adds up."""
+    return 1 if degree < 2.25 else 2 if degree < 4.75 else 3

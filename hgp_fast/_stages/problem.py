@@ -1,0 +1,46 @@
+"""What a stage is given, and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _kernels
+from .._codes.product import Product
+from .._kernels import core
+
+# Makes a stage with scratch memory of its own. Called once for each thread that decodes.
+StageFactory = Callable[[], core.Stage]
+
+
+@dataclass(frozen=True)
+class Problem:
+    product: Product
+
+    @cached_property
+    def kernels(self) -> Any:
+        """The compiled module that all stages of this problem come from."""
+        return _kernels.for_width(max(self.product.grid_shape))
+
+    @cached_property
+    def grid(self) -> core.Grid:
+        sides = []
+        for code, first in zip(self.product.line_codes, self.product.first_qubits, strict=True):
+            by_bit = code.tocsc()
+            sides.append((code.indptr, code.indices, by_bit.indptr, by_bit.indices, first))
+        return core.Grid(*sides)
+
+    @cached_property
+    def qubit_degrees(self) -> tuple[list[int], list[int]]:
+        """The distinct degrees on each side, rising. They are the heights and widths of views."""
+        heights, widths = (
+            np.unique(code.getnnz(axis=0)).tolist() or [0] for code in self.product.line_codes
+        )
+        return heights, widths
+
+    @cached_property
+    def mean_degrees(self) -> list[float]:
+        """The mean degree of the qubits on each side."""
+        return [code.nnz / max(code.shape[1], 1) for code in self.product.line_codes]

@@ -1,0 +1,60 @@
+"""Build the kernels, once for each instruction set that the target may have.
+
+HGP_FAST_CHECKED=1 turns on bounds checks and the address and undefined-behaviour sanitizers.
+"""
+
+import os
+import sysconfig
+from glob import glob
+
+import numpy
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+CHECKED = os.environ.get("HGP_FAST_CHECKED") == "1"
+BUILD = "build/checked" if CHECKED else "build/release"
+KERNELS = "hgp_fast/_kernels"
+
+SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+COMPILE = ["-O1", "-g1", *SANITIZERS] if CHECKED else ["-O3", "-g0"]
+AVX2 = ["-mavx2", "-mbmi", "-mbmi2", "-mpopcnt"]
+AVX512 = [*AVX2, "-mavx512f", "-mavx512bw", "-mavx512vl", "-mavx512dq"]
+
+
+def extension(name: str, flags: list[str]) -> Extension:
+    return Extension(
+        name,
+        [name.replace(".", "/") + ".pyx"],
+        include_dirs=[KERNELS, numpy.get_include()],
+        depends=glob(f"{KERNELS}/*.h"),
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+        # Fused multiply-adds would round differently from one machine to the next.
+        extra_compile_args=[*COMPILE, "-fno-wrapv", "-ffp-contract=off", *flags],
+        extra_link_args=SANITIZERS if CHECKED else [],
+    )
+
+
+modules = {
+    "hgp_fast._kernels.portable": [],
+    "hgp_fast._kernels.core": ["-O1"] if CHECKED else ["-O2"],
+    "hgp_fast._kernels.sampling": [],
+    "hgp_fast.native": [],
+}
+if sysconfig.get_platform().endswith("x86_64") and "arm64" not in os.environ.get("ARCHFLAGS", ""):
+    modules = {"hgp_fast._kernels.avx512": AVX512, "hgp_fast._kernels.avx2": AVX2, **modules}
+
+setup(
+    ext_modules=cythonize(
+        [extension(name, flags) for name, flags in modules.items()],
+        build_dir=f"{BUILD}/c",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    ),
+    options={"build": {"build_base": BUILD}, "build_ext": {"parallel": os.cpu_count()}},
+)

@@ -1,0 +1,16 @@
+import importlib
+
+import pytest
+
+from hgp_fast import _kernels
+
+
+@pytest.fixture
+def use_instruction_set(monkeypatch):
+    """Call with a name to build later decoders on that instruction set."""
+
+    def use(name):
+        module = importlib.import_module(f"hgp_fast._kernels.{name}")
+        monkeypatch.setattr(_kernels, "for_width", lambda lanes: module)
+
+    return use
