@@ -1,5 +1,24 @@
+"""Fast decoders for hypergraph product codes."""
+
+from ._codes.bundled import bundled_code
 from ._codes.hgp import HgpCode
 from ._codes.peg import peg
 from ._decoder import Decoder, DecodeResult
 from ._files import load_matrix
-from ._codes.bundled import bundled_code
+from ._simulation.campaign import simulate
+from ._simulation.stats import Stats
+from ._simulation.stopping import calibrate_pal
+from ._version import __version__
+
+__all__ = [
+    "DecodeResult",
+    "Decoder",
+    "HgpCode",
+    "Stats",
+    "__version__",
+    "bundled_code",
+    "calibrate_pal",
+    "load_matrix",
+    "peg",
+    "simulate",
+]

@@ -60,39 +60,56 @@ cdef void read_rows(
     for plane in range(padded(lanes) >> 6):
         mask = low_bits(lanes - 64 * plane)
         position = 64 * plane
-        for row in range(rows):
-            word = load_word(flat + (position >> 3)) >> (position & 7)
-            if lanes & 7 and mask >> 57:
-                word |= (<uint64_t>flat[(position >> 3) + 8] << 1) << (63 - (position & 7))
-            matrix[row] = word & mask
-            position += lanes
+        if lanes & 7 == 0:
+            for row in range(rows):
+                matrix[row] = load_word(flat + 8 * plane + row * (lanes >> 3)) & mask
+        else:
+            for row in range(rows):
+                word = load_word(flat + (position >> 3)) >> (position & 7)
+                if mask >> 57:
+                    word |= (<uint64_t>flat[(position >> 3) + 8] << 1) << (63 - (position & 7))
+                matrix[row] = word & mask
+                position += lanes
         matrix += padded(rows)
+
+
+cdef struct Writer:
+    uint8_t* flat
+    uint64_t held
+    Py_ssize_t filled
+
+
+cdef inline void append_bits(Writer* writer, uint64_t word, Py_ssize_t count) noexcept nogil:
+    writer.held |= word << writer.filled
+    if writer.filled + count >= 64:
+        store_word(writer.flat, writer.held)
+        writer.flat += 8
+        writer.held = (word >> 1) >> (63 - writer.filled)
+    writer.filled = (writer.filled + count) & 63
 
 
 cdef void append_rows(
     const uint64_t* matrix, Py_ssize_t rows, Py_ssize_t lanes, uint8_t* flat, Py_ssize_t position
 ) noexcept nogil:
     """Write the rows from bit `position` on, keeping the bits before it."""
-    cdef Py_ssize_t plane, row, width, filled = position & 7, planes = padded(lanes) >> 6
-    cdef uint64_t word, held
-    flat += position >> 3
-    if filled == 0 and lanes & 7 == 0:
-        for row in range(rows):
-            for plane in range(planes):
-                store_word(flat + 8 * plane, matrix[plane * padded(rows) + row])
-            flat += lanes >> 3
+    cdef Py_ssize_t plane, row, planes = padded(lanes) >> 6
+    cdef Writer writer = Writer(flat + (position >> 3), 0, position & 7)
+    if writer.filled == 0 and lanes & 7 == 0:
+        # Backwards, because the last plane's words spill over the start of the next row.
+        for plane in range(planes - 1, -1, -1):
+            for row in range(rows):
+                store_word(
+                    writer.flat + 8 * plane + row * (lanes >> 3), matrix[plane * padded(rows) + row]
+                )
         return
-    held = flat[0] & low_bits(filled)
+    if planes == 0:
+        return
+    writer.held = writer.flat[0] & low_bits(writer.filled)
     for row in range(rows):
-        for plane in range(planes):
-            word = matrix[plane * padded(rows) + row]
-            width = min(64, lanes - 64 * plane)
-            held |= word << filled
-            store_word(flat, held)
-            held = (word >> 1) >> (63 - filled) if filled + width >= 64 else held
-            flat += ((filled + width) >> 6) << 3
-            filled = (filled + width) & 63
-    store_word(flat, held)
+        for plane in range(planes - 1):
+            append_bits(&writer, matrix[plane * padded(rows) + row], 64)
+        append_bits(&writer, matrix[(planes - 1) * padded(rows) + row], lanes - 64 * (planes - 1))
+    store_word(writer.flat, writer.held)
 
 
 cdef bint pack_bytes(const uint8_t* values, Py_ssize_t count, uint8_t* flat) noexcept nogil:
@@ -153,3 +170,33 @@ cdef inline void xor_into(uint64_t* target, const uint64_t* source, Py_ssize_t c
     cdef Py_ssize_t index
     for index in range(count):
         target[index] ^= source[index]
+
+
+# The ones of a sparse matrix are visited in two loops whose only branch is their end: one lists
+# the words that are not zero, and one takes their bits. A branch on each word would mispredict.
+cdef struct Hit:
+    uint64_t lanes
+    int32_t row, first_lane
+
+
+cdef struct Site:
+    int32_t row, lane
+
+
+cdef inline Py_ssize_t list_hits(const Side* side, const uint64_t* residual, Hit* hits) noexcept nogil:
+    """`hits` has room for one more than the words of the residual."""
+    cdef Py_ssize_t plane, check, found = 0, checks = side.checks
+    for plane in range(side.planes):
+        for check in range(checks):
+            hits[found] = Hit(residual[check], check, 64 * plane)
+            found += residual[check] != 0
+        residual += side.check_rows
+    return found
+
+
+cdef inline Site next_site(Hit* hits, Py_ssize_t* at) noexcept nogil:
+    cdef Hit* hit = hits + at[0]
+    cdef Site site = Site(hit.row, hit.first_lane + lowest_bit(hit.lanes))
+    hit.lanes &= hit.lanes - 1
+    at[0] += hit.lanes == 0
+    return site

@@ -4,7 +4,7 @@
 cdef enum EntryKind:
     # The two kinds of single qubit have the number of their side.
     GENERATOR = 2
-    RESCAN = 3
+    SCAN = 3  # stands for generators that are not yet queued
 
 
 cdef struct Entry:

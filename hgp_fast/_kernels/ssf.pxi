@@ -1,7 +1,6 @@
 # The tuned Small-Set-Flip. Every flip has the top score of all small sets, as in the paper.
 #
-# 1. Sweeps flip, 64 lanes at a time, the qubits whose checks are all unsatisfied, for the degrees
-#    that no other set can outscore.
+# 1. Sweeps make the flips that nothing can outscore: see ssf_sweeps.pxi.
 # 2. The rest goes through a queue of upper bounds. Satisfying a check never raises a score, so
 #    an entry stays a bound until a check of its own becomes unsatisfied. An entry on top whose
 #    true score meets its bound is therefore a best flip.
@@ -15,32 +14,54 @@ cdef struct Tally:
     Py_ssize_t stride
 
 
-cdef struct Site:
-    int32_t row, lane
-
-
-cdef inline void sweep_bit(
-    Py_ssize_t degree, const int32_t* checks, uint64_t* residual, uint64_t* hits
+cdef inline Py_ssize_t find_heavy_views(
+    Py_ssize_t height, const int32_t* rows, const Tally* tally, Py_ssize_t width, uint8_t least,
+    int32_t i, Hit* hits,
 ) noexcept nogil:
-    cdef Py_ssize_t k
-    cdef uint64_t hit = residual[checks[0]]
-    for k in range(1, degree):
-        hit &= residual[checks[k]]
-    for k in range(degree):
-        residual[checks[k]] ^= hit
-    hits[0] = hit
+    """List the generators (i, j) whose views weigh `least` or more: side 1's tallies, summed."""
+    cdef Py_ssize_t block, k, found = 0, stride = tally.stride
+    cdef const uint8_t* counts = tally.unsatisfied
+    cdef vec weights
+    cdef uint64_t heavy
+    for block in range((width + LANES - 1) >> lowest_bit(LANES)):
+        weights = v_set(0)
+        for k in range(height):
+            weights = v_add(weights, v_load(counts + rows[k] * stride + block * LANES))
+        heavy = v_at_least(weights, v_set(least))
+        hits[found] = Hit(heavy, i, block * LANES)
+        found += heavy != 0
+    return found
 
 
-cdef inline void sweep_plane(
-    Py_ssize_t degree, const Side* side, uint64_t* residual, uint64_t* flips, uint64_t* hits
+cdef inline Py_ssize_t tally_check(
+    const Side* side, const Tally* tally, Py_ssize_t check, int32_t lane, Site* gaining
 ) noexcept nogil:
-    cdef Py_ssize_t bit, bits = side.bits
-    cdef const int32_t* start = side.bit_start
-    cdef const int32_t* checks = side.bit_checks
-    for bit in range(bits):
-        if start[bit + 1] - start[bit] == degree:
-            sweep_bit(degree, checks + start[bit], residual, &hits[bit])
-            flips[bit] ^= hits[bit]
+    """Count an unsatisfied check, and list the qubits that it gives a majority."""
+    cdef uint8_t* counts = tally.unsatisfied + lane * tally.stride
+    cdef const uint8_t* majority = tally.majority
+    cdef const int32_t* bit = side.check_bits + side.check_start[check]
+    cdef const int32_t* end = side.check_bits + side.check_start[check + 1]
+    cdef Py_ssize_t at, found = 0
+    cdef uint8_t count
+    while bit != end:
+        at = bit[0]
+        count = counts[at] + 1
+        counts[at] = count
+        gaining[found] = Site(at, lane)
+        found += count == majority[at]
+        bit += 1
+    return found
+
+
+cdef inline void add_to_tally(
+    const Side* side, const Tally* tally, Py_ssize_t check, Py_ssize_t lane, int change
+) noexcept nogil:
+    cdef uint8_t* counts = tally.unsatisfied + lane * tally.stride
+    cdef const int32_t* bit = side.check_bits + side.check_start[check]
+    cdef const int32_t* end = side.check_bits + side.check_start[check + 1]
+    while bit != end:
+        counts[bit[0]] += change
+        bit += 1
 
 
 cdef enum:
@@ -59,14 +80,14 @@ cdef class Ssf(Stage):
     cdef const uint16_t* single_ranks  # by gain, from -MAX_SSF_DEGREE
     cdef const uint16_t* mixed_bounds  # [height][width][weight]
     cdef const uint8_t* least_weights  # [height]: lighter views have no mixed set that gains
-    cdef const int32_t* sweeps  # pairs of side and degree
-    cdef Py_ssize_t sweep_count, mixed_ceiling, rescan_rank, queue_limit, widths
+    cdef Sweeper sweeper
+    cdef Py_ssize_t mixed_ceiling, rescan_rank, queue_limit, widths
     cdef Tally tallies[2]
     cdef Queue queue
     cdef Site* raised  # checks that became unsatisfied, whose generators are not yet queued
     cdef Py_ssize_t raised_count
-    cdef Site* sites
-    cdef uint64_t* hits
+    cdef Site* gaining[2]
+    cdef Hit* hits
     cdef bint tallies_dirty
     cdef uint64_t* idle_checks  # those that no small set touches, or NULL
     cdef uint64_t* set_aside
@@ -80,8 +101,7 @@ cdef class Ssf(Stage):
         self.mixed_bounds = <uint16_t*>self.copy_of(tables.mixed_bounds, "u2")
         self.widths = tables.mixed_bounds.shape[1]
         self.least_weights = <uint8_t*>self.copy_of(tables.least_weights, "u1")
-        self.sweeps = <int32_t*>self.copy_of(tables.sweeps, "i4")
-        self.sweep_count = len(tables.sweeps)
+        self.sweeper = Sweeper(grid, tables.sweeps)
         self.mixed_ceiling = tables.mixed_bounds.max()
         self.rescan_rank = tables.rescan_rank
         for s in range(2):
@@ -91,8 +111,10 @@ cdef class Ssf(Stage):
             tally.majority = <uint8_t*>self.allocate(tally.stride, 1)
             for bit in range(sides[s].bits):
                 tally.majority[bit] = degree_of(&sides[s], bit) // 2 + 1
-        self.sites = <Site*>self.allocate(max(grid.num_qubits, grid.num_checks) + 1, sizeof(Site))
-        self.hits = <uint64_t*>self.allocate(max(sides[0].bits, sides[1].bits), 8)
+            self.gaining[s] = <Site*>self.allocate(sides[s].bits * sides[s].lanes + 1, sizeof(Site))
+        self.hits = <Hit*>self.allocate(
+            max(check_words(&sides[0]), sides[0].bits * sides[1].bit_rows // LANES) + 1, sizeof(Hit)
+        )
         self.raised = <Site*>self.allocate(2 * MAX_SSF_VIEW + 1, sizeof(Site))
         self.find_idle_checks()
 
@@ -112,10 +134,14 @@ cdef class Ssf(Stage):
         self.counts[SSF_RUNS] += 1
         if self.idle_checks != NULL:
             self.set_aside_idle_checks(shot)
-        self.run_sweeps(shot)
+        # From here until the end, only side 0's residual is kept.
+        self.sweeper.run(shot, self)
+        self.fill_queue(shot)
+        self.drain_queue(shot)
         if shot.weight:
-            self.fill_queue(shot)
-            self.drain_queue(shot)
+            mirror_residual(self.sides, shot, 0)
+        else:
+            memset(shot.residual[1], 0, 8 * check_words(&self.sides[1]))
         if self.idle_checks != NULL:
             self.toggle_set_aside(shot)
         return 0
@@ -147,94 +173,56 @@ cdef class Ssf(Stage):
         mirror_residual(self.sides, shot, 0)
         shot.weight = residual_weight(&self.sides[0], shot.residual[0])
 
-    cdef int run_sweeps(self, Shot* shot) except -1 nogil:
-        cdef Py_ssize_t index, s, degree, plane
-        cdef const Side* side
-        cdef uint64_t* residual
-        cdef uint64_t* flips
-        for index in range(self.sweep_count):
-            s, degree = self.sweeps[2 * index], self.sweeps[2 * index + 1]
-            side = &self.sides[s]
-            for plane in range(side.planes):
-                residual = shot.residual[s] + plane * side.check_rows
-                flips = shot.flips[s] + plane * side.bit_rows
-                # A constant degree lets the compiler unroll.
-                if degree == 3:
-                    sweep_plane(3, side, residual, flips, self.hits)
-                elif degree == 4:
-                    sweep_plane(4, side, residual, flips, self.hits)
-                else:
-                    sweep_plane(degree, side, residual, flips, self.hits)
-                if self.tracing:
-                    self.log_sweep(side, degree, plane)
-            mirror_residual(self.sides, shot, s)
-        shot.weight = residual_weight(&self.sides[0], shot.residual[0])
-        return 0
-
-    cdef int log_sweep(self, const Side* side, Py_ssize_t degree, Py_ssize_t plane) except -1 nogil:
-        cdef Py_ssize_t bit, lane, qubit
-        for bit in range(side.bits):
-            for lane in range(64):
-                if degree_of(side, bit) == degree and (self.hits[bit] >> lane) & 1:
-                    qubit = qubit_of(side, bit, 64 * plane + lane)
-                    self.log_flip(&qubit, 1)
-        return 0
-
-    cdef void fill_queue(self, const Shot* shot) noexcept nogil:
-        """Count each qubit's unsatisfied checks, and queue all that may gain."""
-        cdef const Side* side
-        cdef const uint8_t* majority
-        cdef uint8_t* counts
-        cdef Site* gaining = self.sites
-        cdef Py_ssize_t s, plane, check, lane, edge, bit, found, index
-        cdef uint64_t word
+    cdef void fill_queue(self, Shot* shot) noexcept nogil:
+        """Count the unsatisfied checks of the shot and of each qubit, and queue all that may gain."""
+        cdef const Side* sides = self.sides
+        cdef Py_ssize_t s, index, at = 0, weight = 0
+        cdef Py_ssize_t words = list_hits(&sides[0], shot.residual[0], self.hits)
+        cdef Site* ends[2]
+        cdef Site site
         clear_queue(&self.queue)
         self.raised_count = 0
         for s in range(2):
-            side = &self.sides[s]
-            majority = self.tallies[s].majority
+            ends[s] = self.gaining[s]
             if self.tallies_dirty:
-                memset(self.tallies[s].unsatisfied, 0, side.lanes * self.tallies[s].stride)
-            found = 0
-            for plane in range(side.planes):
-                for check in range(side.checks):
-                    word = shot.residual[s][plane * side.check_rows + check]
-                    while word:
-                        lane = 64 * plane + lowest_bit(word)
-                        word &= word - 1
-                        counts = self.tallies[s].unsatisfied + lane * self.tallies[s].stride
-                        for edge in range(side.check_start[check], side.check_start[check + 1]):
-                            bit = side.check_bits[edge]
-                            counts[bit] += 1
-                            gaining[found] = Site(bit, lane)
-                            found += counts[bit] == majority[bit]
-            for index in range(found):
-                self.queue_qubit(s, gaining[index].row, gaining[index].lane)
+                memset(self.tallies[s].unsatisfied, 0, sides[s].lanes * self.tallies[s].stride)
+        while at < words:
+            site = next_site(self.hits, &at)
+            ends[0] += tally_check(&sides[0], &self.tallies[0], site.row, site.lane, ends[0])
+            ends[1] += tally_check(&sides[1], &self.tallies[1], site.lane, site.row, ends[1])
+            weight += 1
+        shot.weight = weight
         self.tallies_dirty = True
-        # The lightest views are many and seldom needed, so they wait for a second scan.
-        self.scan_generators(1)
-        push(&self.queue, self.rescan_rank, RESCAN, 0, 0)
+        for s in range(2):
+            for index in range(ends[s] - self.gaining[s]):
+                self.queue_qubit(s, self.gaining[s][index].row, self.gaining[s][index].lane)
+        # Most shots never need a mixed set, and still fewer need one of the lightest views.
+        push(&self.queue, self.mixed_ceiling, SCAN, 1, 0)
+        push(&self.queue, self.rescan_rank, SCAN, 0, 0)
 
     cdef void scan_generators(self, uint8_t margin) noexcept nogil:
         """Queue the generators whose views are at least `margin` above the least weight."""
         cdef const Side* side = &self.sides[0]
-        cdef const uint8_t* counts = self.tallies[1].unsatisfied
-        cdef Py_ssize_t stride = self.tallies[1].stride, width = self.sides[1].bits
-        cdef Py_ssize_t i, block, edge
-        cdef vec weights, least
-        cdef uint64_t heavy
+        cdef Tally tally = self.tallies[1]
+        cdef const int32_t* rows = side.bit_checks
+        cdef const int32_t* start = side.bit_start
+        cdef Hit* hits = self.hits
+        cdef Py_ssize_t i, height, at = 0, found = 0, width = self.sides[1].bits
+        cdef uint8_t least
+        cdef Site generator
         for i in range(side.bits):
-            least = v_set(self.least_weights[degree_of(side, i)] + margin)
-            for block in range((width + LANES - 1) // LANES):
-                weights = v_set(0)
-                for edge in range(side.bit_start[i], side.bit_start[i + 1]):
-                    weights = v_add(
-                        weights, v_load(counts + side.bit_checks[edge] * stride + block * LANES)
-                    )
-                heavy = v_at_least(weights, least)
-                while heavy:
-                    self.queue_generator(i, block * LANES + lowest_bit(heavy))
-                    heavy &= heavy - 1
+            height = start[i + 1] - start[i]
+            least = self.least_weights[height] + margin
+            if height == 3:
+                found += find_heavy_views(3, rows, &tally, width, least, i, hits + found)
+            elif height == 4:
+                found += find_heavy_views(4, rows, &tally, width, least, i, hits + found)
+            else:
+                found += find_heavy_views(height, rows, &tally, width, least, i, hits + found)
+            rows += height
+        while at < found:
+            generator = next_site(hits, &at)
+            self.queue_generator(generator.row, generator.lane)
 
     cdef int drain_queue(self, Shot* shot) except -1 nogil:
         cdef Py_ssize_t rank, actual, qubit
@@ -254,8 +242,8 @@ cdef class Ssf(Stage):
             entry = pop(&self.queue, rank)
             if entry.kind == GENERATOR:
                 self.try_generator(shot, entry.first, entry.second, rank)
-            elif entry.kind == RESCAN:
-                self.scan_generators(0)
+            elif entry.kind == SCAN:
+                self.scan_generators(entry.first)
             else:
                 actual = self.rank_of_qubit(entry.kind, entry.first, entry.second)
                 if actual < rank:
@@ -323,13 +311,16 @@ cdef class Ssf(Stage):
         cdef uint32_t lines[MAX_SSF_DEGREE]
         cdef uint32_t mask
         cdef Py_ssize_t qubits[2 * MAX_SSF_DEGREE]
+        cdef const uint64_t* residual = shot.residual[0]
+        cdef Py_ssize_t rows = self.sides[0].check_rows
         for line in range(count):
             mask = 0
-            for position in range(length):
-                mask |= (
-                    cell(shot.residual[s], side.check_rows, checks[position], lanes[line])
-                    << position
-                )
+            if s:
+                for position in range(length):
+                    mask |= cell(residual, rows, lanes[line], checks[position]) << position
+            else:
+                for position in range(length):
+                    mask |= cell(residual, rows, checks[position], lanes[line]) << position
             lines[line] = mask
         self.counts[SSF_SCORER_CALLS] += 1
         cdef Choice choice = best_choice(&self.ranks, lines, count, length, bound)
@@ -377,20 +368,14 @@ cdef class Ssf(Stage):
         self, Shot* shot, Py_ssize_t s, Py_ssize_t check, Py_ssize_t lane
     ) noexcept nogil:
         cdef Py_ssize_t row = lane if s else check, column = check if s else lane
-        cdef bint unsatisfied = toggle_check(self.sides, shot, 0, row, column)
-        self.add_to_tally(0, row, column, 2 * unsatisfied - 1)
-        self.add_to_tally(1, column, row, 2 * unsatisfied - 1)
+        cdef uint64_t* word = shot.residual[0] + word_of(self.sides[0].check_rows, row, column)
+        word[0] ^= bit_of(column)
+        cdef int unsatisfied = (word[0] >> (column & 63)) & 1
+        shot.weight += 2 * unsatisfied - 1
         self.raised[self.raised_count] = Site(row, column)
         self.raised_count += unsatisfied
-
-    cdef inline void add_to_tally(
-        self, Py_ssize_t s, Py_ssize_t check, Py_ssize_t lane, int change
-    ) noexcept nogil:
-        cdef uint8_t* counts = self.tallies[s].unsatisfied + lane * self.tallies[s].stride
-        cdef const int32_t* bits = self.sides[s].check_bits
-        cdef Py_ssize_t edge
-        for edge in range(self.sides[s].check_start[check], self.sides[s].check_start[check + 1]):
-            counts[bits[edge]] += change
+        add_to_tally(&self.sides[0], &self.tallies[0], row, column, 2 * unsatisfied - 1)
+        add_to_tally(&self.sides[1], &self.tallies[1], column, row, 2 * unsatisfied - 1)
 
     cdef inline void finish_flip(self, Py_ssize_t first_raised) noexcept nogil:
         """Queue the qubits on the checks that the flip has raised."""

@@ -47,8 +47,8 @@ class Noise:
         self._sampler.sample(first_shot, errors, syndromes)
         return errors, syndromes
 
-    def leaves_syndrome(self, errors: Bits, corrections: Bits) -> NDArray[np.bool_]:
-        return multiply(self._checks, errors, corrections).any(axis=1)
+    def syndromes_of(self, errors: Bits) -> Bits:
+        return multiply(self._checks, errors)
 
     def flips_logical(self, errors: Bits, corrections: Bits) -> NDArray[np.bool_]:
         return multiply(self._logicals, errors, corrections).any(axis=1)

@@ -1,0 +1,97 @@
+"""Draw failure rates from a results file, or a syndrome that SSF stops on."""
+
+import argparse
+import json
+import math
+from pathlib import Path
+
+from .._decoder import Decoder
+from .._inputs import one_probability, whole_number
+from .._plots import draw_rates, draw_stopping_syndrome, new_figure
+from .._simulation.results import Row, read_results, summed
+from .._simulation.stats import Stats
+from .._simulation.stopping import covering_lines, halted_shots
+from .arguments import add_code_arguments, add_decoder_arguments, load_code
+
+_SHOTS_TO_FIND_A_HALT = 100_000
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    kinds = parser.add_subparsers(required=True, metavar="KIND")
+    rates = kinds.add_parser("rates", help="failure rate against p, with 95%% intervals")
+    rates.add_argument("results", nargs="+", type=Path, metavar="CSV", help="from simulate --out")
+    rates.set_defaults(run=plot_rates)
+    syndrome = kinds.add_parser("syndrome", help="a stopping syndrome and the lines that cover it")
+    add_code_arguments(syndrome, default="peg34_900")
+    add = syndrome.add_argument
+    add("-p", "--error-rate", type=float, default=0.03, metavar="P", help="(default: 0.03)")
+    add("-m", "--method", default="ssf", help="the method that is to halt (default: ssf)")
+    add_decoder_arguments(syndrome)
+    add("--seed", type=int, default=0, help="chooses the shots; the first halt is drawn")
+    syndrome.set_defaults(run=plot_syndrome)
+    for name, kind in (("rates", rates), ("syndrome", syndrome)):
+        kind.add_argument(
+            "-o", "--out", type=Path, default=Path(f"{name}.png"), metavar="IMAGE",
+            help=f".png, .pdf or .svg (default: {name}.png)",
+        )  # fmt: skip
+
+
+def plot_rates(arguments: argparse.Namespace) -> None:
+    # Each task's rows start at its first shot, so of two copies the longer holds the shorter.
+    rows: dict[str, Row] = {}
+    for path in arguments.results:
+        for row in read_results(path):
+            if row.strong_id not in rows or row.stats.shots > rows[row.strong_id].stats.shots:
+                rows[row.strong_id] = row
+    usable = [r for r in rows.values() if r.stats.shots and not math.isnan(r.stats.error_rate)]
+    if not usable:
+        raise ValueError("there is nothing to plot: expected rows with 'p' in their json_metadata")
+    figure = new_figure()
+    draw_rates(figure.subplots(), _curves(usable))
+    figure.savefig(arguments.out)
+    print(f"wrote {arguments.out}")
+
+
+def _curves(rows: list[Row]) -> dict[str, list[Stats]]:
+    """Seeds add up. Any other setting that differs makes a curve of its own, and is in its label."""
+    settings = [
+        {key: json.dumps(value).strip('"') for key, value in row.metadata.items()} for row in rows
+    ]
+    keys = sorted({key for each in settings for key in each} - {"p", "seed"})
+    shown = [key for key in keys if len({each.get(key) for each in settings}) > 1]
+    sizes = {(each.get("n"), each.get("k")) for each in settings}
+    if "code" in shown and len(sizes) == len({each.get("code") for each in settings}):
+        shown.remove("code")
+    curves: dict[str, dict[float, Stats]] = {}
+    for row, each in zip(rows, settings, strict=True):
+        sized = {"n", "k"} <= each.keys()
+        label = (f"[[{each['n']},{each['k']}]] " if sized else "") + row.stats.method
+        for key in shown:
+            if each.get(key, "{}") != "{}" and not (sized and key in ("n", "k")):
+                label += f", {key} {each[key][:8] if key == 'code' else each[key]}"
+        curve, rate = curves.setdefault(label, {}), row.stats.error_rate
+        curve[rate] = summed(curve[rate], row.stats) if rate in curve else row.stats
+    return {label: list(curve.values()) for label, curve in curves.items()}
+
+
+def plot_syndrome(arguments: argparse.Namespace) -> None:
+    figure = new_figure(6.5, 5.6)
+    code, rate = load_code(arguments), one_probability(arguments.error_rate)
+    settings = {"error_rate": rate, "error_type": arguments.error_type}
+    decoder = Decoder(code, arguments.method, **settings, **dict(arguments.option))
+    seed = whole_number(arguments.seed, "--seed", 0)
+    halt = next(halted_shots(decoder, rate, _SHOTS_TO_FIND_A_HALT, seed), None)
+    if halt is None:
+        raise ValueError(
+            f"{decoder.method} did not halt in {_SHOTS_TO_FIND_A_HALT} shots; try a higher -p"
+        )
+    grid = halt[1]
+    lines = sum(map(len, covering_lines(grid)))
+    axes = figure.subplots()
+    draw_stopping_syndrome(axes, grid)
+    axes.set_title(
+        f"{decoder.method} stops on [[{code.n},{code.k}]] at p = {rate:g}\n"
+        f"unsatisfied checks: {grid.sum()}, covering lines: {lines}"
+    )
+    figure.savefig(arguments.out)
+    print(f"wrote {arguments.out}")

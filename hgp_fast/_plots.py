@@ -1,0 +1,69 @@
+"""Pictures of failure rates and of stopping syndromes."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ._extras import import_extra
+from ._inputs import Bits
+from ._simulation.stats import Stats
+from ._simulation.stopping import covering_lines
+
+_MARKERS = "osD^vP"
+
+
+def new_figure(width: float = 6.5, height: float = 4.6) -> Any:
+    # Without pyplot there is no window and no global state.
+    figure = import_extra("matplotlib.figure", "plot").Figure
+    return figure(figsize=(width, height), dpi=130, layout="constrained")
+
+
+def draw_rates(axes: Any, curves: dict[str, list[Stats]]) -> None:
+    """Failure rate against p. A point with no failure is an arrow down from its upper bound."""
+    for index, (label, curve) in enumerate(curves.items()):
+        points = sorted(curve, key=lambda stats: stats.error_rate)
+        seen = [stats for stats in points if stats.failures]
+        unseen = [stats for stats in points if not stats.failures]
+        colour = f"C{index % 10}"
+        axes.errorbar(
+            [stats.error_rate for stats in seen], [stats.failure_rate for stats in seen],
+            yerr=error_bars(seen), color=colour, marker=_MARKERS[index % len(_MARKERS)],
+            markersize=4, capsize=2, linewidth=1.2, label=label,
+        )  # fmt: skip
+        axes.plot(
+            [stats.error_rate for stats in unseen], [stats.interval[1] for stats in unseen],
+            linestyle="none", marker=r"$\downarrow$", markersize=10, color=colour,
+        )  # fmt: skip
+    axes.set(yscale="log", xlabel="error rate p", ylabel="failure rate (95% interval)")
+    axes.grid(alpha=0.3)
+    axes.legend(fontsize="small")
+
+
+def error_bars(points: Iterable[Stats]) -> np.ndarray:
+    bars = [np.abs(np.subtract(stats.interval, stats.failure_rate)) for stats in points]
+    return np.reshape(bars, (-1, 2)).T
+
+
+def draw_stopping_syndrome(axes: Any, grid: Bits) -> None:
+    rows, columns = covering_lines(grid)
+    height, width = grid.shape
+    for row in rows:
+        label = "covering row" if row == rows[0] else None
+        axes.axhspan(row - 0.5, row + 0.5, color="C0", alpha=0.35, linewidth=0, label=label)
+    for column in columns:
+        label = "covering column" if column == columns[0] else None
+        axes.axvspan(column - 0.5, column + 0.5, color="C1", alpha=0.35, linewidth=0, label=label)
+    y, x = np.nonzero(grid)
+    size = max(230 / max(height, width), 2.5) ** 2
+    axes.scatter(x, y, s=min(size, 150), marker="s", color="black", label="unsatisfied check")
+    axes.set(xlim=(-0.5, width - 0.5), ylim=(height - 0.5, -0.5), aspect="equal")
+    axes.set(xlabel="column of checks", ylabel="row of checks")
+    axes.locator_params(integer=True)
+    if max(height, width) <= 100:
+        axes.set_xticks(np.arange(width) - 0.5, minor=True)
+        axes.set_yticks(np.arange(height) - 0.5, minor=True)
+        axes.tick_params(which="minor", length=0)
+        axes.grid(which="minor", color="0.9", linewidth=0.5)
+        axes.set_axisbelow(True)
+    axes.figure.legend(loc="outside lower center", ncols=3, frameon=False)
