@@ -22,9 +22,12 @@ Support = tuple[int, ...]
 # For each set of detectors, the probability of each set of observables.
 Errors = dict[Support, dict[Support, float]]
 
+# Marks the errors of our own circuits, which spares a guess on codes of distance 2 or less.
+DATA_TAG = "data"
+
 _EXPECTED = (
-    "hgp_fast decodes one error type of a hypergraph product code with perfect syndromes, as "
-    "hgp_fast.sinter.code_capacity_circuit writes it"
+    "hgp_fast decodes one error type of a hypergraph product code with perfect syndromes and "
+    "an observable for each logical qubit, as hgp_fast.sinter.code_capacity_circuit writes it"
 )
 
 
@@ -37,18 +40,33 @@ class ErrorModel:
 
 def read_error_model(dem: Any) -> ErrorModel:
     errors = _errors_of(dem)
-    product = _product_of(errors, dem.num_detectors) if errors else _noiseless(dem.num_detectors)
-    # Measurement errors can themselves complete a product, with spurious logical qubits.
-    if _has_measurement_errors(errors, dem.num_detectors) and (
-        product is None or product.count_logicals() > dem.num_observables
-    ):
+    detectors = dem.num_detectors
+    only_data = all(each.tag == DATA_TAG for each in dem.flattened() if each.type == "error")
+    # Any model at all fits a grid one check wide, so that needs the word of the tags.
+    shapes = [shape for shape in grid_shapes(detectors) if only_data or min(shape) > 1]
+    products = [product for shape in shapes for product in _fits(errors, *shape)]
+    products = sorted(products, key=Product.count_logicals) if errors else _noiseless(detectors)
+    models = [_model_on(product, dict(errors), dem.num_observables) for product in products]
+    exact = [model for model in models if _observes_all(model)]
+    # Measurement errors can themselves complete a product, but not one with these logicals.
+    if not (only_data or exact) and _has_measurement_errors(errors, detectors):
         raise ValueError(f"this error model has noisy measurements or circuit noise; {_EXPECTED}")
-    if product is None:
+    if not models:
         raise ValueError(
             "the errors of this model do not form a hypergraph product on its detectors, as with "
             f"circuit noise, noisy measurements, both error types or another code; {_EXPECTED}"
         )
+    return (exact or models)[0]
 
+
+def _observes_all(model: ErrorModel) -> bool:
+    """Whether there is an observable for each logical qubit, and no stabilizer flips one."""
+    flipped = model.observables @ model.product.dual().check_matrix().T
+    observables, logicals = model.observables.shape[0], model.product.count_logicals()
+    return min(observables, 1) <= logicals <= observables and not (flipped.data & 1).any()
+
+
+def _model_on(product: Product, errors: Errors, num_observables: int) -> ErrorModel:
     rates, flipped = np.zeros(product.num_qubits), []
     checks = product.check_matrix().tocsc()
     for qubit, (start, stop) in enumerate(pairwise(checks.indptr)):
@@ -59,7 +77,7 @@ def read_error_model(dem: Any) -> ErrorModel:
         flipped.append(observables)
     if rates.max() > 0.5:
         raise ValueError(f"an error has probability {rates.max():g}; expected at most 0.5")
-    return ErrorModel(product, rates, _matrix_of(flipped, dem.num_observables))
+    return ErrorModel(product, rates, _matrix_of(flipped, num_observables))
 
 
 def _errors_of(dem: Any) -> Errors:
@@ -81,11 +99,6 @@ def _errors_of(dem: Any) -> Errors:
     return errors
 
 
-def _product_of(errors: Errors, detectors: int) -> Product | None:
-    products = (p for rows, columns in grid_shapes(detectors) for p in _fits(errors, rows, columns))
-    return min(products, key=Product.count_logicals, default=None)
-
-
 def _fits(errors: Errors, rows: int, columns: int) -> Iterator[Product]:
     patterns: list[Counter[Support]] = [Counter(), Counter()]
     lone = np.zeros((rows, columns), dtype=bool)
@@ -102,30 +115,30 @@ def _fits(errors: Errors, rows: int, columns: int) -> Iterator[Product]:
     if set(patterns[0].values()) - {columns} or set(patterns[1].values()) - {rows}:
         return
     # A qubit on one check may be of either sector. Such qubits fill whole rows or whole columns.
-    whole = lone.all(axis=1), lone.all(axis=0)
+    whole = np.atleast_1d(lone.all(axis=1), lone.all(axis=0))
     if (lone != whole[0][:, None] | whole[1]).any():
         return
     for users in ([0], [1], [0, 1]) if lone.all() else ([0, 1],):
         supports = [sorted(each) for each in patterns]
         for side in users:
             supports[side] += [(check,) for check in np.flatnonzero(whole[side]).tolist()]
-        if all(supports):
-            yield Product(_matrix_of(supports[0], rows), _matrix_of(supports[1], columns))
+        yield Product(_matrix_of(supports[0], rows), _matrix_of(supports[1], columns))
 
 
-def _noiseless(detectors: int) -> Product | None:
+def _noiseless(detectors: int) -> list[Product]:
     """With no error to learn from, any product with enough checks serves."""
-    for rows, columns in grid_shapes(detectors) or [(0, 1)]:
-        return Product(_matrix_of([()], rows), _matrix_of([()], columns))
-    return None
+    shapes = grid_shapes(detectors)[:1] if detectors else [(0, 1)]
+    return [Product(_matrix_of([()], rows), _matrix_of([()], columns)) for rows, columns in shapes]
 
 
 def _has_measurement_errors(errors: Errors, detectors: int) -> bool:
-    """Whether errors that flip no observable link each detector to its next round, or to nothing."""
+    """Whether errors that flip no observable join each detector to a next round, or to none."""
     silent = [support for support, choices in errors.items() if () in choices]
     lone = sum(len(support) == 1 for support in silent)
     steps = Counter(support[1] - support[0] for support in silent if len(support) == 2)
-    linked = any(detectors % step == 0 and count == detectors - step for step, count in steps.items())
+    linked = any(
+        detectors % step == 0 and count == detectors - step for step, count in steps.items()
+    )
     return linked or lone == detectors > 0
 
 

@@ -139,4 +139,4 @@ def rate_rows(values: Any, qubits: int, shots: int | None = None) -> Rates:
         raise ValueError(
             f"error_rate must be one number or have shape {expected}, got {rates.shape}"
         )
-    return np.require(np.atleast_2d(rates), requirements="CA")
+    return np.require(np.atleast_2d(rates), requirements=["C", "A"])

@@ -7,7 +7,7 @@ from typing import Any
 
 from ._codes.hgp import HgpCode, require_code
 from ._decoder import Decoder
-from ._error_model import read_error_model
+from ._error_model import DATA_TAG, read_error_model
 from ._extras import import_extra
 from ._inputs import Bits, one_probability
 from ._simulation.noise import bit_matrix, multiply
@@ -25,7 +25,7 @@ def code_capacity_circuit(code: HgpCode, *, error_rate: float, error_type: str =
     qubits = " ".join(map(str, range(code.n)))
     lines = [
         f"R{basis} {qubits}",
-        f"{error_type}_ERROR({one_probability(error_rate)!r}) {qubits}",
+        f"{error_type}_ERROR[{DATA_TAG}]({one_probability(error_rate)!r}) {qubits}",
         f"M{basis} {qubits}",
     ]
 

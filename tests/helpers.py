@@ -54,7 +54,9 @@ def sample(code, error_rate, shots, seed, error_type="Z"):
 def failures(code, errors, corrections, error_type="Z"):
     left = errors ^ corrections
     logicals = code.lx if error_type == "Z" else code.lz
-    return syndromes_of(checks_of(code, error_type), left).any(1) | syndromes_of(logicals, left).any(1)
+    return syndromes_of(checks_of(code, error_type), left).any(1) | syndromes_of(
+        logicals, left
+    ).any(1)
 
 
 def pack(rows):

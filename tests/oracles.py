@@ -34,7 +34,9 @@ class SmallSets:
             support = np.flatnonzero(generator).tolist()
             for size in range(1, len(support) + 1):
                 for subset in combinations(support, size):
-                    self.syndromes[subset] = self.syndromes.get(subset[:-1], 0) ^ columns[subset[-1]]
+                    self.syndromes[subset] = (
+                        self.syndromes.get(subset[:-1], 0) ^ columns[subset[-1]]
+                    )
 
     def score(self, subset, syndrome):
         left = syndrome ^ self.syndromes[subset]

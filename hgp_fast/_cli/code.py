@@ -25,7 +25,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--peg", nargs=3, type=int, metavar=sizes, help="search for a seed of this size")
     add("--tries", type=int, default=200, help="PEG seeds to compare (default: 200)")
     add("--seed", type=int, default=0, help="the first of their random seeds (default: 0)")
-    add("-o", "--out", type=Path, help="save the seed in a new .txt, .csv, .json, .mtx, .npy or .npz")
+    add(
+        "-o",
+        "--out",
+        type=Path,
+        help="save the seed in a new .txt, .csv, .json, .mtx, .npy or .npz",
+    )
     parser.set_defaults(run=run)
 
 
@@ -73,8 +78,8 @@ def _describe(code: HgpCode, seeds: list[sp.csr_matrix]) -> None:
             f"{_degrees(seed, 'bit', 'check')}, "
             + ("no cycle" if math.isinf(cycle) else f"girth {cycle}")
         )
-    for name, checks_of_type in (("Hx", code.hx), ("Hz", code.hz)):
-        print(f"{name}: {checks_of_type.shape[0]} checks, {_degrees(checks_of_type, 'qubit', 'check')}")
+    for name, matrix in (("Hx", code.hx), ("Hz", code.hz)):
+        print(f"{name}: {matrix.shape[0]} checks, {_degrees(matrix, 'qubit', 'check')}")
     lower, upper = code_distance_bounds(code)
     if math.isinf(upper):
         print("distance: none, as there is no logical qubit")

@@ -53,7 +53,7 @@ def plot_rates(arguments: argparse.Namespace) -> None:
 
 
 def _curves(rows: list[Row]) -> dict[str, list[Stats]]:
-    """Seeds add up. Any other setting that differs makes a curve of its own, and is in its label."""
+    """Seeds add up. Any other setting that differs makes a curve of its own, and labels it."""
     settings = [
         {key: json.dumps(value).strip('"') for key, value in row.metadata.items()} for row in rows
     ]

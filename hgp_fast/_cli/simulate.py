@@ -25,7 +25,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, help="chooses the shots (default: 0)")
     add("--workers", type=int, metavar="N", help="(default: all cores)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
-    add("-o", "--out", type=Path, metavar="CSV", help="add results to this file, and resume from it")
+    add(
+        "-o", "--out", type=Path, metavar="CSV", help="add results to this file, and resume from it"
+    )
     parser.set_defaults(run=run)
 
 
@@ -55,7 +57,9 @@ def run(arguments: argparse.Namespace) -> None:
         )  # fmt: skip
         for index, stats in enumerate(stack.enter_context(closing(results))):
             if index == 0:
-                print(f"[[{code.n},{code.k}]], {arguments.error_type} errors, seed {arguments.seed}")
+                print(
+                    f"[[{code.n},{code.k}]], {arguments.error_type} errors, seed {arguments.seed}"
+                )
                 titles = "method", "p", "shots", "halts", "logical", "failure", "95% interval"
                 print(row.format(*titles, "us/shot"))
             print(row.format(*_cells(stats)), flush=True)

@@ -21,5 +21,7 @@ def bundled_code(name: str) -> HgpCode:
     <HgpCode [[3600,144]] from seeds 36x48 and 36x48>
     """
     if name not in bundled_names():
-        raise ValueError(f"no bundled code is named {name!r}; expected {', '.join(bundled_names())}")
+        raise ValueError(
+            f"no bundled code is named {name!r}; expected {', '.join(bundled_names())}"
+        )
     return HgpCode(load_matrix(_DATA / f"{name}.txt"))

@@ -1,15 +1,18 @@
 """Biregular seeds by progressive edge growth (Hu, Eleftheriou and Arnold, 2001)."""
 
+import math
 import random
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from .._inputs import whole_number
 from .product import MAX_SEED_SIDE
 
-_ATTEMPTS = 5
 _SWAPS = 20_000
+_TABU_SWAPS = 5
 
 
 def peg(bits: int, bit_degree: int, check_degree: int, *, seed: int = 0) -> sp.csr_matrix:
@@ -33,18 +36,17 @@ def peg(bits: int, bit_degree: int, check_degree: int, *, seed: int = 0) -> sp.c
     rng = random.Random(whole_number(seed, "seed", 0))
     # Without 4-cycles, a node reaches each other node of its kind at most once in two steps.
     avoidable = bit_degree * (check_degree - 1) < bits and check_degree * (bit_degree - 1) < checks
-    graphs = []
-    for _ in range(_ATTEMPTS):
-        graph = _Graph(bits, checks, rng)
-        graph.grow(bit_degree, check_degree)
-        graphs.append(graph)
-        if not avoidable or graph.remove_four_cycles():
-            break
-    best = min(graphs, key=_Graph.count_four_cycles) if len(graphs) > 1 else graphs[0]
-    rows = [check for checks_of_bit in best.checks_of for check in checks_of_bit]
+    checks_of = _Graph(bits, checks, rng).grow(bit_degree, check_degree)
+    if avoidable:
+        checks_of = _without_four_cycles(checks_of, checks, rng)
     columns = np.repeat(np.arange(bits), bit_degree)
-    ones = np.ones(len(rows), dtype=np.uint8)
-    return sp.csr_matrix((ones, (rows, columns)), shape=(checks, bits))
+    ones = np.ones(checks_of.size, dtype=np.uint8)
+    return sp.csr_matrix((ones, (checks_of.ravel(), columns)), shape=(checks, bits))
+
+
+def _pick(rng: random.Random, options: Any) -> int:
+    # random() is the one method whose stream Python promises to keep.
+    return int(options[int(rng.random() * len(options))])
 
 
 class _Graph:
@@ -53,17 +55,8 @@ class _Graph:
         self.bits_of: list[set[int]] = [set() for _ in range(checks)]
         self.rng = rng
 
-    def pick(self, options: list[int]) -> int:
-        # random() is the one method whose stream Python promises to keep.
-        return options[int(self.rng.random() * len(options))]
-
-    def toggle(self, *edges: tuple[int, int]) -> None:
-        for bit, check in edges:
-            self.checks_of[bit] ^= {check}
-            self.bits_of[check] ^= {bit}
-
-    def grow(self, bit_degree: int, check_degree: int) -> None:
-        """Join each bit in turn to the farthest checks with room, the emptiest first."""
+    def grow(self, bit_degree: int, check_degree: int) -> NDArray[np.intp]:
+        """Join each bit in turn to the farthest checks with room. Returns the checks of each."""
         bits = len(self.checks_of)
         for bit in range(bits):
             for _ in range(bit_degree):
@@ -76,7 +69,10 @@ class _Graph:
                 urgent = {check for check, free in room.items() if free == bits - bit}
                 farthest = self.farthest(bit, urgent or set(room))
                 most = max(room[check] for check in farthest)
-                self.toggle((bit, self.pick(sorted(c for c in farthest if room[c] == most))))
+                check = _pick(self.rng, sorted(c for c in farthest if room[c] == most))
+                self.checks_of[bit].add(check)
+                self.bits_of[check].add(bit)
+        return np.array([sorted(own) for own in self.checks_of])
 
     def farthest(self, bit: int, candidates: set[int]) -> set[int]:
         seen = level = set(self.checks_of[bit])
@@ -88,34 +84,49 @@ class _Graph:
             candidates, seen = candidates - level, seen | level
         return candidates
 
-    def cycles_through(self, bit: int, check: int) -> int:
-        own = self.checks_of[bit]
-        return sum(len(own & self.checks_of[other]) - 1 for other in self.bits_of[check] - {bit})
 
-    def edges_on_cycles(self) -> list[tuple[int, int]]:
-        edges = [(bit, check) for bit, own in enumerate(self.checks_of) for check in sorted(own)]
-        return [edge for edge in edges if self.cycles_through(*edge)]
+def _without_four_cycles(
+    checks_of: NDArray[np.intp], checks: int, rng: random.Random
+) -> NDArray[np.intp]:
+    """Growth runs out of choice at its last edges. Mend them by a tabu search.
 
-    def count_four_cycles(self) -> int:
-        return sum(self.cycles_through(*edge) for edge in self.edges_on_cycles()) // 4
-
-    def remove_four_cycles(self) -> bool:
-        """Growth runs out of choice at its last edges; exchange the ends of edges to mend them."""
-        bits = list(range(len(self.checks_of)))
-        suspects: list[tuple[int, int]] = []
-        for _ in range(_SWAPS):
-            suspects = suspects or self.edges_on_cycles()
-            if not suspects:
-                return True
-            bit, check = suspects.pop()
-            other = self.pick(bits)
-            other_check = self.pick(sorted(self.checks_of[other]))
-            own = self.checks_of[bit]
-            if check not in own or other_check in own or check in self.checks_of[other]:
-                continue
-            old, new = [(bit, check), (other, other_check)], [(bit, other_check), (other, check)]
-            before = sum(self.cycles_through(*edge) for edge in old)
-            self.toggle(*old, *new)
-            if sum(self.cycles_through(*edge) for edge in new) > before:
-                self.toggle(*old, *new)
-        return False
+    Each step exchanges the check of an edge on a 4-cycle with that of the edge that suits it best.
+    """
+    firsts, seconds = checks_of[:, :, None], checks_of[:, None, :]  # views that follow the swaps
+    shared = np.zeros((checks, checks), dtype=np.int32)  # bits common to two different checks
+    np.add.at(shared, (firsts, seconds), 1)
+    np.fill_diagonal(shared, 0)
+    apart = 1 - np.eye(checks_of.shape[1], dtype=np.int32)
+    frozen_until = np.zeros(checks_of.shape, dtype=np.int64)
+    best, fewest = checks_of.copy(), math.inf
+    for step in range(_SWAPS):
+        cycles = shared[firsts, seconds].sum(axis=2) - apart.sum(axis=1)  # through each edge
+        if cycles.sum() < fewest:
+            best, fewest = checks_of.copy(), cycles.sum()
+        if fewest == 0:
+            break
+        bit, slot = divmod(_pick(rng, np.flatnonzero(cycles)), checks_of.shape[1])
+        check, staying = checks_of[bit, slot], np.delete(checks_of[bit], slot)
+        overlaps = np.isin(checks_of, staying)
+        change = (
+            shared[staying].sum(axis=0)[checks_of]
+            + shared[check][checks_of] @ apart
+            - cycles
+            - 2 * overlaps.sum(axis=1, keepdims=True)
+        )
+        allowed = (
+            ~overlaps & (checks_of != check).all(axis=1, keepdims=True) & (frozen_until <= step)
+        )
+        if not allowed.any():
+            continue
+        choice = _pick(rng, np.flatnonzero(allowed & (change == change[allowed].min())))
+        other, other_slot = divmod(choice, checks_of.shape[1])
+        for at, place, new in (
+            (bit, slot, checks_of[other, other_slot]),
+            (other, other_slot, check),
+        ):
+            shared[np.ix_(checks_of[at], checks_of[at])] -= apart
+            checks_of[at, place] = new
+            shared[np.ix_(checks_of[at], checks_of[at])] += apart
+            frozen_until[at, place] = step + _TABU_SWAPS
+    return best

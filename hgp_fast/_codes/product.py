@@ -76,7 +76,10 @@ class Product:
 
     def check_matrix(self) -> sp.csr_matrix:
         rows, columns = self.grid_shape
-        blocks = [_kron(self.column_code, _identity(columns)), _kron(_identity(rows), self.row_code)]
+        blocks = [
+            _kron(self.column_code, _identity(columns)),
+            _kron(_identity(rows), self.row_code),
+        ]
         return _tidy(sp.hstack(self._in_qubit_order(blocks)))
 
     def logical_checks(self) -> sp.csr_matrix:

@@ -24,12 +24,16 @@ def read_npz(data: bytes, select: int | str | None) -> sp.csr_matrix:
     with _faults_of(".npz"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
         if sum(member.file_size for member in members) > _MAX_UNPACKED_BYTES:
-            raise FormatError(f"the archive unpacks to more than the limit, {_MAX_UNPACKED_BYTES} B")
+            raise FormatError(
+                f"the archive unpacks to more than the limit, {_MAX_UNPACKED_BYTES} B"
+            )
         arrays = {m.filename.removesuffix(".npy"): _array(archive.read(m)) for m in members}
         if "format" not in arrays:
             dense = [(name, _dense(array)) for name, array in arrays.items() if array.ndim == 2]
             if not dense:
-                raise FormatError("the archive holds no matrix; expected one from save_npz or savez")
+                raise FormatError(
+                    "the archive holds no matrix; expected one from save_npz or savez"
+                )
             return choose(dense, select)
         rows, columns = map(int, arrays["shape"])
         check_size(rows, columns)
@@ -63,7 +67,9 @@ def _array(data: bytes) -> np.ndarray:
     read_header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
     shape, _, dtype = read_header(file)
     if dtype.hasobject:
-        raise FormatError("the file holds pickled objects, which are never loaded; expected numbers")
+        raise FormatError(
+            "the file holds pickled objects, which are never loaded; expected numbers"
+        )
     count = math.prod(shape)
     if count > MAX_ENTRIES:
         raise FormatError(f"the header claims shape {shape}; the limit is {MAX_ENTRIES} entries")

@@ -39,7 +39,9 @@ def read_market(text: str, lines: list[Line]) -> sp.csr_matrix:
     if symmetric and rows != columns:
         raise FormatError(f"a symmetric matrix must be square, got {rows}x{columns}", header.number)
     if len(body) != count:
-        raise FormatError(f"the header gives {count} entries, but {len(body)} follow", header.number)
+        raise FormatError(
+            f"the header gives {count} entries, but {len(body)} follow", header.number
+        )
 
     width = (2 if kind[2] == "pattern" else 3) if sparse else 1
     # An array lists its cells column by column.

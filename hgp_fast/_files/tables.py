@@ -52,7 +52,11 @@ def _likeliest_format(lines: list[Line]) -> str:
         return "dense rows"
     if len(lines) > 1 and len(lines[1].fields) > 2 and is_bits(lines[1]):
         return "dense rows under a header"
-    if len(lines) > 2 and len(lines[1].fields) == 2 and len(set(lines[2].fields)) < len(lines[2].fields):
+    if (
+        len(lines) > 4
+        and len(lines[1].fields) == 2
+        and len(set(lines[2].fields)) < len(lines[2].fields)
+    ):
         return "alist"
     return "index lists"
 
@@ -114,7 +118,9 @@ def _read_index_lists(lines: list[Line]) -> sp.csr_matrix:
 def _read_alist(lines: list[Line], first: str | None) -> sp.csr_matrix:
     sizes = _header(lines[0])
     if len(lines) < 4:
-        raise FormatError("the file ends within the four header lines of an alist", lines[-1].number)
+        raise FormatError(
+            "the file ends within the four header lines of an alist", lines[-1].number
+        )
     # Zeros are padding, so the degrees alone say where each list ends.
     indices = ((index, line.number) for line in lines[4:] for index in line.integers() if index)
     halves: list[dict[tuple[int, int], int]] = [{}, {}]

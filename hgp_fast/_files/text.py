@@ -83,7 +83,10 @@ def without_title(lines: list[Line]) -> list[Line]:
             or (len(line.fields) == 1 and starts_with_digit)
         ):
             return lines[lines.index(line) :]
-    raise FormatError("the file holds no numbers; expected a matrix")
+    raise FormatError(
+        "the file holds no row of numbers; expected a matrix, with one kind of separator",
+        filled[0].number if filled else None,
+    )
 
 
 def _fields(content: str) -> list[str]:

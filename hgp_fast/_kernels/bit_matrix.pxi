@@ -9,6 +9,10 @@ cdef inline uint64_t low_bits(Py_ssize_t count) noexcept nogil:
     return ~<uint64_t>0 if count >= 64 else (<uint64_t>1 << count) - 1
 
 
+cdef inline uint64_t has_bit(const uint64_t* words, Py_ssize_t bit) noexcept nogil:
+    return (words[bit >> 6] >> (bit & 63)) & 1
+
+
 cdef void transpose_bits(
     const uint64_t* source, uint64_t* target, Py_ssize_t rows, Py_ssize_t lanes
 ) noexcept nogil:
@@ -94,6 +98,8 @@ cdef void append_rows(
     """Write the rows from bit `position` on, keeping the bits before it."""
     cdef Py_ssize_t plane, row, planes = padded(lanes) >> 6
     cdef Writer writer = Writer(flat + (position >> 3), 0, position & 7)
+    if rows == 0 or lanes == 0:
+        return
     if writer.filled == 0 and lanes & 7 == 0:
         # Backwards, because the last plane's words spill over the start of the next row.
         for plane in range(planes - 1, -1, -1):
@@ -101,8 +107,6 @@ cdef void append_rows(
                 store_word(
                     writer.flat + 8 * plane + row * (lanes >> 3), matrix[plane * padded(rows) + row]
                 )
-        return
-    if planes == 0:
         return
     writer.held = writer.flat[0] & low_bits(writer.filled)
     for row in range(rows):
@@ -166,7 +170,9 @@ cdef inline Py_ssize_t bit_words(const Side* side) noexcept nogil:
     return side.planes * side.bit_rows
 
 
-cdef inline void xor_into(uint64_t* target, const uint64_t* source, Py_ssize_t count) noexcept nogil:
+cdef inline void xor_into(
+    uint64_t* target, const uint64_t* source, Py_ssize_t count
+) noexcept nogil:
     cdef Py_ssize_t index
     for index in range(count):
         target[index] ^= source[index]
@@ -183,7 +189,9 @@ cdef struct Site:
     int32_t row, lane
 
 
-cdef inline Py_ssize_t list_hits(const Side* side, const uint64_t* residual, Hit* hits) noexcept nogil:
+cdef inline Py_ssize_t list_hits(
+    const Side* side, const uint64_t* residual, Hit* hits
+) noexcept nogil:
     """`hits` has room for one more than the words of the residual."""
     cdef Py_ssize_t plane, check, found = 0, checks = side.checks
     for plane in range(side.planes):

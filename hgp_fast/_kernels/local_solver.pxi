@@ -53,7 +53,7 @@ cdef class LocalSolver(Scratch):
             if rank == 0 or not self.add_qubit(shot, pop(&self.queue, rank)):
                 return
         for index in range(self.size):
-            if cell(self.target + self.words, 1, 0, index):
+            if has_bit(self.target + self.words, index):
                 qubit = self.qubit_of_pivot[index]
                 flip_qubit(self.sides, shot, qubit.kind, qubit.first, qubit.second)
 
@@ -78,7 +78,7 @@ cdef class LocalSolver(Scratch):
                 word &= word - 1
 
     cdef Py_ssize_t admit(self, const Shot* shot, Py_ssize_t check, Py_ssize_t lane) noexcept nogil:
-        """The number of a check of side 0, or -1 if the region is full. Queues a new one's qubits."""
+        """The number of a check of side 0, or -1 if there is no room. Queues its qubits."""
         cdef Py_ssize_t s, edge, bit, belief, index = check * self.sides[0].lanes + lane
         cdef const Side* side
         if self.number_of[index] or self.size == self.capacity:
@@ -120,7 +120,7 @@ cdef class LocalSolver(Scratch):
         return True
 
     cdef Py_ssize_t reduce(self, uint64_t* vector) noexcept nogil:
-        """Cancel checks from the top. Returns the first that has no pivot, or -1 if none is left."""
+        """Cancel checks from the top. Returns the first with no pivot, or -1 if none is left."""
         cdef Py_ssize_t index, top, used = padded(self.size) >> 6
         cdef const uint64_t* row
         for index in range(used - 1, -1, -1):

@@ -23,8 +23,8 @@ cdef class Repair(Stage):
     cdef uint64_t* leftover
 
     def __init__(self, Grid grid, column_tables, row_tables):
-        self.column_decoder = LineDecoder(column_tables)
-        self.row_decoder = LineDecoder(row_tables)
+        self.column_decoder = LineDecoder(grid, 0, column_tables)
+        self.row_decoder = LineDecoder(grid, 1, row_tables)
         for s in range(2):
             self.words[s] = self.sides[s].bit_rows // 64
             self.proposals[s] = <Proposal*>self.allocate(self.sides[s].lanes, sizeof(Proposal))
@@ -86,7 +86,7 @@ cdef class Repair(Stage):
         self.read_line(shot, s, lane, change, decoder)
         cdef Py_ssize_t before = decoder.cost_of(change, weighted)
         xor_into(self.word, change, self.words[s])
-        cdef Py_ssize_t after = decoder.lighten(self.word, weighted)
+        cdef Py_ssize_t after = decoder.lighten(self.word, change, weighted)
         xor_into(change, self.word, self.words[s])
         proposal[0] = Proposal(True, fall, max(after - before, TYPICAL_COST // 2))
 

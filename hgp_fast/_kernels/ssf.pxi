@@ -174,7 +174,7 @@ cdef class Ssf(Stage):
         shot.weight = residual_weight(&self.sides[0], shot.residual[0])
 
     cdef void fill_queue(self, Shot* shot) noexcept nogil:
-        """Count the unsatisfied checks of the shot and of each qubit, and queue all that may gain."""
+        """Count the unsatisfied checks of the shot and of each qubit, and queue what may gain."""
         cdef const Side* sides = self.sides
         cdef Py_ssize_t s, index, at = 0, weight = 0
         cdef Py_ssize_t words = list_hits(&sides[0], shot.residual[0], self.hits)

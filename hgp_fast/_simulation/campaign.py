@@ -27,7 +27,7 @@ _MAX_CHUNK = 1 << 20
 
 
 @overload
-def simulate(  # type: ignore[overload-overlap]
+def simulate(
     code: HgpCode, method: str | None = ..., *, error_rate: float, **settings: Any
 ) -> Stats: ...
 
@@ -77,7 +77,7 @@ def simulate(
         **options: Settings of the stages, for the methods that have them.
 
     Returns:
-        A Stats; or, if `method` or `error_rate` is a list, one for each method at each rate in turn.
+        A Stats. If `method` or `error_rate` is a list, a list: each method at each rate in turn.
 
     >>> import hgp_fast as hf
     >>> code = hf.bundled_code("peg34_900")

@@ -51,4 +51,4 @@ class Noise:
         return multiply(self._checks, errors)
 
     def flips_logical(self, errors: Bits, corrections: Bits) -> NDArray[np.bool_]:
-        return multiply(self._logicals, errors, corrections).any(axis=1)
+        return np.asarray(multiply(self._logicals, errors, corrections).any(axis=1))

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from .._codes.hgp import HgpCode, require_code
 from .._decoder import Decoder
@@ -32,7 +31,9 @@ def halted_shots(
 
 
 def covering_lines(grid: Bits) -> tuple[list[int], list[int]]:
-    """The fewest (rows, columns) that cover the ones: a minimum vertex cover, by König's theorem."""
+    """The fewest (rows, columns) that cover the ones: a minimum vertex cover (König)."""
+    from scipy.sparse.csgraph import maximum_bipartite_matching  # slow to import
+
     row_of_column = maximum_bipartite_matching(sp.csr_matrix(grid), perm_type="row")
     matched_rows = set(row_of_column[row_of_column >= 0].tolist())
     # Follow alternating paths from the rows that the matching leaves out.

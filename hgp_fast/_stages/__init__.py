@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from . import bp, pal, paper_ssf, repair, retry, ssf
@@ -16,7 +17,7 @@ class StageKind:
     needs_error_rate: bool = False
     holds_gil: bool = False
 
-    @property
+    @cached_property
     def options(self) -> list[str]:
         parameters = inspect.signature(self.prepare).parameters.values()
         return [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]

@@ -15,7 +15,7 @@ class Settings:
     damping: int  # in eighths: messages are scaled by 1 - damping / 8
     first_side: int
     # Half rounds without progress before giving up, beyond one for each unsatisfied check.
-    patience: int = 4
+    patience: int
 
 
 def prepare(
@@ -23,6 +23,7 @@ def prepare(
     *,
     bp_schedule: str = "layered",
     bp_rounds: int = 50,
+    bp_patience: int = 4,
     bp_scaling: float | None = None,
 ) -> StageFactory:
     if bp_scaling not in (None, 0.5, 0.625, 0.75, 0.875, 1):
@@ -31,6 +32,7 @@ def prepare(
     settings = Settings(
         flooding=one_of(bp_schedule, "bp_schedule", ("layered", "flooding")) == "flooding",
         rounds=whole_number(bp_rounds, "bp_rounds", 1, MAX_ROUNDS),
+        patience=whole_number(bp_patience, "bp_patience", 0, 2 * MAX_ROUNDS),
         damping=_damping(sum(degrees) / 2) if bp_scaling is None else round(8 - 8 * bp_scaling),
         # Qubits with more checks are the sooner sure.
         first_side=int(degrees[1] >= degrees[0]),

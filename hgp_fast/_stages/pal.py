@@ -9,13 +9,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._codes import gf2
-from .._inputs import Bits, numeric_array, probabilities, require_binary, whole_number
+from .._inputs import Bits, numeric_array, one_of, probabilities, require_binary, whole_number
 from .._kernels import core
 from .problem import Problem, StageFactory
 
 VERTICAL, HORIZONTAL = 0, 1  # the kernels' sides
 CACHED_LINES = 1 << 14  # for each direction
-# Min-sum and OSD-CS do not depend on a prior that all bits share, so any value serves them.
+# The default and the largest order. Exhaustive OSD doubles in cost with each.
+OSD_ORDERS = {"osd_cs": (60, None), "osd_e": (12, 15)}
+# Min-sum and OSD do not depend on a prior that all bits share, so any value serves them.
 DEFAULT_PRIORS = (0.05, 0.05)
 
 
@@ -79,7 +81,7 @@ def line_solver(code: sp.csr_matrix, decoder: ClassicalDecoder) -> Callable[[byt
     return solve
 
 
-def bp_osd(code: sp.csr_matrix, error_rate: float, *, order: int) -> ClassicalDecoder:
+def bp_osd(code: sp.csr_matrix, error_rate: float, *, method: str, order: int) -> ClassicalDecoder:
     """ldpc's BP+OSD with the paper's settings."""
     from ldpc import BpOsdDecoder  # Imported late, because it loads matplotlib.
 
@@ -87,8 +89,10 @@ def bp_osd(code: sp.csr_matrix, error_rate: float, *, order: int) -> ClassicalDe
         code,
         error_rate=error_rate,
         bp_method="minimum_sum",
+        # The paper gives no scaling. Without any, PAL fails twice as often.
+        ms_scaling_factor=0.5,
         max_iter=30,
-        osd_method="osd_cs",
+        osd_method=method,
         # An order above the code's dimension corrupts ldpc's heap.
         osd_order=min(order, len(gf2.kernel(code))),
         input_vector_type="syndrome",
@@ -99,12 +103,16 @@ def prepare(
     problem: Problem,
     *,
     pal_iterations: int = 20,
-    pal_osd_order: int = 60,
+    pal_osd_method: str = "osd_cs",
+    pal_osd_order: int | None = None,
     pal_priors: tuple[float, float] = DEFAULT_PRIORS,
     pal_line_decoder: MakeDecoder | None = None,
 ) -> StageFactory:
     iterations = whole_number(pal_iterations, "pal_iterations", 1)
-    order = whole_number(pal_osd_order, "pal_osd_order", 0)
+    method = one_of(pal_osd_method, "pal_osd_method", tuple(OSD_ORDERS))
+    order, most = OSD_ORDERS[method]
+    if pal_osd_order is not None:
+        order = whole_number(pal_osd_order, "pal_osd_order", 0, most)
     priors = probabilities(pal_priors, "pal_priors")
     if priors.shape != (2,) or not priors.all():
         raise ValueError(f"pal_priors must be two positive rates (q_V, q_C), got {pal_priors!r}")
@@ -113,7 +121,7 @@ def prepare(
             "pal_line_decoder must be a function of (check_matrix, error_rate) that returns a "
             f"decoder, got {pal_line_decoder!r}"
         )
-    make = pal_line_decoder or partial(bp_osd, order=order)
+    make = pal_line_decoder or partial(bp_osd, method=method, order=order)
     # The VV qubits, which q_V is for, are the sector that comes first.
     rates = priors.tolist() if problem.product.columns_first else priors.tolist()[::-1]
 

@@ -1,15 +1,17 @@
 """What a stage is given, and what it returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .. import _kernels
 from .._codes.product import Product
 from .._kernels import core
+
+T = TypeVar("T")
 
 # Makes a stage with scratch memory of its own. Called once for each thread that decodes.
 StageFactory = Callable[[], core.Stage]
@@ -18,6 +20,13 @@ StageFactory = Callable[[], core.Stage]
 @dataclass(frozen=True)
 class Problem:
     product: Product
+    _computed: dict[Any, Any] = field(default_factory=dict)
+
+    def once(self, compute: Callable[["Problem"], T]) -> T:
+        """For tables that several stages need."""
+        if compute not in self._computed:
+            self._computed[compute] = compute(self)
+        return self._computed[compute]
 
     @cached_property
     def kernels(self) -> Any:

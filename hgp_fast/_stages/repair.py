@@ -11,12 +11,11 @@ from .._codes import gf2
 from .problem import Problem, StageFactory
 
 # Words visited from each information set. A code with no more words than this is solved exactly.
-SEARCH_BUDGET = 1 << 12
+SEARCH_BUDGET = 1 << 13
 
 
 @dataclass(frozen=True)
 class LineTables:
-    bits: int
     solutions: NDArray[np.uint64]  # [check, word]: summed over a syndrome, they solve it
     leftovers: NDArray[np.uint64]  # [check, word]: likewise, the checks that stay unsatisfied
     bases: NDArray[np.uint64]  # [information set, codeword, word]
@@ -26,14 +25,20 @@ class LineTables:
 
 
 def prepare(problem: Problem) -> StageFactory:
-    tables = [line_tables(code) for code in problem.product.line_codes]
+    tables = problem.once(_tables_of_both_sides)
     return lambda: problem.kernels.Repair(problem.grid, *tables)
+
+
+def _tables_of_both_sides(problem: Problem) -> list[LineTables]:
+    return [line_tables(code) for code in problem.product.line_codes]
 
 
 def line_tables(code: sp.csr_matrix) -> LineTables:
     checks, bits = code.shape
     # Each column is tagged with its own bit, above the checks, to follow what elimination adds up.
-    tagged = [column | 1 << (checks + bit) for bit, column in enumerate(gf2.rows_of(code.T.tocsr()))]
+    tagged = [
+        column | 1 << (checks + bit) for bit, column in enumerate(gf2.rows_of(code.T.tocsr()))
+    ]
     syndrome_part = (1 << checks) - 1
     reduced, dependent = gf2.eliminate(tagged, syndrome_part)
     answers = [reduced.get(check, 0) for check in range(checks)]
@@ -46,7 +51,6 @@ def line_tables(code: sp.csr_matrix) -> LineTables:
     # A codeword is in one of the bases, or else has two ones on every information set.
     weights = [word.bit_count() for basis in bases for word in basis.values()]
     return LineTables(
-        bits=bits,
         solutions=gf2.to_words([answer >> checks for answer in answers], bits),
         leftovers=gf2.to_words(leftovers, checks),
         bases=words.reshape(*shape, words.shape[1]),

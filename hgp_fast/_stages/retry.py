@@ -36,4 +36,6 @@ def prepare(problem: Problem, *, retry_attempts: int = 12) -> StageFactory:
     make_bp = bp.prepare(problem, bp_rounds=30)
     make_ssf = ssf.prepare(problem) if ssf.is_quick(problem) else lambda: None
     make_repair = repair.prepare(problem)
-    return lambda: problem.kernels.Retry(problem.grid, settings, make_bp(), make_ssf(), make_repair())
+    return lambda: problem.kernels.Retry(
+        problem.grid, settings, make_bp(), make_ssf(), make_repair()
+    )

@@ -1,0 +1,13 @@
+from numpy.typing import ArrayLike
+
+from .._inputs import Bits
+
+class BitMatrix:
+    row_bytes: int
+    column_bytes: int
+    def __init__(self, height: int, column_start: ArrayLike, column_rows: ArrayLike) -> None: ...
+    def multiply(self, vectors: Bits, offsets: Bits | None, products: Bits) -> None: ...
+
+class Sampler:
+    def __init__(self, checks: BitMatrix, error_rate: float, key: int) -> None: ...
+    def sample(self, first_shot: int, errors: Bits, syndromes: Bits) -> None: ...

@@ -1,0 +1,167 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import stim
+from helpers import HAMMING, repetition, sample
+
+import hgp_fast as hf
+from hgp_fast._cli import main
+from hgp_fast._cli.plot import _curves
+from hgp_fast._simulation.results import read_results
+
+CODE = hf.bundled_code("peg34_900")
+CHECKS = CODE.hx.shape[0]
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs a command in an empty folder. Returns its status, output and messages."""
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("hamming.txt", HAMMING)
+
+    def cli(command):
+        try:
+            status = main(command.split())
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return cli
+
+
+def test_simulate_with_no_arguments_shows_the_papers_comparison(cli):
+    status, out, err = cli("simulate")
+    rates = {line.split()[0]: float(line.split()[5]) for line in out.splitlines()[2:]}
+    assert (status, err) == (0, "") and out.startswith("[[3600,144]]")
+    assert rates["ssf"] > 10 * rates["ssf+pal"] > 100 * rates["ssf+repair"]
+
+
+def test_simulate_prints_what_the_function_returns(cli):
+    status, out, _ = cli(
+        "simulate hamming.txt -p 0.02 0.05 -m ssf bp --error-type x --seed 3 --max-failures 40 "
+        "--option bp_rounds=2"
+    )
+    expected = hf.simulate(
+        hf.HgpCode(HAMMING), ["ssf", "bp"], error_rate=[0.02, 0.05], error_type="X", seed=3,
+        max_failures=40, bp_rounds=2,
+    )  # fmt: skip
+    assert status == 0
+    assert [line.split()[:5] for line in out.splitlines()[2:]] == [
+        list(map(str, (s.method, s.error_rate, s.shots, s.halts, s.logical_errors)))
+        for s in expected
+    ]
+
+
+def test_a_terminal_gets_a_progress_bar(cli, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "ssf, p = 0.01:   0%" in cli("simulate hamming.txt -m ssf --shots 100")[2]
+
+
+def test_code_describes(cli):
+    assert "peg34_10000  [[10000,400]]" in cli("code")[1]
+    out = cli("code hamming.txt")[1]
+    for fact in ("[[58,16]]", "bit degree 1 to 3", "check degree 4", "girth 4", "distance: 3"):
+        assert fact in out
+    code = hf.HgpCode(repetition(5), repetition(4))
+    np.save("hx.npy", code.hx.toarray())
+    np.save("hz.npy", code.hz.toarray())
+    out = cli("code hx.npy hz.npy --checks")[1]
+    assert "[[32,1]]" in out and "H2: 3 checks" in out and "distance: 4" in out
+
+
+@pytest.mark.parametrize("suffix", ["txt", "CSV", "json", "mtx", "npy", "npz"])
+def test_code_saves_the_seed_that_it_found(cli, suffix):
+    status, out, _ = cli(f"code --peg 16 3 4 --tries 5 --seed 7 --out seed.{suffix}")
+    seed = int(out.split("seed=")[1].split(")")[0])
+    assert status == 0 and 7 <= seed < 12
+    assert (hf.load_matrix(f"seed.{suffix}") != hf.peg(16, 3, 4, seed=seed)).nnz == 0
+
+
+@pytest.mark.parametrize("given, wanted", [("01", "b8"), ("b8", "01")])
+def test_decode_speaks_stims_formats(cli, given, wanted):
+    syndromes = sample(CODE, 0.02, 6000, 0)[1]
+    stim.write_shot_data_file(data=syndromes > 0, path="in", format=given, num_detectors=CHECKS)
+    status, _, err = cli(
+        f"decode peg34_900 -m ssf -i in --in-format {given} -o out --out-format {wanted} --halts h"
+    )
+    expected, converged = hf.Decoder(CODE, "ssf").decode_batch(syndromes, return_converged=True)
+    assert (status, err) == (0, f"6000 shots, {(~converged).sum()} halts\n")
+    found = stim.read_shot_data_file(path="out", format=wanted, num_measurements=CODE.n)
+    np.testing.assert_array_equal(found, expected)
+    np.testing.assert_array_equal(np.loadtxt("h"), ~converged)
+
+
+def test_decode_answers_each_shot_before_the_next_arrives():
+    errors, syndromes = sample(CODE, 0.003, 3, 1)
+    command = [sys.executable, "-m", "hgp_fast", "decode", "peg34_900", "-p", "0.01"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        for error, syndrome in zip(errors, syndromes, strict=True):
+            process.stdin.write((syndrome + 48).tobytes() + b"\r\n")
+            process.stdin.flush()
+            assert process.stdout.readline() == (error + 48).tobytes() + b"\n"
+    assert process.returncode == 0
+
+
+@pytest.mark.parametrize(
+    "kind, content, message",
+    [
+        ("01", b"0" * 21 + b"\n" + b"0" * 22, "line 2: expected 21 bits, got 22"),
+        ("01", b"0" * 20 + b"2\n", "line 1: expected only"),
+        ("b8", bytes(7), "shot 3: expected 3 bytes, got 1"),
+        ("b8", bytes(5) + b"\x20", "shot 2: a bit is set past"),
+    ],
+)
+def test_decode_names_bad_input_and_keeps_the_old_output(cli, tmp_path, kind, content, message):
+    (tmp_path / "in").write_bytes(content)
+    (tmp_path / "out").write_text("old")
+    status, _, err = cli(f"decode hamming.txt -m ssf -i in --in-format {kind} -o out")
+    assert status == 1 and message in err
+    assert (tmp_path / "out").read_text() == "old" and not list(tmp_path.glob("*.part"))
+
+
+def test_plots(cli, tmp_path):
+    cli("simulate hamming.txt -m ssf bp -p 0 0.02 --shots 300 -o r.csv")
+    cli("simulate hamming.txt -m bp -p 0.02 --shots 200 -o r.csv --seed 1")
+    cli("simulate hamming.txt -m bp -p 0.02 --shots 100 -o r.csv --option bp_rounds=1")
+    curves = _curves(read_results("r.csv"))
+    assert {label: [stats.shots for stats in curve] for label, curve in curves.items()} == {
+        "[[58,16]] ssf": [300, 300],
+        "[[58,16]] bp": [300, 500],
+        '[[58,16]] bp, options {"bp_rounds": 1}': [100],
+    }
+    assert cli("plot rates r.csv")[0] == cli("plot syndrome -o s.svg")[0] == 0
+    assert (tmp_path / "rates.png").read_bytes().startswith(b"\x89PNG")
+    assert "covering lines" in (tmp_path / "s.svg").read_text()
+
+
+@pytest.mark.parametrize(
+    "command, message",
+    [
+        ("", "required"),
+        ("simulate nothing.txt", "neither a file nor a bundled code"),
+        ("simulate .", "Is a directory"),
+        ("simulate -p nan", "between 0 and 0.5"),
+        ("simulate -p one", "invalid float"),
+        ("simulate -m osd", "unknown stage"),
+        ("simulate --shots 1.5", "invalid count"),
+        ("simulate --option rounds", "NAME=VALUE"),
+        ("simulate -o hamming.txt", "expected sinter's header"),
+        ("simulate hamming.txt hamming.txt --checks", "general decoder"),
+        ("code --peg 10 3 4", "must be an integer"),
+        ("code --peg 12 3 4 -o hamming.txt", "expected a new file"),
+        ("code --peg 12 3 4 -o seed.doc", "ending in"),
+        ("decode hamming.txt", "needs error_rate"),
+        ("decode hamming.txt -m ssf -o hamming.txt", "named twice"),
+        ("decode hamming.txt -m ssf -i missing", "missing: No such file"),
+        ("plot rates hamming.txt", "expected sinter's header"),
+        ("plot syndrome -p 0", "did not halt"),
+        ("plot syndrome -o hamming.txt", "not supported"),
+    ],
+)
+def test_mistakes_get_one_line_and_a_failing_status(cli, command, message):
+    status, out, err = cli(command)
+    assert status and not out
+    assert message in err and err.count("\n") == 1
+    np.testing.assert_array_equal(np.loadtxt("hamming.txt"), HAMMING)
