@@ -44,8 +44,8 @@ def read_error_model(dem: Any) -> ErrorModel:
     only_data = all(each.tag == DATA_TAG for each in dem.flattened() if each.type == "error")
     # Any model at all fits a grid one check wide, so that needs the word of the tags.
     shapes = [shape for shape in grid_shapes(detectors) if only_data or min(shape) > 1]
-    products = [product for shape in shapes for product in _fits(errors, *shape)]
-    products = sorted(products, key=Product.count_logicals) if errors else _noiseless(detectors)
+    fits = (product for shape in shapes for product in _fits(errors, *shape))
+    products = sorted(fits, key=Product.count_logicals) if errors else _noiseless(detectors)
     models = [_model_on(product, dict(errors), dem.num_observables) for product in products]
     exact = [model for model in models if _observes_all(model)]
     # Measurement errors can themselves complete a product, but not one with these logicals.

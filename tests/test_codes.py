@@ -21,13 +21,13 @@ from hgp_fast._codes.bundled import bundled_names
 from hgp_fast._codes.properties import code_distance_bounds, distance_bounds, girth
 
 BUNDLED = {
-    "peg34_900": (900, 36, 8, "cb9a83e7c96a"),
-    "peg34_1600": (1600, 64, 10, "fabf92ec8bd3"),
-    "peg34_3600": (3600, 144, 14, "3c5be400aef2"),
+    "peg34_900": (900, 36, 10, "97f649e0853a"),
+    "peg34_1600": (1600, 64, 10, "095b1b122f37"),
+    "peg34_3600": (3600, 144, 14, "1ffbdc65ab18"),
     "peg34_10000": (10000, 400, 18, "a85c97c4383f"),
-    "peg56_3904": (3904, 64, 18, "2081a01463a3"),
-    "peg56_6100": (6100, 100, 20, "b8a850171e36"),
-    "peg56_11956": (11956, 196, 26, "41e0ab1885d4"),
+    "peg56_3904": (3904, 64, 16, "bdb1f2acb9e1"),
+    "peg56_6100": (6100, 100, 20, "5e697660f06a"),
+    "peg56_11956": (11956, 196, 26, "fe67dc2a3c52"),
 }
 
 
@@ -129,7 +129,7 @@ def test_bundled_codes_never_change():
 
 
 def test_a_bundled_code_follows_from_its_recipe():
-    assert (hf.bundled_code("peg34_900").h1 != hf.peg(24, 3, 4, seed=10)).nnz == 0
+    assert (hf.bundled_code("peg34_900").h1 != hf.peg(24, 3, 4, seed=131)).nnz == 0
 
 
 def test_unknown_bundled_code():

@@ -1,0 +1,65 @@
+"""Reproduce the paper, race the peers and measure the limits."""
+
+import argparse
+import sys
+import time
+from pathlib import Path
+
+from . import accuracy, limits, paper_accuracy, paper_profile, peers, speed
+from .harness import MODES, Run, load_named
+
+PARTS = {
+    "profile": paper_profile.profile,
+    "lines": paper_accuracy.lines,
+    "lemma": paper_accuracy.lemma,
+    "pal": paper_accuracy.pal,
+    "curves": paper_accuracy.curves,
+    "ssf": speed.ssf,
+    "speed": speed.default_decoder,
+    "accuracy": accuracy.against_bp_osd,
+    "families": accuracy.families,
+    "error-floor": accuracy.error_floor,
+    "peers": peers.race,
+    "scaling": limits.scaling,
+    "machine": limits.machine,
+}
+
+
+def main() -> None:
+    summaries = "\n".join(
+        f"  {name:<12} {(part.__doc__ or '').splitlines()[0]}" for name, part in PARTS.items()
+    )
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        description=__doc__,
+        epilog=f"parts:\n{summaries}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("parts", nargs="*", metavar="PART", help="(default: all)")
+    add("--mode", choices=MODES, default="quick", help="seconds, two minutes, or two hours")
+    add("--code", nargs="+", default=[], help="bundled codes or seed files, for a part's own")
+    add("--select", help="which matrix of a file with several")
+    add("-p", "--error-rate", nargs="+", type=float, default=[], help="for a part's own")
+    add("--seed", type=int, default=2026, help="chooses the shots (default: 2026)")
+    add("--out", type=Path, default=Path("benchmark-results"), help="(default: benchmark-results)")
+    arguments = parser.parse_args()
+    try:
+        for name in set(arguments.parts) - PARTS.keys():
+            raise ValueError(f"unknown part {name!r}; expected one of {', '.join(PARTS)}")
+        codes = dict(load_named(source, arguments.select) for source in arguments.code)
+        for name in arguments.parts or PARTS:
+            started = time.perf_counter()
+            run = Run(
+                name, arguments.mode, arguments.seed, codes, arguments.error_rate, arguments.out
+            )
+            PARTS[name](run)
+            print(f"({name}: {time.perf_counter() - started:.0f} s; saved as {run.stem}.*)\n")
+    except (ValueError, OSError, ImportError) as error:
+        sys.exit(f"benchmarks: {error}")
+    except KeyboardInterrupt:
+        sys.exit("benchmarks: interrupted")
+
+
+if __name__ == "__main__":
+    main()

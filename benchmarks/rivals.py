@@ -1,0 +1,46 @@
+"""Other people's decoders, set up as their users would."""
+
+from typing import Any
+
+import ldpc
+import numpy as np
+import scipy.sparse as sp
+
+import hgp_fast as hf
+from hgp_fast._extras import import_extra
+
+SCHEDULES = ["parallel", "serial"]
+
+
+def _settings(rate: float, schedule: str) -> dict[str, Any]:
+    # ldpc needs a prior above zero.
+    prior = {"error_rate": max(rate, 1e-9), "schedule": schedule}
+    return {"bp_method": "ms", "ms_scaling_factor": 0.75, "max_iter": 50, **prior}
+
+
+def bp(code: hf.HgpCode, rate: float, schedule: str) -> Any:
+    return ldpc.BpDecoder(code.hx.copy(), input_vector_type="syndrome", **_settings(rate, schedule))
+
+
+def bp_osd(code: hf.HgpCode, rate: float, schedule: str, order: int = 7) -> Any:
+    order = min(order, max(code.n - code.hx.shape[0], code.k))  # ldpc crashes above n - rank
+    osd = {"osd_method": "osd_cs" if order else "osd_0", "osd_order": order}
+    return ldpc.BpOsdDecoder(code.hx.copy(), **osd, **_settings(rate, schedule))
+
+
+def bp_lsd(code: hf.HgpCode, rate: float, schedule: str) -> Any:
+    return ldpc.BpLsdDecoder(code.hx.copy(), lsd_order=0, **_settings(rate, schedule))
+
+
+def relay(code: hf.HgpCode, rate: float, solutions: int) -> Any:
+    """The settings of Relay-BP's README, which keeps the best of 5 solutions."""
+    return import_extra("relay_bp", "bench").RelayDecoderF32(
+        sp.csr_matrix(code.hx),
+        error_priors=np.full(code.n, max(rate, 1e-9)),
+        gamma0=0.65,
+        pre_iter=80,
+        num_sets=100,
+        set_max_iter=60,
+        gamma_dist_interval=(-0.24, 0.66),
+        stop_nconv=solutions,
+    )
