@@ -7,10 +7,12 @@ import re
 import resource
 import sys
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -84,7 +86,7 @@ def machine(run: Run) -> None:
         count = run.size(10**5, 3 * 10**7, 10**8) // code.n + 1
         syndromes = run.shots(code, rate, count).packed
         decoder = hf.Decoder(code, method, error_rate=rate)
-        jobs = {"1 thread": partial(decode_packed, decoder, syndromes)}
+        jobs: dict[str, Callable[[], Any]] = {"1 thread": partial(decode_packed, decoder, syndromes)}
         jobs |= {f"{n} threads": partial(decode_packed, decoder, syndromes, n) for n in cores}
         for build in _kernels.available_instruction_sets():
             module = importlib.import_module(f"{_kernels.__name__}.{build}")
@@ -96,7 +98,7 @@ def machine(run: Run) -> None:
         jobs["floor"] = partial(decode_packed, decoder, np.full_like(syndromes, 0))
         jobs["simulate"] = partial(
             hf.simulate, code, method, error_rate=rate, shots=count, seed=run.seed, workers=1
-        )  # type: ignore[assignment]
+        )
         seconds = median_seconds(jobs, run.size(1, 3, 25))
         row = {f"{key} us": 1e6 * value / count for key, value in seconds.items()}
         row |= {f"{n}-thread gain": seconds["1 thread"] / seconds[f"{n} threads"] for n in cores}

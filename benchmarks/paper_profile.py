@@ -1,6 +1,7 @@
 """The three profiling tables of the paper's appendix."""
 
 import importlib
+from collections.abc import Mapping
 from functools import partial
 
 import hgp_fast as hf
@@ -16,7 +17,7 @@ _WATERFALL = {
     "ssf": (None,) * 5,
 }
 _COLUMNS = ["scorer calls", "us per call", "ms scoring", "Waterfall calls", "ms per sample"]
-_TABLES = {"Gray code": _GRAY, "Skipping satisfied views": _SKIP, "Waterfall": _WATERFALL}
+_TABLES: dict[str, Mapping[str, tuple[float | None, ...]]] = {"Gray code": _GRAY, "Skipping satisfied views": _SKIP, "Waterfall": _WATERFALL}
 
 
 def profile(run: Run) -> None:

@@ -49,7 +49,7 @@ def _race(
     shots = turns * min(max(int(run.size(0, 1.5, 40) / pace / turns), 2), 400)
     sample = run.shots(code, rate, shots)
     syndromes = sample.unpacked()
-    ours = {
+    ours: dict[str, Callable[[], Any]] = {
         "packed": partial(decode_packed, decoder, sample.packed),
         "unpacked": partial(decoder.decode_batch, syndromes),
         "loop": partial(decode_each, decoder, syndromes),

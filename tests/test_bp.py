@@ -54,7 +54,7 @@ def test_layered_bp_converges_about_as_often_as_ldpc():
 
 def test_erasures_are_decoded_as_well_as_they_can_be():
     rng = np.random.default_rng(2)
-    erased = rng.random((150, CODE.n)) < 0.25
+    erased = rng.random((150, CODE.n)) < 0.36
     errors = (erased & (rng.random(erased.shape) < 0.5)).astype(np.uint8)
     syndromes = syndromes_of(CODE.hx, errors)
     decoder = hf.Decoder(CODE, error_rate=0.1)

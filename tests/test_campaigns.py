@@ -132,11 +132,18 @@ def test_a_file_of_something_else_is_refused_untouched(tmp_path, content):
     assert out.read_bytes() == content
 
 
-def test_a_damaged_row_is_named(tmp_path):
+@pytest.mark.parametrize(
+    "rows, message",
+    [
+        ("10,20,0,1,a,id,{},\n", "line 2: expected counts"),
+        ("10,2,0,1,a,id,{},\n10,2,0,1,b,id,{},\n", "line 3: .*the same settings"),
+    ],
+)
+def test_a_damaged_row_is_named(tmp_path, rows, message):
     out = tmp_path / "out.csv"
     ResultsFile(out).close()
-    out.write_text(out.read_text() + "10,20,0,1,a,b,{},\n")
-    with pytest.raises(ValueError, match="line 2: expected counts"):
+    out.write_text(out.read_text() + rows)
+    with pytest.raises(ValueError, match=message):
         run(10, out=out)
 
 

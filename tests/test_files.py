@@ -62,6 +62,9 @@ TEXTS = {
     ).decode(),
     "one.code": code_file,
     "rows.json": lambda m: json.dumps(m.tolist(), indent=1),
+    "floats.json": lambda m: json.dumps(
+        {"bit_nbhd": supports(m.T, 0.0), "check_nbhd": supports(m, 0.0)}
+    ),
     "lists.json": lambda m: json.dumps({"bit_nbhd": supports(m.T), "check_nbhd": supports(m)}),
 }
 BINARIES = {
@@ -184,6 +187,7 @@ BANNER = "%%MatrixMarket matrix coordinate integer general\n"
         ("a.txt", "l 0 1\n0 1 1\n", "line 1: expected 0 or 1 in field 1, got 'l'"),
         ("a.txt", "1 0 1\nmore\n0 1 1\n", "line 2"),
         ("a.txt", "1 0 1; 0 1 1\n", "line 1"),
+        ("a.csv", "#REF!,0,1\n0,1,1\n", "line 1: expected 0 or 1 in field 1, got '#REF!'"),
         ("a.csv", "1,,1\n0,1,1\n", "field 2, got nothing"),
         ("a.txt", "2 4\n0 1\n2 4\n", "line 3: index 4 is out of range; expected 0 to 3"),
         ("a.txt", "2 4\n0 1\n2 2\n", "line 3: an index is repeated"),

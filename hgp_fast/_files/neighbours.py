@@ -116,17 +116,21 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
+def _is_index(value: Any) -> bool:
+    return type(value) is int or (type(value) is float and value.is_integer())
+
+
 def _from_object(value: dict[str, Any]) -> Named:
     sides: list[list[Listed]] = []
     for key, size in zip(_LISTS, "nm", strict=True):
         lists = value.get(key)
         if not isinstance(lists, list) or not all(
-            isinstance(item, list) and all(type(index) is int for index in item) for item in lists
+            isinstance(item, list) and all(map(_is_index, item)) for item in lists
         ):
             raise FormatError(
                 f"expected dense rows, or an object whose {key!r} is a list of lists of integers"
             )
         if value.get(size) not in (None, len(lists)):
             raise FormatError(f"{size} is {value[size]!r}, but {key} has {len(lists)} lists")
-        sides.append([(indices, None) for indices in lists])
+        sides.append([(list(map(int, indices)), None) for indices in lists])
     return str(value.get("id", "")), _from_neighbourhoods(*sides)

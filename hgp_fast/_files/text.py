@@ -12,7 +12,8 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_COMMENT = re.compile(r"#|%|//")
+# A spreadsheet's error cell is a broken entry, not the start of a comment.
+_COMMENT = re.compile(r"#(?!N/A|[A-Z]+(?:/0)?[!?])|%|//")
 _NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|nan|inf)|true|false", re.I | re.A)
 _BITS = {"0": 0, "1": 1, "false": 0, "true": 1}
 

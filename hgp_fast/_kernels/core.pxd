@@ -42,7 +42,7 @@ cdef struct Shot:
     uint64_t* residual[2]  # bits of (check, lane): transposes of each other between stages
     uint64_t* flips[2]  # bits of (bit, lane): the correction so far
     Py_ssize_t weight  # unsatisfied checks
-    Py_ssize_t doubt  # what line repair has added to the cost of the correction
+    Py_ssize_t doubt  # cost that the stages after BP added, which may be a sign of a mistake
     const Priors* priors
 
 

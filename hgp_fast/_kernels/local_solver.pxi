@@ -79,7 +79,7 @@ cdef class LocalSolver(Scratch):
 
     cdef Py_ssize_t admit(self, const Shot* shot, Py_ssize_t check, Py_ssize_t lane) noexcept nogil:
         """The number of a check of side 0, or -1 if there is no room. Queues its qubits."""
-        cdef Py_ssize_t s, edge, bit, belief, index = check * self.sides[0].lanes + lane
+        cdef Py_ssize_t s, edge, bit, index = check * self.sides[0].lanes + lane
         cdef const Side* side
         if self.number_of[index] or self.size == self.capacity:
             return self.number_of[index] - 1
@@ -93,12 +93,19 @@ cdef class LocalSolver(Scratch):
                 bit = side.check_bits[edge]
                 if not cell(self.queued[s], side.bit_rows, bit, lane):
                     self.queued[s][word_of(side.bit_rows, bit, lane)] |= bit_of(lane)
-                    belief = <signed char>self.banks[s].beliefs[byte_of(side.bit_rows, bit, lane)]
-                    if cell(shot.flips[s], side.bit_rows, bit, lane):
-                        belief = -belief
-                    push(&self.queue, 129 - belief, s, bit, lane)
+                    push(&self.queue, self.rank_of(shot, s, bit, lane), s, bit, lane)
             check, lane = lane, check
         return self.size - 1
+
+    cdef inline Py_ssize_t rank_of(
+        self, const Shot* shot, Py_ssize_t s, Py_ssize_t bit, Py_ssize_t lane
+    ) noexcept nogil:
+        """Higher the less BP objects to toggling the qubit, and lowest if it is known good."""
+        cdef Py_ssize_t rows = self.sides[s].bit_rows, at = byte_of(rows, bit, lane)
+        cdef Py_ssize_t belief = <signed char>self.banks[s].beliefs[at]
+        if cell(shot.flips[s], rows, bit, lane):
+            return 130 + belief
+        return 1 if shot.priors.cost[s][at] == CERTAIN_COST else 130 - belief
 
     cdef bint add_qubit(self, const Shot* shot, Entry qubit) noexcept nogil:
         cdef const Side* side = &self.sides[qubit.kind]

@@ -42,7 +42,7 @@ cdef class Retry(Stage):
 
     cdef int run(self, Shot* shot) except -1 nogil:
         cdef Py_ssize_t attempt, agreed = 0
-        if not shot.weight and shot.doubt < self.least_doubt:
+        if not shot.weight and shot.doubt < self.least_doubt and not self.flips_certain(shot):
             return 0
         self.counts[RETRY_RUNS] += 1
         self.recover_syndrome(shot)
@@ -64,6 +64,18 @@ cdef class Retry(Stage):
                     break
         shot.doubt = 0
         return 0
+
+    cdef bint flips_certain(self, const Shot* shot) noexcept nogil:
+        cdef Py_ssize_t s, index
+        cdef uint64_t word
+        for s in range(2 * shot.priors.any_certain):
+            for index in range(bit_words(&self.sides[s])):
+                word = shot.flips[s][index]
+                while word:
+                    if shot.priors.cost[s][64 * index + lowest_bit(word)] == CERTAIN_COST:
+                        return True
+                    word &= word - 1
+        return False
 
     cdef void recover_syndrome(self, const Shot* shot) noexcept nogil:
         cdef const Side* side
@@ -90,6 +102,9 @@ cdef class Retry(Stage):
             memset(trial.flips[s], 0, 8 * bit_words(&self.sides[s]))
             self.jitter(s, attempt)
         self.bp.run_layered(trial, attempt & 1, self.bp.opening_summary(attempt & 1))
+        # Erasures stall BP on sets that only elimination solves, however many checks they leave.
+        if trial.priors.any_certain and attempt % 2 == 0:
+            self.solve_locally()
         if trial.weight > self.hopeless_weight:
             return 0
         if (attempt + 1) % self.solver_period == 0:

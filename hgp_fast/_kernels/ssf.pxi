@@ -132,6 +132,7 @@ cdef class Ssf(Stage):
 
     cdef int run(self, Shot* shot) except -1 nogil:
         self.counts[SSF_RUNS] += 1
+        shot.doubt += shot.priors.any_certain  # it knows no priors, and may flip a known-good qubit
         if self.idle_checks != NULL:
             self.set_aside_idle_checks(shot)
         # From here until the end, only side 0's residual is kept.

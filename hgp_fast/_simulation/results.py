@@ -142,10 +142,13 @@ def _parse(data: bytes, path: str | os.PathLike[str]) -> list[Row]:
             if number == lines[0][0]:
                 raise ValueError(f"expected sinter's header, {','.join(COLUMNS)}")
             row = _row(fields)
+            earlier = rows.get(row.strong_id, row)
+            if (earlier.metadata, earlier.stats.method) != (row.metadata, row.stats.method):
+                raise ValueError("expected rows with one strong_id to have the same settings")
         except (ValueError, csv.Error) as error:
             raise ValueError(f"{path}, line {number}: {error}") from None
-        if row.strong_id in rows:
-            row = replace(row, stats=summed(rows[row.strong_id].stats, row.stats))
+        if earlier is not row:
+            row = replace(row, stats=summed(earlier.stats, row.stats))
         rows[row.strong_id] = row
     return list(rows.values())
 
