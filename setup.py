@@ -16,6 +16,7 @@ BUILD = "build/checked" if CHECKED else "build/release"
 KERNELS = "hgp_fast/_kernels"
 
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+# The kernels spell out their vectors. On their short scalar loops, more only adds set-up code.
 COMPILE = ["-O1", "-g1", *SANITIZERS] if CHECKED else ["-O3", "-g0", "-fno-tree-vectorize"]
 AVX2 = ["-mavx2", "-mbmi", "-mbmi2", "-mpopcnt"]
 AVX512 = [*AVX2, "-mavx512f", "-mavx512bw", "-mavx512vl", "-mavx512dq"]

@@ -21,6 +21,7 @@ from tqdm import tqdm
 import hgp_fast as hf
 from hgp_fast import _kernels
 from hgp_fast._codes.bundled import bundled_names
+from hgp_fast._extras import import_extra
 from hgp_fast._inputs import Bits, one_probability
 from hgp_fast._simulation.noise import Noise, unpack
 
@@ -82,7 +83,9 @@ class Run:
         self._save()
 
     def figure(self, figure: Any, name: str = "") -> None:
-        figure.savefig(f"{self.stem}{name and '-'}{name}.png")
+        with import_extra("matplotlib", "plot").rc_context({"svg.fonttype": "none"}):
+            for kind in ("png", "svg"):
+                figure.savefig(f"{self.stem}{name and '-'}{name}.{kind}")
 
     def _save(self) -> None:
         about = {"command": sys.argv[1:], "mode": self.mode, "seed": self.seed, **_environment()}

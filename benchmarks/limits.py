@@ -86,7 +86,9 @@ def machine(run: Run) -> None:
         count = run.size(10**5, 3 * 10**7, 10**8) // code.n + 1
         syndromes = run.shots(code, rate, count).packed
         decoder = hf.Decoder(code, method, error_rate=rate)
-        jobs: dict[str, Callable[[], Any]] = {"1 thread": partial(decode_packed, decoder, syndromes)}
+        jobs: dict[str, Callable[[], Any]] = {
+            "1 thread": partial(decode_packed, decoder, syndromes)
+        }
         jobs |= {f"{n} threads": partial(decode_packed, decoder, syndromes, n) for n in cores}
         for build in _kernels.available_instruction_sets():
             module = importlib.import_module(f"{_kernels.__name__}.{build}")

@@ -17,7 +17,11 @@ _WATERFALL = {
     "ssf": (None,) * 5,
 }
 _COLUMNS = ["scorer calls", "us per call", "ms scoring", "Waterfall calls", "ms per sample"]
-_TABLES: dict[str, Mapping[str, tuple[float | None, ...]]] = {"Gray code": _GRAY, "Skipping satisfied views": _SKIP, "Waterfall": _WATERFALL}
+_TABLES: dict[str, Mapping[str, tuple[float | None, ...]]] = {
+    "Gray code": _GRAY,
+    "Skipping satisfied views": _SKIP,
+    "Waterfall": _WATERFALL,
+}
 
 
 def profile(run: Run) -> None:

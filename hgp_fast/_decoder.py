@@ -19,7 +19,6 @@ from ._stages import STAGES, options_for, parse_method, reject_unused_options
 from ._stages.problem import Problem
 
 MAX_THREADS = 1024
-_CONVERGED, _NOT_BINARY = 1, 2  # outcomes of a shot, as in _kernels/core.pxd
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,24 +213,16 @@ class Decoder:
         rates = None if error_rate is None else _inputs.rate_rows(error_rate, qubits, len(rows))
         width = (qubits + 7) // 8 if bit_packed_corrections else qubits
         corrections = np.empty((len(rows), width), dtype=np.uint8)
-        outcomes = np.empty(len(rows), dtype=np.uint8)
+        converged = np.empty(len(rows), dtype=np.uint8)
 
         def decode_rows(workspace: core.Workspace, start: int, stop: int) -> int:
-            stop = workspace.decode_rows(
-                rows, bit_packed_shots, corrections, bit_packed_corrections, outcomes, rates,
+            return workspace.decode_rows(
+                rows, bit_packed_shots, corrections, bit_packed_corrections, converged, rates,
                 start, stop,
             )  # fmt: skip
-            if outcomes[stop - 1] == _NOT_BINARY:
-                if not bit_packed_shots:
-                    _inputs.require_binary(rows[stop - 1], f"row {stop - 1} of syndromes")
-                raise ValueError(
-                    f"row {stop - 1} of syndromes has a bit set past its {checks} checks; "
-                    "expected zero padding and little bit order"
-                )
-            return stop
 
         run_batch(self._pool, decode_rows, len(rows), threads)
-        return (corrections, outcomes == _CONVERGED) if return_converged else corrections
+        return (corrections, converged.view(bool)) if return_converged else corrections
 
     def __repr__(self) -> str:
         return f"<Decoder {self.method} for {self._error_type} errors on {self._code.n} qubits>"
@@ -261,6 +252,6 @@ class Decoder:
 
     def _decode_shot(self, workspace: core.Workspace, bits: Bits, rates: Rates | None) -> Bits:
         correction = np.empty((1, self._code.n), dtype=np.uint8)
-        outcome = np.empty(1, dtype=np.uint8)
-        workspace.decode_rows(bits[None], False, correction, False, outcome, rates, 0, 1)
+        converged = np.empty(1, dtype=np.uint8)
+        workspace.decode_rows(bits[None], False, correction, False, converged, rates, 0, 1)
         return correction[0]

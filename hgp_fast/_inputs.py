@@ -47,7 +47,11 @@ def numeric_array(values: Any, name: str) -> NDArray[Any]:
 def require_binary(array: NDArray[Any], name: str) -> None:
     if array.dtype.kind == "b" or array.size == 0:
         return
-    if array.dtype.kind != "f" and array.min() >= 0 and array.max() <= 1:
+    if (
+        array.dtype.kind != "f"
+        and array.max() <= 1
+        and (array.dtype.kind == "u" or array.min() >= 0)
+    ):
         return
     wrong = (array != 0) & (array != 1)
     if wrong.any():
@@ -96,7 +100,6 @@ def one_syndrome(values: Any, length: int) -> Bits:
 
 
 def syndrome_rows(values: Any, length: int, packed: bool) -> Bits:
-    """Contiguous rows of bytes. The kernels check the values of uint8 input as they read it."""
     array = numeric_array(values, "syndromes")
     width = (length + 7) // 8 if packed else length
     if array.shape == (0,):
@@ -104,12 +107,25 @@ def syndrome_rows(values: Any, length: int, packed: bool) -> Bits:
     if array.ndim != 2 or array.shape[1] != width:
         layout = f"{length} checks packed in bytes" if packed else "one bit for each check"
         raise ValueError(f"syndromes must have shape (shots, {width}), {layout}, got {array.shape}")
-    if packed and array.dtype != np.uint8:
-        if array.dtype.kind not in "ui" or ((array < 0) | (array > 255)).any():
-            raise ValueError(f"packed syndromes must be bytes, 0 to 255, got dtype {array.dtype}")
-    elif array.dtype != np.uint8:
+    if packed:
+        _require_packed(array, length)
+    else:
         require_binary(array, "syndromes")
     return np.ascontiguousarray(array, dtype=np.uint8)
+
+
+def _require_packed(rows: NDArray[Any], length: int) -> None:
+    if rows.size == 0:
+        return
+    if rows.dtype != np.uint8 and not (
+        rows.dtype.kind in "ui" and 0 <= rows.min() <= rows.max() <= 255
+    ):
+        raise ValueError(f"packed syndromes must be bytes, 0 to 255, got dtype {rows.dtype}")
+    if length % 8 and (padded := np.flatnonzero(rows[:, -1] >> length % 8)).size:
+        raise ValueError(
+            f"row {padded[0]} of syndromes has a bit set past its {length} checks; "
+            "expected zero padding and little bit order"
+        )
 
 
 def probabilities(values: Any, name: str = "error_rate") -> Rates:

@@ -5,6 +5,12 @@ import pytest
 from hgp_fast import _kernels
 
 
+@pytest.fixture(autouse=True)
+def outside_the_checkout(tmp_path, monkeypatch):
+    """So that subprocesses import the installed package."""
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.fixture
 def use_instruction_set(monkeypatch):
     """Call with a name to build later decoders on that instruction set."""

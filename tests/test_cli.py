@@ -16,9 +16,8 @@ CHECKS = CODE.hx.shape[0]
 
 
 @pytest.fixture
-def cli(tmp_path, monkeypatch, capsys):
+def cli(capsys):
     """Runs a command in an empty folder. Returns its status, output and messages."""
-    monkeypatch.chdir(tmp_path)
     np.savetxt("hamming.txt", HAMMING)
 
     def cli(command):

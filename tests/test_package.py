@@ -114,6 +114,8 @@ def test_another_cython_module_decodes_without_the_gil(tmp_path, monkeypatch):
     (tmp_path / "simulator.pyx").write_text(example)
     (tmp_path / "packed.pyx").write_text(PACKED)
     monkeypatch.setenv("CFLAGS", "-O0")
+    if Path(hf.__file__).parent.parent == ROOT:  # Cython cannot see into an editable install.
+        monkeypatch.setenv("PYTHONPATH", str(ROOT))
     for step in (
         ["-m", "Cython.Build.Cythonize", "-i", "simulator.pyx", "packed.pyx"],
         ["-c", USE_NATIVE],

@@ -6,6 +6,12 @@ import os
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+if importlib.util.find_spec(f"{__name__}.core") is None:
+    raise ImportError(
+        f"hgp_fast in {os.path.dirname(os.path.dirname(__file__))} is not compiled: "
+        "run `pip install -e .` in the checkout, or leave it to use an installed copy"
+    )
+
 from . import core
 
 _VARIABLE = "HGP_FAST_SIMD"

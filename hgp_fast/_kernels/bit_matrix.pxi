@@ -17,11 +17,15 @@ cdef void transpose_bits(
     const uint64_t* source, uint64_t* target, Py_ssize_t rows, Py_ssize_t lanes
 ) noexcept nogil:
     cdef Py_ssize_t plane, tile
+    if 0 < rows <= 32 and 0 < lanes <= 32:
+        transpose_bit_tile(source, target, 5)
+        return
     for plane in range(padded(lanes) >> 6):
         for tile in range(padded(rows) >> 6):
             transpose_bit_tile(
                 source + plane * padded(rows) + 64 * tile,
                 target + tile * padded(lanes) + 64 * plane,
+                6,
             )
 
 
@@ -142,24 +146,33 @@ cdef void unpack_bytes(const uint8_t* flat, Py_ssize_t count, uint8_t* values) n
     memcpy(values + whole * LANES, tail, count % LANES)
 
 
+cdef inline uint64_t parity_of(
+    Py_ssize_t degree, const int32_t* bits, const uint64_t* flips
+) noexcept nogil:
+    cdef Py_ssize_t k
+    cdef uint64_t word = 0
+    for k in range(degree):
+        word ^= flips[bits[k]]
+    return word
+
+
 cdef inline void parities(
     const Side* side, const uint64_t* flips, uint64_t* syndrome
 ) noexcept nogil:
     """The syndrome of one plane of a side's flips."""
-    cdef Py_ssize_t check, edge, checks = side.checks
+    cdef Py_ssize_t check, checks = side.checks
     cdef const int32_t* start = side.check_start
     cdef const int32_t* bits = side.check_bits
-    cdef uint64_t word
-    for check in range(checks):
-        edge = start[check]
-        word = 0
-        if start[check + 1] - edge >= 3:
-            word = flips[bits[edge]] ^ flips[bits[edge + 1]] ^ flips[bits[edge + 2]]
-            edge += 3
-        while edge < start[check + 1]:
-            word ^= flips[bits[edge]]
-            edge += 1
-        syndrome[check] = word
+    cdef bint regular = start[checks] == checks * side.max_check_degree
+    if regular and side.max_check_degree == 3:
+        for check in range(checks):
+            syndrome[check] = parity_of(3, bits + 3 * check, flips)
+    elif regular and side.max_check_degree == 4:
+        for check in range(checks):
+            syndrome[check] = parity_of(4, bits + 4 * check, flips)
+    else:
+        for check in range(checks):
+            syndrome[check] = parity_of(start[check + 1] - start[check], bits + start[check], flips)
 
 
 cdef inline Py_ssize_t check_words(const Side* side) noexcept nogil:

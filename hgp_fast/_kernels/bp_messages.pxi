@@ -177,8 +177,9 @@ cdef void take_guess(const Side* side, Bank* bank) noexcept nogil:
         guess = bank.guess + plane * side.bit_rows
         parity = bank.parity + plane * side.check_rows
         for bit in range(bits):
-            word = v_sign_bits(v_load(beliefs + 64 * bit))
-            for part in range(1, parts):
-                word |= v_sign_bits(v_load(beliefs + 64 * bit + LANES * part)) << (LANES * part)
-            guess[bit] = word & valid
+            guess[bit] = v_sign_bits(v_load(beliefs + 64 * bit)) & valid
+        for part in range(1, parts):
+            for bit in range(bits):
+                word = v_sign_bits(v_load(beliefs + 64 * bit + LANES * part))
+                guess[bit] |= (word << (LANES * part)) & valid
         parities(side, guess, parity)

@@ -38,7 +38,7 @@ class Workspace(Scratch):
         packed_in: bool,
         corrections: Bits,
         packed_out: bool,
-        outcomes: Bits,
+        converged: Bits,
         rates: Rates | None,
         start: int,
         stop: int,

@@ -176,18 +176,19 @@ PRIMITIVE void transpose_byte_tile(const uint8_t *from, uint8_t *to) {
     }
 }
 
-/* Transpose 64 words of 64 bits, by exchanging off-diagonal blocks of side 32, 16, ... 1. */
-PRIMITIVE void transpose_bit_tile(const uint64_t *from, uint64_t *to) {
-    enum { WORDS = LANES / 8, VECTORS = 64 / WORDS };
-    vec_words rows[VECTORS], index = {0};
+/* Transpose 2^levels words of as many bits, by exchanging ever smaller off-diagonal blocks. */
+PRIMITIVE void transpose_bit_tile(const uint64_t *from, uint64_t *to, const int levels) {
+    enum { WORDS = LANES / 8 };
+    const int vectors = (1 << levels) / WORDS;
+    vec_words rows[64 / WORDS], index = {0};
     for (int k = 0; k < WORDS; k++) index[k] = k;
-    for (int k = 0; k < VECTORS; k++) rows[k] = (vec_words)v_load(from + WORDS * k);
+    for (int k = 0; k < vectors; k++) rows[k] = (vec_words)v_load(from + WORDS * k);
 #pragma GCC unroll 6
-    for (int level = 5; level >= 0; level--) {
+    for (int level = levels - 1; level >= 0; level--) {
         const int side = 1 << level;
         const uint64_t low = UINT64_MAX / ((UINT64_C(1) << side) + 1);
 #pragma GCC unroll 32
-        for (int k = 0; k < VECTORS; k++) {
+        for (int k = 0; k < vectors; k++) {
             if (side < WORDS) {
                 vec_words partner = {0}, upper = (vec_words)((index & side) != 0);
 #if defined(__clang__)
@@ -204,7 +205,7 @@ PRIMITIVE void transpose_bit_tile(const uint64_t *from, uint64_t *to) {
             }
         }
     }
-    for (int k = 0; k < VECTORS; k++) v_store(to + WORDS * k, (vec)rows[k]);
+    for (int k = 0; k < vectors; k++) v_store(to + WORDS * k, (vec)rows[k]);
 }
 
 #endif

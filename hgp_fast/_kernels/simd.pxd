@@ -37,4 +37,4 @@ cdef extern from "simd.h" nogil:
     uint64_t v_at_least(vec a, vec b)
 
     void transpose_byte_tile(const uint8_t* source, uint8_t* target)
-    void transpose_bit_tile(const uint64_t* source, uint64_t* target)
+    void transpose_bit_tile(const uint64_t* source, uint64_t* target, int levels)

@@ -8,64 +8,10 @@
 # A set within one sector scores no more than its best qubit. So single qubits are queued by their
 # gain, and a generator stands only for its mixed sets, bounded by the weight of its view.
 
-cdef struct Tally:
-    uint8_t* unsatisfied  # checks of each qubit, at [lane * stride + bit]; zero between shots
-    uint8_t* majority  # for each bit, the count from which a flip gains
-    Py_ssize_t stride
-
-
-cdef inline Py_ssize_t find_heavy_views(
-    Py_ssize_t height, const int32_t* rows, const Tally* tally, Py_ssize_t width, uint8_t least,
-    int32_t i, Hit* hits,
-) noexcept nogil:
-    """List the generators (i, j) whose views weigh `least` or more: side 1's tallies, summed."""
-    cdef Py_ssize_t block, k, found = 0, stride = tally.stride
-    cdef const uint8_t* counts = tally.unsatisfied
-    cdef vec weights
-    cdef uint64_t heavy
-    for block in range((width + LANES - 1) >> lowest_bit(LANES)):
-        weights = v_set(0)
-        for k in range(height):
-            weights = v_add(weights, v_load(counts + rows[k] * stride + block * LANES))
-        heavy = v_at_least(weights, v_set(least))
-        hits[found] = Hit(heavy, i, block * LANES)
-        found += heavy != 0
-    return found
-
-
-cdef inline Py_ssize_t tally_check(
-    const Side* side, const Tally* tally, Py_ssize_t check, int32_t lane, Site* gaining
-) noexcept nogil:
-    """Count an unsatisfied check, and list the qubits that it gives a majority."""
-    cdef uint8_t* counts = tally.unsatisfied + lane * tally.stride
-    cdef const uint8_t* majority = tally.majority
-    cdef const int32_t* bit = side.check_bits + side.check_start[check]
-    cdef const int32_t* end = side.check_bits + side.check_start[check + 1]
-    cdef Py_ssize_t at, found = 0
-    cdef uint8_t count
-    while bit != end:
-        at = bit[0]
-        count = counts[at] + 1
-        counts[at] = count
-        gaining[found] = Site(at, lane)
-        found += count == majority[at]
-        bit += 1
-    return found
-
-
-cdef inline void add_to_tally(
-    const Side* side, const Tally* tally, Py_ssize_t check, Py_ssize_t lane, int change
-) noexcept nogil:
-    cdef uint8_t* counts = tally.unsatisfied + lane * tally.stride
-    cdef const int32_t* bit = side.check_bits + side.check_start[check]
-    cdef const int32_t* end = side.check_bits + side.check_start[check + 1]
-    while bit != end:
-        counts[bit[0]] += change
-        bit += 1
-
-
 cdef enum:
     SSF_RUNS, SSF_SCORER_CALLS, SSF_QUEUED_FLIPS
+    # From here one shot can take minutes, so Ctrl-C is looked for within it.
+    SLOW_DEGREE = 11
 
 
 @cython.final
@@ -118,14 +64,13 @@ cdef class Ssf(Stage):
         self.raised = <Site*>self.allocate(2 * MAX_SSF_VIEW + 1, sizeof(Site))
         self.find_idle_checks()
 
-        # A full queue is rebuilt. Past the limit there is room for all that one step can push.
+        # A full queue is rebuilt. Below the limit there is room to reach the next flip: each qubit
+        # once, and each generator from two scans and two scorings. Above it, room for one step.
         generators = sides[0].bits * sides[1].bits
-        around_check = (sides[0].max_check_degree + 1) * (sides[1].max_check_degree + 1)
         view = sides[0].max_bit_degree * sides[1].max_bit_degree
-        self.queue_limit = 2 * (grid.num_qubits + generators) + 1
-        self.queue.nodes = <Entry*>self.allocate(
-            self.queue_limit + generators + (2 * view + 1) * around_check + 4, sizeof(Entry)
-        )
+        one_step = generators + view * (sides[0].max_check_degree + sides[1].max_check_degree)
+        self.queue_limit = grid.num_qubits + 4 * generators + 2
+        self.queue.nodes = <Entry*>self.allocate(self.queue_limit + one_step + 3, sizeof(Entry))
         self.queue.words = tables.of_score.max() // 64 + 1
         self.queue.heads = <int32_t*>self.allocate(64 * self.queue.words, 4)
         self.queue.occupied = <uint64_t*>self.allocate(self.queue.words, 8)
@@ -324,6 +269,9 @@ cdef class Ssf(Stage):
                     mask |= cell(residual, rows, checks[position], lanes[line]) << position
             lines[line] = mask
         self.counts[SSF_SCORER_CALLS] += 1
+        if length >= SLOW_DEGREE:
+            with gil:
+                PyErr_CheckSignals()
         cdef Choice choice = best_choice(&self.ranks, lines, count, length, bound)
         if choice.rank < rank:
             push(&self.queue, choice.rank, GENERATOR, i, j)

@@ -46,15 +46,14 @@ cdef class Workspace(Scratch):
         bint packed_in,
         uint8_t[:, ::1] corrections not None,
         bint packed_out,
-        uint8_t[::1] outcomes not None,
+        uint8_t[::1] converged not None,
         const double[:, ::1] rates,
         Py_ssize_t start,
         Py_ssize_t stop,
     ):
         """Decode rows from `start` for one time slice, and return the first row not decoded.
 
-        It also stops after a row that is not binary. `rates` is None, one row for all shots, or
-        a row for each.
+        `rates` is None, one row for all shots, or a row for each.
         """
         cdef Py_ssize_t row = start
         cdef bint overridden = rates is not None
@@ -64,15 +63,13 @@ cdef class Workspace(Scratch):
                 while row < stop:
                     if overridden and (row == start or rates.shape[0] > 1):
                         self.use_rates(&rates[row % rates.shape[0], 0], rates.shape[1])
-                    outcomes[row] = self.decode(
+                    converged[row] = CONVERGED == self.decode(
                         &syndromes[row, 0] if syndromes.shape[1] else NULL,
                         packed_in,
                         &corrections[row, 0],
                         packed_out,
                     )
                     row += 1
-                    if outcomes[row - 1] == NOT_BINARY:
-                        break
                     # Reading the clock would show in the fastest shots, so not after each one.
                     if (row - start < 8 or row % 8 == 0) and now() > deadline:
                         break
