@@ -98,10 +98,13 @@ def machine(run: Run) -> None:
                 )
         # With no unsatisfied check no stage runs, which leaves reading, transposing and writing.
         jobs["floor"] = partial(decode_packed, decoder, np.full_like(syndromes, 0))
+        # More shots, since simulate also builds the decoder, the checks and the logicals.
+        more = run.size(1, 5, 10)
         jobs["simulate"] = partial(
-            hf.simulate, code, method, error_rate=rate, shots=count, seed=run.seed, workers=1
+            hf.simulate, code, method, error_rate=rate, shots=more * count, seed=run.seed, workers=1
         )
-        seconds = median_seconds(jobs, run.size(1, 3, 25))
+        seconds = median_seconds(jobs, run.size(1, 3, 21))
+        seconds["simulate"] /= more
         row = {f"{key} us": 1e6 * value / count for key, value in seconds.items()}
         row |= {f"{n}-thread gain": seconds["1 thread"] / seconds[f"{n} threads"] for n in cores}
         row["simulate ratio"] = seconds["simulate"] / seconds["1 thread"]

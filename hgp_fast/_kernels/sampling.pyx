@@ -7,16 +7,22 @@ from libc.string cimport memcpy, memset
 from hgp_fast._kernels.core cimport Scratch, mix
 from hgp_fast._kernels.simd cimport load_word, lowest_bit
 
+cdef extern from * nogil:
+    void prefetch "__builtin_prefetch"(const void* address)
+
 cdef enum:
     # A draw gives the gap to the next error, or LONG_GAP for "at least that many; draw again".
     GAP_BITS = 10
     LONG_GAP = (1 << GAP_BITS) - 1
+    # Errors are drawn this many at a time, so that their cache misses overlap.
+    GROUP = 128
 
 cdef uint64_t GOLDEN = 0x9E3779B97F4A7C15ULL
+cdef uint8_t[8] BIT = [1, 2, 4, 8, 16, 32, 64, 128]
 
 
 cdef inline void toggle(uint8_t* row, size_t bit) noexcept nogil:
-    row[bit >> 3] ^= 1 << (bit & 7)
+    row[bit >> 3] ^= BIT[bit & 7]
 
 
 cdef struct Columns:
@@ -121,22 +127,30 @@ cdef class Sampler(Scratch):
     ) noexcept nogil:
         cdef Columns checks = self.checks.columns
         cdef const uint64_t* table = self.table
-        cdef Py_ssize_t qubit = 0, qubits = self.checks.width
-        cdef uint64_t draw, entry, gap, state = mix(self.key + GOLDEN * shot)
+        cdef int32_t drawn[GROUP]
+        cdef Py_ssize_t index, count, qubit = 0, qubits = self.checks.width
+        cdef uint64_t draw, entry, own, gap, state = mix(self.key + GOLDEN * shot)
         # Each shot has its own step too, so two streams cannot run into each other.
         cdef uint64_t step = mix(state ^ self.key) | 1
         memset(error, 0, self.checks.row_bytes)
         if syndrome != NULL:
             memset(syndrome, 0, self.checks.column_bytes)
-        while True:
-            state += step
-            draw = mix(state)
-            entry = table[draw & LONG_GAP]
-            gap = (draw if (draw | LONG_GAP) < entry else entry) & LONG_GAP
-            qubit += gap
-            if qubit >= qubits:
-                return
-            if gap != LONG_GAP:
-                toggle(error, qubit)
-                add_column(checks, qubit, syndrome)
-                qubit += 1
+        while qubit < qubits:
+            count = 0
+            while count < GROUP:
+                state += step
+                draw = mix(state)
+                entry = table[draw & LONG_GAP]
+                # The draw's own gap or its alias, without a branch that would be a coin toss.
+                own = 0 - <uint64_t>((draw | LONG_GAP) < entry)
+                gap = ((draw & own) | (entry & ~own)) & LONG_GAP
+                qubit += gap
+                if qubit >= qubits:
+                    break
+                drawn[count] = qubit
+                prefetch(checks.rows + checks.start[qubit])
+                count += gap != LONG_GAP
+                qubit += gap != LONG_GAP
+            for index in range(count):
+                toggle(error, drawn[index])
+                add_column(checks, drawn[index], syndrome)
