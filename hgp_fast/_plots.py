@@ -37,7 +37,7 @@ def draw_rates(axes: Any, curves: dict[str, list[Stats]]) -> None:
         )  # fmt: skip
     axes.set(yscale="log", xlabel="error rate p", ylabel="failure rate (95% interval)")
     axes.grid(alpha=0.3)
-    axes.legend(fontsize="small")
+    axes.legend(fontsize="small", loc="lower right")
 
 
 def error_bars(points: Iterable[Stats]) -> np.ndarray:

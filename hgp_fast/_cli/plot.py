@@ -48,7 +48,7 @@ def plot_rates(arguments: argparse.Namespace) -> None:
         raise ValueError("there is nothing to plot: expected rows with 'p' in their json_metadata")
     figure = new_figure()
     draw_rates(figure.subplots(), _curves(usable))
-    figure.savefig(arguments.out)
+    figure.savefig(arguments.out, bbox_inches="tight")
     print(f"wrote {arguments.out}")
 
 
@@ -93,5 +93,5 @@ def plot_syndrome(arguments: argparse.Namespace) -> None:
         f"{decoder.method} stops on [[{code.n},{code.k}]] at p = {rate:g}\n"
         f"unsatisfied checks: {grid.sum()}, covering lines: {lines}"
     )
-    figure.savefig(arguments.out)
+    figure.savefig(arguments.out, bbox_inches="tight")
     print(f"wrote {arguments.out}")
