@@ -21,7 +21,7 @@ def race(run: Run) -> None:
         noise, block = run.shots(code, rate, 0).noise, run.size(2, 10, 100)
         failures = dict.fromkeys(decoders, 0)
         latencies: dict[str, list[float]] = {label: [] for label in decoders}
-        for index in run.each(range(run.size(1, 8, 30))):
+        for index in run.each(range(run.size(1, 6, 15))):
             shots = Shots.sample(noise, index * block, block)
             for label, decoder in decoders.items():
                 answers, seconds = timed_answers(decoder, shots.unpacked())
@@ -44,7 +44,7 @@ def _decoders(code: hf.HgpCode, rate: float) -> dict[str, Any]:
         decoders[f"BP+OSD-0, {schedule}"] = rivals.bp_osd(code, rate, schedule, order=0)
         decoders[f"BP+OSD-CS7, {schedule}"] = rivals.bp_osd(code, rate, schedule)
         decoders[f"BP+LSD, {schedule}"] = rivals.bp_lsd(code, rate, schedule)
-    for solutions in (1, 5):
+    for solutions in (1, 3):
         decoders[f"Relay-BP, best of {solutions}"] = rivals.relay(code, rate, solutions)
     return decoders
 
@@ -67,7 +67,7 @@ def _plot(results: list[hf.Stats], title: str) -> Any:
         group = "hgp_fast" if label in _OURS else "relay-bp" if "Relay" in label else "ldpc"
         groups[group].append(stats)
         place = 1e6 * stats.seconds_per_shot, stats.failure_rate
-        below = label in ("BP+LSD", "ssf+repair", "Relay-BP, best of 5")
+        below = label in ("BP+LSD", "ssf+repair", "Relay-BP, best of 3")
         axes.annotate(
             label, place, (6, -11 if below else 4), textcoords="offset points", fontsize=8
         )

@@ -33,11 +33,15 @@ def bp_lsd(code: hf.HgpCode, rate: float, schedule: str) -> Any:
 
 
 def relay(code: hf.HgpCode, rate: float, solutions: int) -> Any:
-    """The settings of Relay-BP's README, which keeps the best of 5 solutions."""
+    """As in Relay-BP's README, but with its default gamma0 and the scaling that ldpc gets.
+
+    The README's gamma0 of 0.65 with no scaling is slower and less accurate on these codes.
+    """
     return import_extra("relay_bp", "bench").RelayDecoderF32(
         sp.csr_matrix(code.hx),
         error_priors=np.full(code.n, max(rate, 1e-9)),
-        gamma0=0.65,
+        gamma0=0.1,
+        alpha=0.75,
         pre_iter=80,
         num_sets=100,
         set_max_iter=60,

@@ -4,6 +4,7 @@ import _thread
 import copy
 import os
 import pickle
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -197,6 +198,8 @@ def test_later_stages_run_only_while_the_syndrome_is_not_zero():
 
 @pytest.mark.parametrize("method, threads", [("bp", 1), ("bp", 2), ("ssf_0", 1)])
 def test_ctrl_c_stops_a_batch_that_would_take_hours(method, threads):
+    # A job started in the background inherits a handler that ignores Ctrl-C.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     code = hf.HgpCode(hf.peg(120, 5, 10))
     options = {"bp_schedule": "flooding", "bp_rounds": 400} if method == "bp" else {}
     decoder = hf.Decoder(code, method, error_rate=0.01, **options)
