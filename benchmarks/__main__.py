@@ -45,8 +45,8 @@ def main() -> None:
     add("--out", type=Path, default=Path("benchmark-results"), help="(default: benchmark-results)")
     arguments = parser.parse_args()
     try:
-        for name in set(arguments.parts) - PARTS.keys():
-            raise ValueError(f"unknown part {name!r}; expected one of {', '.join(PARTS)}")
+        if unknown := [name for name in arguments.parts if name not in PARTS]:
+            raise ValueError(f"unknown part {unknown[0]!r}; expected one of {', '.join(PARTS)}")
         codes = dict(load_named(source, arguments.select) for source in arguments.code)
         for name in arguments.parts or PARTS:
             started = time.perf_counter()

@@ -86,6 +86,10 @@ def binary_matrix(matrix: Any, name: str) -> sp.csr_matrix:
     return summed.astype(np.uint8)
 
 
+def same_matrix(a: sp.csr_matrix, b: sp.csr_matrix) -> bool:
+    return a.shape == b.shape and (a != b).nnz == 0
+
+
 def one_syndrome(values: Any, length: int) -> Bits:
     array = numeric_array(values, "syndrome")
     if sp.issparse(values) and 1 in array.shape:
@@ -121,11 +125,18 @@ def _require_packed(rows: NDArray[Any], length: int) -> None:
         rows.dtype.kind in "ui" and 0 <= rows.min() <= rows.max() <= 255
     ):
         raise ValueError(f"packed syndromes must be bytes, 0 to 255, got dtype {rows.dtype}")
-    if length % 8 and (padded := np.flatnonzero(rows[:, -1] >> length % 8)).size:
+    if (row := first_row_with_padding(rows, length)) is not None:
         raise ValueError(
-            f"row {padded[0]} of syndromes has a bit set past its {length} checks; "
+            f"row {row} of syndromes has a bit set past its {length} checks; "
             "expected zero padding and little bit order"
         )
+
+
+def first_row_with_padding(rows: NDArray[Any], length: int) -> int | None:
+    """The first packed row that has a one past its `length` bits."""
+    if length % 8 and (padded := np.flatnonzero(rows[:, -1] >> length % 8)).size:
+        return int(padded[0])
+    return None
 
 
 def probabilities(values: Any, name: str = "error_rate") -> Rates:

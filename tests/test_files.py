@@ -157,6 +157,11 @@ def test_damaged_files_give_a_matrix_or_a_message(load, name):
     assert refused > 40
 
 
+def test_a_file_without_end_is_refused():
+    with pytest.raises(ValueError, match="larger than the limit"):
+        hf.load_matrix("/dev/zero")
+
+
 def huge_npy(descr="|u1", shape=(10**6, 10**6)):
     header = {"descr": descr, "fortran_order": False, "shape": shape}
     return written(lambda f: np.lib.format.write_array_header_1_0(f, header))

@@ -14,7 +14,7 @@ from .._codes.hgp import HgpCode
 from .._codes.properties import code_distance_bounds, girth
 from .._codes.search import best_peg
 from .._files.write import writer_for
-from .._inputs import whole_number
+from .._inputs import same_matrix, whole_number
 from .arguments import add_code_arguments, load_code
 
 
@@ -48,9 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
         if out.exists() or not out.parent.is_dir():
             raise ValueError(f"cannot write {out}: expected a new file in an existing folder")
     code = _search(arguments) if arguments.peg else load_code(arguments)
-    seeds = [code.h1]
-    if code.h1.shape != code.h2.shape or (code.h1 != code.h2).nnz:
-        seeds.append(code.h2)
+    seeds = [code.h1] if same_matrix(code.h1, code.h2) else [code.h1, code.h2]
     if out:
         if len(seeds) > 1:
             raise ValueError("--out saves one seed, but this code has two different ones")

@@ -6,7 +6,7 @@ from io import BufferedIOBase
 
 import numpy as np
 
-from .._inputs import Bits
+from .._inputs import Bits, first_row_with_padding
 from .._simulation.noise import unpack
 
 FORMATS = ["01", "b8"]
@@ -34,9 +34,9 @@ def _read_b8(file: BufferedIOBase, name: str, bits: int) -> Iterator[Bits]:
         data = rest + data
         whole = len(data) // width * width
         rows, rest = np.frombuffer(data[:whole], np.uint8).reshape(-1, width), data[whole:]
-        if bits % 8 and (padded := np.flatnonzero(rows[:, -1] >> bits % 8)).size:
+        if (row := first_row_with_padding(rows, bits)) is not None:
             raise ValueError(
-                f"{name}, shot {shots + padded[0] + 1}: a bit is set past the {bits} checks; "
+                f"{name}, shot {shots + row + 1}: a bit is set past the {bits} checks; "
                 "expected zero padding"
             )
         shots += len(rows)

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from .._inputs import same_matrix
 from . import gf2
 from .hgp import HgpCode
 
@@ -63,8 +64,7 @@ def code_distance_bounds(code: HgpCode) -> tuple[float, float]:
     lower = upper = math.inf
     for first, second in ((code.h1, code.h2), (code.h1.T.tocsr(), code.h2.T.tocsr())):
         if gf2.kernel(first) and gf2.kernel(second):
-            same = first.shape == second.shape and (first != second).nnz == 0
-            for seed in [first] if same else [first, second]:
+            for seed in [first] if same_matrix(first, second) else [first, second]:
                 low, high = distance_bounds(seed)
                 lower, upper = min(lower, low), min(upper, high)
     return lower, upper

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import scipy.sparse as sp
 
+from .._inputs import same_matrix
 from .product import MAX_SEED_SIDE, Product
 
 _ADVICE = (
@@ -28,7 +28,7 @@ def product_of_pair(hx: sp.csr_matrix, hz: sp.csr_matrix) -> Product:
             f"hx and hz must have one column for each qubit, got {_shape(hx)} and {_shape(hz)}"
         )
     for product in _products(hx):
-        if _equal(product.dual().check_matrix(), hz):
+        if same_matrix(product.dual().check_matrix(), hz):
             return product
     raise ValueError(
         f"hx ({_shape(hx)}) and hz ({_shape(hz)}) are not the checks of one hypergraph product: "
@@ -68,14 +68,8 @@ def _products(checks: sp.csr_matrix) -> Iterator[Product]:
                     continue
                 column_code.sort_indices()
                 product = Product(column_code, row_code, columns_first)
-                if _equal(product.check_matrix(), checks):
+                if same_matrix(product.check_matrix(), checks):
                     yield product
-
-
-def _equal(a: sp.csr_matrix, b: sp.csr_matrix) -> bool:
-    return a.shape == b.shape and all(
-        np.array_equal(getattr(a, part), getattr(b, part)) for part in ("indptr", "indices")
-    )
 
 
 def _shape(matrix: sp.csr_matrix) -> str:

@@ -31,20 +31,27 @@ def load_matrix(
     if alist_first is not None:
         one_of(alist_first, "alist_first", ("rows", "columns"))
     path = Path(path)
-    with path.open("rb") as file:
-        data = file.read(MAX_FILE_BYTES + 1)
     try:
-        return _read(data, path.suffix.lower(), select, alist_first)
+        return _read(_contents(path), path.suffix.lower(), select, alist_first)
     except FormatError as error:
         place = f"{path}, line {error.line}" if error.line else str(path)
         raise ValueError(f"{place}: {error}") from None
 
 
+def _contents(path: Path) -> bytes:
+    # In pieces: one read up to the limit would reserve that much memory for the smallest file.
+    data = bytearray()
+    with path.open("rb") as file:
+        while piece := file.read(1 << 16):
+            data += piece
+            if len(data) > MAX_FILE_BYTES:
+                raise FormatError(f"the file is larger than the limit of {MAX_FILE_BYTES} bytes")
+    return bytes(data)
+
+
 def _read(
     data: bytes, suffix: str, select: int | str | None, alist_first: str | None
 ) -> sp.csr_matrix:
-    if len(data) > MAX_FILE_BYTES:
-        raise FormatError(f"the file is larger than the limit of {MAX_FILE_BYTES} bytes")
     if data.startswith(b"PK\x03\x04") or suffix == ".npz":
         return read_npz(data, select)
     if data.startswith(b"\x93NUMPY") or suffix == ".npy":

@@ -7,6 +7,7 @@ from itertools import islice
 
 import scipy.sparse as sp
 
+from .._inputs import same_matrix
 from .common import FormatError, check_indices, check_size, from_ones
 from .text import Line, without_title
 
@@ -36,7 +37,7 @@ def read_table(lines: list[Line], named_alist: bool, alist_first: str | None) ->
         name = _likeliest_format(filled)
         raise FormatError(f"{faults[name]} (read as {name})", faults[name].line)
     first, *others = answers.values()
-    if any(other.shape != first.shape or (other != first).nnz for other in others):
+    if not all(same_matrix(first, other) for other in others):
         raise FormatError(
             f"the file could be {' or '.join(answers)}; save it as MatrixMarket or .npz",
             filled[0].number,
@@ -140,16 +141,16 @@ def _read_alist(lines: list[Line], first: str | None) -> sp.csr_matrix:
                 check_indices([index for index, _ in entries], 1, sizes[1 - half], entries[0][1])
             for index, number in entries:
                 halves[half][(index - 1, node) if half else (node, index - 1)] = number
-    for _, number in indices:
-        raise FormatError("the lists hold more entries than the degrees give", number)
-    for one in sorted(halves[0].keys() ^ halves[1].keys()):
+    if extra := next(indices, None):
+        raise FormatError("the lists hold more entries than the degrees give", extra[1])
+    if one := min(halves[0].keys() ^ halves[1].keys(), default=None):
         raise FormatError(
             "this list has an entry that the other half of the alist lacks",
             halves[0].get(one) or halves[1][one],
         )
 
     matrix = from_ones(halves[0], sizes)
-    if first is None and sizes[0] == sizes[1] and (matrix != matrix.T).nnz:
+    if first is None and sizes[0] == sizes[1] and not same_matrix(matrix, matrix.T):
         raise FormatError(
             "a square alist does not show whether rows or columns come first; "
             "say which with alist_first= or --alist-first",

@@ -59,9 +59,9 @@ def options_for(names: Iterable[str], options: dict[str, Any]) -> dict[str, Any]
 
 
 def reject_unused_options(names: list[str], options: dict[str, Any]) -> None:
-    for option in options.keys() - options_for(names, options).keys():
-        known = sorted({option for name in names for option in STAGES[name].options})
+    known = sorted({option for name in names for option in STAGES[name].options})
+    if unused := [option for option in options if option not in known]:
         raise TypeError(
-            f"{option!r} is not an option of {', '.join(dict.fromkeys(names))}; "
+            f"{unused[0]!r} is not an option of {', '.join(dict.fromkeys(names))}; "
             + (f"expected one of {', '.join(known)}" if known else "expected none")
         )
