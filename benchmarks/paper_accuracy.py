@@ -61,9 +61,7 @@ def lemma(run: Run) -> None:
         product(run.codes("peg34_3600", "peg56_3904").items(), (0, 1))
     ):
         layout, decoder = code._product("Z"), hf.Decoder(code, "ssf")
-        workspace = decoder._pool.take()
-        flips = workspace.stages[0].record_flips()
-        decoder._pool.give_back(workspace)
+        flips = decoder._first_stage().record_flips()
         syndromes = run.size(20, 500, 20_000)
         total = strays = 0
         for _ in range(syndromes):

@@ -62,10 +62,8 @@ def _measure(run: Run, code: hf.HgpCode, shots: Shots) -> dict[str, Row]:
 
 
 def _seconds_per_call(decoder: hf.Decoder, shots: Shots, rounds: int) -> float:
-    workspace = decoder._pool.take()
-    kernels = importlib.import_module(type(workspace).__module__)
-    views = workspace.stages[0].record_views()  # type: ignore[attr-defined]
-    decoder._pool.give_back(workspace)
+    stage = decoder._first_stage()
+    kernels, views = importlib.import_module(type(stage).__module__), stage.record_views()
     decode_packed(decoder, shots.packed[:3])
     scorer = "lexicographic" if decoder.method == "ssf_0" else "gray"
     # The difference leaves out the cost of passing views and answers through Python.

@@ -72,8 +72,7 @@ class Decoder:
         self._code = require_code(code)
         self._error_type = error_type
         self._product = code._product(error_type)
-        problem = Problem(self._product)
-        self._names = parse_method(method, problem)
+        self._names = parse_method(method, self._product)
         self._options = options
         reject_unused_options(self._names, options)
         self._error_rate = None
@@ -88,6 +87,7 @@ class Decoder:
                     "or one for each qubit"
                 )
 
+        problem = Problem(self._product, any(STAGES[name].vector_bound for name in self._names))
         factories = [
             STAGES[name].prepare(problem, **options_for([name], options)) for name in self._names
         ]
@@ -245,6 +245,12 @@ class Decoder:
     @cached_property
     def _checks(self) -> sp.csr_matrix:
         return self._product.check_matrix()
+
+    def _first_stage(self) -> Any:
+        """The one that a single thread decodes with, for tests and benchmarks to trace."""
+        workspace = self._pool.take()
+        self._pool.give_back(workspace)
+        return workspace.stages[0]
 
     def _checked_shot(self, syndrome: Any, error_rate: Any) -> tuple[Bits, Rates | None]:
         bits = _inputs.one_syndrome(syndrome, self._product.num_checks)

@@ -17,6 +17,6 @@ def use_instruction_set(monkeypatch):
 
     def use(name):
         module = importlib.import_module(f"hgp_fast._kernels.{name}")
-        monkeypatch.setattr(_kernels, "for_width", lambda lanes: module)
+        monkeypatch.setattr(_kernels, "fastest_build", lambda *_: module)
 
     return use

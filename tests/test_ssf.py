@@ -46,9 +46,7 @@ def small_sets(code, error_type):
 def traced(code, method, error_type):
     """A function from a syndrome to its flips and correction."""
     decoder = hf.Decoder(code, method, error_type=error_type)
-    workspace = decoder._pool.take()
-    flips = workspace.stages[0].record_flips()
-    decoder._pool.give_back(workspace)
+    flips = decoder._first_stage().record_flips()
 
     def decode(syndrome):
         flips.clear()

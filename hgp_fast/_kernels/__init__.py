@@ -45,8 +45,8 @@ else:
     active = importlib.import_module(f"{__name__}.{INSTRUCTION_SET}")
 
 
-def for_width(lanes: int) -> ModuleType:
-    """The fastest build for a grid this wide. Half-empty 512-bit vectors lose to full 256-bit."""
-    if INSTRUCTION_SET == "avx512" and not forced and lanes <= 32:
+def fastest_build(lanes: int, vector_bound: bool) -> ModuleType:
+    """512-bit vectors can slow the clock, so they pay only where they are full and much used."""
+    if INSTRUCTION_SET == "avx512" and not forced and lanes <= (32 if vector_bound else 128):
         return importlib.import_module(f"{__name__}.avx2")
     return active

@@ -60,40 +60,36 @@ cdef inline Py_ssize_t residual_weight(const Side* side, const uint64_t* residua
     return total
 
 
-cdef void read_rows(
+cdef Py_ssize_t read_rows(
     const uint8_t* flat, uint64_t* matrix, Py_ssize_t rows, Py_ssize_t lanes
 ) noexcept nogil:
-    cdef Py_ssize_t plane, row, position
+    """Returns the number of ones."""
+    cdef Py_ssize_t plane, row, position, ones = 0
     cdef uint64_t mask, word
     for plane in range(padded(lanes) >> 6):
         mask = low_bits(lanes - 64 * plane)
         position = 64 * plane
         if lanes & 7 == 0:
             for row in range(rows):
-                matrix[row] = load_word(flat + 8 * plane + row * (lanes >> 3)) & mask
+                matrix[row] = word = load_word(flat + 8 * plane + row * (lanes >> 3)) & mask
+                ones += popcount(word)
         else:
             for row in range(rows):
                 word = load_word(flat + (position >> 3)) >> (position & 7)
                 if mask >> 57:
                     word |= (<uint64_t>flat[(position >> 3) + 8] << 1) << (63 - (position & 7))
                 matrix[row] = word & mask
+                ones += popcount(word & mask)
                 position += lanes
         matrix += padded(rows)
+    return ones
 
 
-cdef struct Writer:
-    uint8_t* flat
-    uint64_t held
-    Py_ssize_t filled
-
-
-cdef inline void append_bits(Writer* writer, uint64_t word, Py_ssize_t count) noexcept nogil:
-    writer.held |= word << writer.filled
-    if writer.filled + count >= 64:
-        store_word(writer.flat, writer.held)
-        writer.flat += 8
-        writer.held = (word >> 1) >> (63 - writer.filled)
-    writer.filled = (writer.filled + count) & 63
+cdef inline void append_word(uint8_t* flat, Py_ssize_t position, uint64_t word) noexcept nogil:
+    """The byte of `position` must be zero from there on, as the previous word leaves it."""
+    flat += position >> 3
+    store_word(flat, flat[0] | word << (position & 7))
+    flat[8] = <uint8_t>((word >> 56) << (position & 7) >> 8)
 
 
 cdef void append_rows(
@@ -101,23 +97,26 @@ cdef void append_rows(
 ) noexcept nogil:
     """Write the rows from bit `position` on, keeping the bits before it."""
     cdef Py_ssize_t plane, row, planes = padded(lanes) >> 6
-    cdef Writer writer = Writer(flat + (position >> 3), 0, position & 7)
+    cdef uint64_t word
     if rows == 0 or lanes == 0:
         return
-    if writer.filled == 0 and lanes & 7 == 0:
+    if (position | lanes) & 7 == 0:
+        flat += position >> 3
         # Backwards, because the last plane's words spill over the start of the next row.
         for plane in range(planes - 1, -1, -1):
             for row in range(rows):
-                store_word(
-                    writer.flat + 8 * plane + row * (lanes >> 3), matrix[plane * padded(rows) + row]
-                )
+                word = matrix[plane * padded(rows) + row]
+                store_word(flat + 8 * plane + row * (lanes >> 3), word)
         return
-    writer.held = writer.flat[0] & low_bits(writer.filled)
+    flat[position >> 3] &= low_bits(position & 7)
+    if planes == 1:
+        for row in range(rows):
+            append_word(flat, position + row * lanes, matrix[row])
+        return
     for row in range(rows):
-        for plane in range(planes - 1):
-            append_bits(&writer, matrix[plane * padded(rows) + row], 64)
-        append_bits(&writer, matrix[(planes - 1) * padded(rows) + row], lanes - 64 * (planes - 1))
-    store_word(writer.flat, writer.held)
+        for plane in range(planes):
+            append_word(flat, position + 64 * plane, matrix[plane * padded(rows) + row])
+        position += lanes
 
 
 cdef bint pack_bytes(const uint8_t* values, Py_ssize_t count, uint8_t* flat) noexcept nogil:
@@ -163,11 +162,10 @@ cdef inline void parities(
     cdef Py_ssize_t check, checks = side.checks
     cdef const int32_t* start = side.check_start
     cdef const int32_t* bits = side.check_bits
-    cdef bint regular = start[checks] == checks * side.max_check_degree
-    if regular and side.max_check_degree == 3:
+    if side.check_degree == 3:
         for check in range(checks):
             syndrome[check] = parity_of(3, bits + 3 * check, flips)
-    elif regular and side.max_check_degree == 4:
+    elif side.check_degree == 4:
         for check in range(checks):
             syndrome[check] = parity_of(4, bits + 4 * check, flips)
     else:
@@ -191,6 +189,17 @@ cdef inline void xor_into(
         target[index] ^= source[index]
 
 
+cdef inline void xor_matrix(
+    uint64_t* target, const uint64_t* source, Py_ssize_t words
+) noexcept nogil:
+    """`xor_into` for whole matrices, whose padding makes whole vectors."""
+    cdef Py_ssize_t tile, part, at
+    for tile in range(words >> 6):
+        for part in range(512 // LANES):
+            at = 64 * tile + part * (LANES // 8)
+            v_store(target + at, v_xor(v_load(target + at), v_load(source + at)))
+
+
 # The ones of a sparse matrix are visited in two loops whose only branch is their end: one lists
 # the words that are not zero, and one takes their bits. A branch on each word would mispredict.
 cdef struct Hit:
@@ -203,15 +212,23 @@ cdef struct Site:
 
 
 cdef inline Py_ssize_t list_hits(
-    const Side* side, const uint64_t* residual, Hit* hits
+    const uint64_t* matrix, Py_ssize_t padded_rows, Py_ssize_t planes, Hit* hits
 ) noexcept nogil:
-    """`hits` has room for one more than the words of the residual."""
-    cdef Py_ssize_t plane, check, found = 0, checks = side.checks
-    for plane in range(side.planes):
-        for check in range(checks):
-            hits[found] = Hit(residual[check], check, 64 * plane)
-            found += residual[check] != 0
-        residual += side.check_rows
+    """`hits` has room for all that are not zero."""
+    cdef Py_ssize_t plane, tile, part, row, found = 0
+    cdef uint64_t rows
+    for plane in range(planes):
+        for tile in range(padded_rows >> 6):
+            rows = 0
+            for part in range(512 // LANES):
+                row = part * (LANES // 8)
+                rows |= v_nonzero_words(v_load(matrix + 64 * tile + row)) << row
+            while rows:
+                row = 64 * tile + lowest_bit(rows)
+                rows &= rows - 1
+                hits[found] = Hit(matrix[row], row, 64 * plane)
+                found += 1
+        matrix += padded_rows
     return found
 
 

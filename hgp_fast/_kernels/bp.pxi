@@ -16,7 +16,7 @@ cdef class Bp(Stage):
     cdef uint8_t* old_beliefs
     cdef uint8_t* uniform_summary  # what the first side hears at first, when all priors are equal
     cdef uint64_t* mirrored_parity  # side 1's, as side 0 sees it
-    cdef uint64_t* residual  # of the present guess
+    cdef uint64_t* kept_parity  # the syndrome of the kept guess, unless that leaves nothing
 
     def __init__(self, Grid grid, settings):
         """`settings` is a hgp_fast._stages.bp.Settings."""
@@ -33,12 +33,11 @@ cdef class Bp(Stage):
             bank.messages = <uint8_t*>self.allocate(bank.blocks * bank.edges, LANES)
             bank.summary_out = <uint8_t*>self.allocate(check_words(&sides[s]), 64)
             bank.summary_in = <uint8_t*>self.allocate(check_words(&sides[s]), 64)
-            bank.syndrome = <uint64_t*>self.allocate(check_words(&sides[s]), 8)
             bank.parity = <uint64_t*>self.allocate(check_words(&sides[s]), 8)
             bank.guess = <uint64_t*>self.allocate(bit_words(&sides[s]), 8)
             bank.spare = <uint64_t*>self.allocate(bit_words(&sides[s]), 8)
             memset(bank.beliefs, TYPICAL_COST, 64 * bit_words(&sides[s]))
-        self.residual = <uint64_t*>self.allocate(check_words(&sides[0]), 8)
+        self.kept_parity = <uint64_t*>self.allocate(check_words(&sides[0]), 8)
         self.mirrored_parity = <uint64_t*>self.allocate(check_words(&sides[0]), 8)
         self.spill = <vec*>self.allocate(
             max(sides[0].max_check_degree, sides[1].max_check_degree), LANES
@@ -104,7 +103,7 @@ cdef class Bp(Stage):
             s = 1 - s
             if half == 0:
                 continue
-            weight = self.update_residual()
+            weight = self.weight_left()
             if weight < shot.weight:
                 self.keep_guess(shot, weight)
                 last_progress = half
@@ -134,14 +133,14 @@ cdef class Bp(Stage):
                 self.end_half_round(shot, s)
         for s in range(2):
             self.update_guess(s)
-        self.keep_guess(shot, self.update_residual())
+        self.keep_guess(shot, self.weight_left())
         self.finish(shot)
 
     cdef inline void start(self, const Shot* shot) noexcept nogil:
         cdef Py_ssize_t s
         self.counts[BP_RUNS] += 1
         for s in range(2):
-            memcpy(self.banks[s].syndrome, shot.residual[s], 8 * check_words(&self.sides[s]))
+            self.banks[s].syndrome = shot.residual[s]
             self.banks[s].kept = NULL
 
     cdef inline void end_half_round(self, const Shot* shot, Py_ssize_t s) noexcept nogil:
@@ -155,32 +154,35 @@ cdef class Bp(Stage):
         if s:
             transpose_bits(self.banks[1].parity, self.mirrored_parity, side.checks, side.lanes)
 
-    cdef inline Py_ssize_t update_residual(self) noexcept nogil:
+    cdef inline Py_ssize_t weight_left(self) noexcept nogil:
+        """The checks that the present guess leaves unsatisfied."""
         cdef const Side* side = &self.sides[0]
         cdef const uint64_t* syndrome = self.banks[0].syndrome
         cdef const uint64_t* parity = self.banks[0].parity
         cdef const uint64_t* mirrored = self.mirrored_parity
-        cdef uint64_t* residual = self.residual
-        cdef Py_ssize_t index, at
-        for index in range(check_words(side) // (LANES // 8)):
-            at = index * (LANES // 8)
-            v_store(residual + at, v_xor(
-                v_load(syndrome + at), v_xor(v_load(parity + at), v_load(mirrored + at))
-            ))
-        return residual_weight(side, residual)
+        cdef Py_ssize_t plane, at, weight = 0
+        for plane in range(side.planes):
+            for at in range(plane * side.check_rows, plane * side.check_rows + side.checks):
+                weight += popcount(syndrome[at] ^ parity[at] ^ mirrored[at])
+        return weight
 
     cdef inline void keep_guess(self, Shot* shot, Py_ssize_t weight) noexcept nogil:
+        cdef Py_ssize_t words = check_words(&self.sides[0])
         shot.weight = weight
-        memcpy(shot.residual[0], self.residual, 8 * check_words(&self.sides[0]))
         self.banks[0].kept, self.banks[1].kept = self.banks[0].guess, self.banks[1].guess
+        if weight:
+            memcpy(self.kept_parity, self.banks[0].parity, 8 * words)
+            xor_matrix(self.kept_parity, self.mirrored_parity, words)
 
     cdef inline void finish(self, Shot* shot) noexcept nogil:
         cdef Py_ssize_t s
         if self.banks[0].kept == NULL:
             return
         if shot.weight:
+            xor_matrix(shot.residual[0], self.kept_parity, check_words(&self.sides[0]))
             mirror_residual(self.sides, shot, 0)
         else:
-            memset(shot.residual[1], 0, 8 * check_words(&self.sides[1]))
+            for s in range(2):
+                memset(shot.residual[s], 0, 8 * check_words(&self.sides[s]))
         for s in range(2):
-            xor_into(shot.flips[s], self.banks[s].kept, bit_words(&self.sides[s]))
+            xor_matrix(shot.flips[s], self.banks[s].kept, bit_words(&self.sides[s]))

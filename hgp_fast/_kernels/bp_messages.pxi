@@ -17,7 +17,7 @@ cdef struct Bank:
     uint8_t* messages  # [block of LANES lanes][edge][LANES]
     uint8_t* summary_out  # bytes of (check, lane)
     uint8_t* summary_in
-    uint64_t* syndrome  # bits of (check, lane)
+    const uint64_t* syndrome  # bits of (check, lane): the shot's residual, until BP is done
     uint64_t* guess  # bits of (bit, lane)
     uint64_t* kept  # the guess that left the lightest residual; it may be `guess` itself
     uint64_t* spare
@@ -36,40 +36,46 @@ cdef struct Inputs:
     vec least, second, signs
 
 
+# The other side's summary with the syndrome. Its size bounds every message.
+cdef struct Outside:
+    vec sign, size
+
+
 cdef inline Inputs gather_inputs(
     Py_ssize_t degree, const int32_t* bits, const uint8_t* beliefs, const uint8_t* messages,
     vec* held, bint opening,
 ) noexcept nogil:
     cdef Py_ssize_t k
     cdef vec size
-    cdef Inputs inputs = Inputs(v_set(MAX_MESSAGE), v_set(MAX_MESSAGE), v_set(0))
+    cdef Inputs inputs = Inputs(v_set(0xFF), v_set(0xFF), v_set(0))
     for k in range(degree):
         held[k] = v_load(beliefs + 64 * <Py_ssize_t>bits[k])
         if not opening:
             held[k] = v_sub_saturated(held[k], v_load(messages + LANES * k))
         size = v_abs(held[k])
         inputs.signs = v_xor(inputs.signs, held[k])
-        if k:
+        if k == 1:
+            inputs.second = v_max(inputs.least, size)
+        elif k:
             inputs.second = v_min(inputs.second, v_max(inputs.least, size))
-        inputs.least = v_min(inputs.least, size)
+        inputs.least = v_min(inputs.least, size) if k else size
     return inputs
 
 
 cdef inline vec summary_of(Inputs inputs) noexcept nogil:
-    return v_or(v_and(inputs.signs, v_set(0x80)), inputs.least)
+    return v_or(v_and(inputs.signs, v_set(0x80)), v_min(inputs.least, v_set(MAX_MESSAGE)))
 
 
 cdef inline vec answer_check(
     Py_ssize_t degree, const int32_t* bits, const uint8_t* old_beliefs, uint8_t* beliefs,
-    uint8_t* messages, vec* held, vec outside, uint16_t damping, Pass kind,
+    uint8_t* messages, vec* held, Outside outside, uint16_t damping, Pass kind,
 ) noexcept nogil:
     """Send one check's messages, and return its summary."""
     cdef Py_ssize_t k
     cdef Inputs inputs = gather_inputs(degree, bits, old_beliefs, messages, held, kind == OPENING)
-    cdef vec base, belief, signs = v_xor(inputs.signs, outside)
-    cdef vec limit = v_and(outside, v_set(0x7F))
-    cdef vec to_most = v_shrink(v_min(inputs.least, limit), damping)
-    cdef vec to_weakest = v_shrink(v_min(inputs.second, limit), damping)
+    cdef vec base, belief, signs = v_xor(inputs.signs, outside.sign)
+    cdef vec to_most = v_shrink(v_min(inputs.least, outside.size), damping)
+    cdef vec to_weakest = v_shrink(v_min(inputs.second, outside.size), damping)
     for k in range(degree):
         base = v_load(beliefs + 64 * bits[k]) if kind == FLOODING else held[k]
         belief = v_add_saturated(
@@ -98,7 +104,8 @@ cdef inline void answer_each_check(
     cdef uint8_t* new
     cdef uint8_t* messages = bank.messages
     cdef vec held[MAX_UNROLLED]
-    cdef vec outside, summary
+    cdef vec summary
+    cdef Outside outside
     for block in range(bank.blocks):
         offset = byte_of(side.bit_rows, 0, LANES * block)
         new = bank.beliefs + offset
@@ -109,10 +116,9 @@ cdef inline void answer_each_check(
         bits = side.check_bits
         for check in range(checks):
             degree = start[check + 1] - start[check]
-            outside = v_xor(
-                v_load(heard + 64 * check),
-                v_and(v_from_bits(load_lane_bits(syndrome + 8 * check)), v_set(0x80)),
-            )
+            summary = v_load(heard + 64 * check)
+            outside.sign = v_xor(summary, v_from_bits(load_lane_bits(syndrome + 8 * check)))
+            outside.size = v_and(summary, v_set(0x7F))
             # With a constant degree the inputs stay in registers.
             if kind != FLOODING and degree == 3:
                 summary = answer_check(3, bits, old, new, messages, held, outside, damping, kind)
@@ -161,10 +167,24 @@ cdef void restore_certain(const Side* side, Bank* bank, const uint8_t* costs) no
             )
 
 
+cdef inline void read_signs(
+    Py_ssize_t parts, const uint8_t* beliefs, Py_ssize_t bits, uint64_t valid, uint64_t* guess
+) noexcept nogil:
+    """Four rows a step. Rows of padding keep their positive beliefs."""
+    cdef Py_ssize_t step, k, part, bit
+    cdef uint64_t word
+    for step in range((bits + 3) >> 2):
+        for k in range(4):
+            bit, word = 4 * step + k, 0
+            for part in range(parts):
+                word |= v_sign_bits(v_load(beliefs + 64 * bit + LANES * part)) << (LANES * part)
+            guess[bit] = word & valid
+
+
 cdef void take_guess(const Side* side, Bank* bank) noexcept nogil:
     """Flip where an error is likelier, and keep the syndrome of that guess up to date."""
-    cdef Py_ssize_t plane, bit, part, parts, bits = side.bits
-    cdef uint64_t word, valid
+    cdef Py_ssize_t plane, parts, bits = side.bits
+    cdef uint64_t valid
     cdef const uint8_t* beliefs
     cdef uint64_t* guess
     cdef uint64_t* parity
@@ -176,10 +196,8 @@ cdef void take_guess(const Side* side, Bank* bank) noexcept nogil:
         beliefs = bank.beliefs + 64 * plane * side.bit_rows
         guess = bank.guess + plane * side.bit_rows
         parity = bank.parity + plane * side.check_rows
-        for bit in range(bits):
-            guess[bit] = v_sign_bits(v_load(beliefs + 64 * bit)) & valid
-        for part in range(1, parts):
-            for bit in range(bits):
-                word = v_sign_bits(v_load(beliefs + 64 * bit + LANES * part))
-                guess[bit] |= (word << (LANES * part)) & valid
+        if parts == 1:
+            read_signs(1, beliefs, bits, valid, guess)
+        else:
+            read_signs(64 // LANES, beliefs, bits, valid, guess)
         parities(side, guess, parity)

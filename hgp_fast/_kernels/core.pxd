@@ -8,6 +8,9 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 
+cdef extern from * nogil:
+    void prefetch "__builtin_prefetch"(const void* address)
+
 cdef enum:
     COUNTERS = 4
     # Fixed-point log-likelihood ratios of a typical qubit and of one that cannot be in error.
@@ -23,6 +26,7 @@ cdef struct Side:
     Py_ssize_t checks, bits, lanes
     Py_ssize_t planes, check_rows, bit_rows
     Py_ssize_t max_check_degree, max_bit_degree
+    Py_ssize_t check_degree, bit_degree  # the degree that all have, or 0 where they differ
     # (bit, lane) is qubit first_qubit + bit * bit_step + lane * lane_step.
     Py_ssize_t first_qubit, bit_step, lane_step
     # The classical code, as compressed rows and as compressed columns.

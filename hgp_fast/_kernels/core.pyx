@@ -67,6 +67,11 @@ cdef class Scratch:
         return memcpy(self.allocate(size, 1), cnp.PyArray_DATA(array), size)
 
 
+def _largest_and_common(degrees):
+    largest = degrees.max(initial=0)
+    return largest, largest if (degrees == largest).all() else 0
+
+
 cdef class Grid(Scratch):
     """The layout of one decoding problem. Read-only, so all threads share it.
 
@@ -82,8 +87,8 @@ cdef class Grid(Scratch):
             side.bits = len(bit_start) - 1
             side.check_rows = (side.checks + 63) // 64 * 64
             side.bit_rows = (side.bits + 63) // 64 * 64
-            side.max_check_degree = np.diff(check_start).max(initial=0)
-            side.max_bit_degree = np.diff(bit_start).max(initial=0)
+            side.max_check_degree, side.check_degree = _largest_and_common(np.diff(check_start))
+            side.max_bit_degree, side.bit_degree = _largest_and_common(np.diff(bit_start))
             side.first_qubit = first_qubit
             side.check_start = <int32_t*>self.copy_of(check_start, np.int32)
             side.check_bits = <int32_t*>self.copy_of(check_bits, np.int32)

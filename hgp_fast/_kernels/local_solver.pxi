@@ -13,6 +13,7 @@ cdef enum:
 cdef class LocalSolver(Scratch):
     cdef const Side* sides
     cdef const Bank* banks
+    cdef Hit* hits
     cdef Queue queue
     cdef uint64_t* queued[2]  # bits of (bit, lane)
     cdef int32_t* number_of  # [row * columns + column]: 1 + the check's number in the region
@@ -30,6 +31,7 @@ cdef class LocalSolver(Scratch):
         self.words = padded(self.capacity) // 64
         for s in range(2):
             self.queued[s] = <uint64_t*>self.allocate(bit_words(&self.sides[s]), 8)
+        self.hits = <Hit*>self.allocate(self.capacity, sizeof(Hit))
         self.queue.words = BELIEF_RANKS // 64
         self.queue.nodes = <Entry*>self.allocate(bp.grid.num_qubits + 2, sizeof(Entry))
         self.queue.heads = <int32_t*>self.allocate(BELIEF_RANKS, 4)
@@ -59,8 +61,9 @@ cdef class LocalSolver(Scratch):
 
     cdef void start(self, const Shot* shot) noexcept nogil:
         cdef const Side* side = &self.sides[0]
-        cdef Py_ssize_t index, s, number
-        cdef uint64_t word
+        cdef Py_ssize_t index, s, number, at = 0
+        cdef Py_ssize_t words = list_hits(shot.residual[0], side.check_rows, side.planes, self.hits)
+        cdef Site check
         for index in range(self.size):
             self.number_of[self.members[index]] = 0
         self.size = 0
@@ -68,14 +71,10 @@ cdef class LocalSolver(Scratch):
         for s in range(2):
             memset(self.queued[s], 0, 8 * bit_words(&self.sides[s]))
         memset(self.target, 0, 16 * self.words)
-        for index in range(check_words(side)):
-            word = shot.residual[0][index]
-            while word:
-                number = self.admit(
-                    shot, index % side.check_rows, index // side.check_rows * 64 + lowest_bit(word)
-                )
-                self.target[number >> 6] |= bit_of(number)
-                word &= word - 1
+        while at < words:
+            check = next_site(self.hits, &at)
+            number = self.admit(shot, check.row, check.lane)
+            self.target[number >> 6] |= bit_of(number)
 
     cdef Py_ssize_t admit(self, const Shot* shot, Py_ssize_t check, Py_ssize_t lane) noexcept nogil:
         """The number of a check of side 0, or -1 if there is no room. Queues its qubits."""

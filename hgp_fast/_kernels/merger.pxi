@@ -26,7 +26,7 @@ cdef class Merger(Scratch):
         self.improved, self.matched = False, True
         for s in range(2):
             memcpy(self.differing[s], shot.flips[s], 8 * bit_words(&self.sides[s]))
-            xor_into(self.differing[s], rival.flips[s], bit_words(&self.sides[s]))
+            xor_matrix(self.differing[s], rival.flips[s], bit_words(&self.sides[s]))
         for s in range(2):
             rows = self.sides[s].bit_rows
             for index in range(bit_words(&self.sides[s])):

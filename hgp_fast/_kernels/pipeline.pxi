@@ -37,9 +37,8 @@ cdef class Pipeline(Workspace):
                 return False
         elif count and not pack_bytes(syndrome, count, self.flat):
             return False
-        read_rows(self.flat, shot.residual[0], sides[0].checks, sides[0].lanes)
+        shot.weight = read_rows(self.flat, shot.residual[0], sides[0].checks, sides[0].lanes)
         mirror_residual(sides, shot, 0)
-        shot.weight = residual_weight(&sides[0], shot.residual[0])
         shot.doubt = 0
         for s in range(2):
             memset(shot.flips[s], 0, 8 * bit_words(&sides[s]))

@@ -89,8 +89,8 @@ cdef class Retry(Stage):
                 )
         side = &self.sides[0]
         transpose_bits(self.trial.residual[1], self.syndrome, side.lanes, side.checks)
-        xor_into(self.syndrome, self.trial.residual[0], check_words(side))
-        xor_into(self.syndrome, shot.residual[0], check_words(side))
+        xor_matrix(self.syndrome, self.trial.residual[0], check_words(side))
+        xor_matrix(self.syndrome, shot.residual[0], check_words(side))
 
     cdef int run_attempt(self, Py_ssize_t attempt) except -1 nogil:
         cdef Shot* trial = &self.trial

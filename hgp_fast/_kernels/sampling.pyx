@@ -1,14 +1,13 @@
 """Errors, syndromes and logical checks on bit-packed rows, at a cost that follows the errors."""
 
 cimport cython
-from libc.stdint cimport int32_t, uint8_t, uint64_t
-from libc.string cimport memcpy, memset
+from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcmp, memcpy, memset
 
-from hgp_fast._kernels.core cimport Scratch, mix
+from hgp_fast._kernels.core cimport Scratch, mix, prefetch
 from hgp_fast._kernels.simd cimport load_word, lowest_bit
 
-cdef extern from * nogil:
-    void prefetch "__builtin_prefetch"(const void* address)
+import numpy as np
 
 cdef enum:
     # A draw gives the gap to the next error, or LONG_GAP for "at least that many; draw again".
@@ -21,26 +20,47 @@ cdef uint64_t GOLDEN = 0x9E3779B97F4A7C15ULL
 cdef uint8_t[8] BIT = [1, 2, 4, 8, 16, 32, 64, 128]
 
 
-cdef inline void toggle(uint8_t* row, size_t bit) noexcept nogil:
-    row[bit >> 3] ^= BIT[bit & 7]
+# Four ones of a column. Each is the number of its byte, shifted by 8, and its mask. Zeros fill up.
+cdef struct Quad:
+    uint32_t ones[4]
 
 
 cdef struct Columns:
-    const int32_t* start
-    const int32_t* rows
+    const Quad* quads
+    const int32_t* start  # the first quad of each column, or NULL if each has exactly one
+
+
+cdef inline const Quad* first_quad(Columns matrix, Py_ssize_t column) noexcept nogil:
+    return matrix.quads + (column if matrix.start == NULL else matrix.start[column])
+
+
+cdef inline void add_quad(const Quad* quad, uint8_t* target) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(4):
+        target[quad.ones[k] >> 8] ^= <uint8_t>quad.ones[k]
 
 
 cdef inline void add_column(Columns matrix, Py_ssize_t column, uint8_t* target) noexcept nogil:
-    cdef Py_ssize_t entry
-    for entry in range(matrix.start[column], matrix.start[column + 1]):
-        toggle(target, matrix.rows[entry])
+    cdef Py_ssize_t index
+    if matrix.start == NULL:
+        add_quad(matrix.quads + column, target)
+    else:
+        for index in range(matrix.start[column], matrix.start[column + 1]):
+            add_quad(matrix.quads + index, target)
 
 
-cdef inline uint64_t word_at(const uint8_t* row, Py_ssize_t at, Py_ssize_t size) noexcept nogil:
+cdef inline void add_columns(
+    Columns matrix, Py_ssize_t first, uint64_t chosen, uint8_t* target
+) noexcept nogil:
+    while chosen:
+        add_column(matrix, first + lowest_bit(chosen), target)
+        chosen &= chosen - 1
+
+
+cdef inline uint64_t last_word(const uint8_t* row, Py_ssize_t size) noexcept nogil:
+    """The bytes after the whole words of a row."""
     cdef uint64_t word = 0
-    if at + 8 <= size:
-        return load_word(row + at)
-    memcpy(&word, row + at, size - at)
+    memcpy(&word, row + (size & ~7), size & 7)
     return word
 
 
@@ -55,8 +75,14 @@ cdef class BitMatrix(Scratch):
     def __init__(self, Py_ssize_t height, column_start, column_rows):
         self.width = len(column_start) - 1
         self.row_bytes, self.column_bytes = (self.width + 7) // 8, (height + 7) // 8
-        self.columns.start = <int32_t*>self.copy_of(column_start, "i4")
-        self.columns.rows = <int32_t*>self.copy_of(column_rows, "i4")
+        degrees, rows = np.diff(column_start), np.asarray(column_rows, dtype=np.uint32)
+        start = np.concatenate([[0], np.cumsum((degrees + 3) // 4)])
+        ones = np.zeros(4 * start[self.width], dtype=np.uint32)
+        shifts = np.repeat((4 * start - column_start)[:self.width], degrees)
+        ones[np.arange(len(rows)) + shifts] = rows >> 3 << 8 | 1 << (rows & 7)
+        self.columns.quads = <Quad*>self.copy_of(ones, "u4")
+        if (np.diff(start) != 1).any():
+            self.columns.start = <int32_t*>self.copy_of(start, "i4")
 
     def multiply(
         self,
@@ -65,21 +91,33 @@ cdef class BitMatrix(Scratch):
         uint8_t[:, ::1] products not None,
     ):
         """Set each row of `products` to the matrix times that row of `vectors` XOR `offsets`."""
-        cdef Py_ssize_t shot, index, size = self.row_bytes
+        cdef Py_ssize_t shot
         cdef bint offset = offsets is not None
-        cdef uint64_t word
         if not self.column_bytes:
             return
         with nogil:
             for shot in range(vectors.shape[0]):
-                memset(&products[shot, 0], 0, self.column_bytes)
-                for index in range((size + 7) >> 3):
-                    word = word_at(&vectors[shot, 0], 8 * index, size)
-                    if offset:
-                        word ^= word_at(&offsets[shot, 0], 8 * index, size)
-                    while word:
-                        add_column(self.columns, 64 * index + lowest_bit(word), &products[shot, 0])
-                        word &= word - 1
+                self.multiply_row(
+                    &vectors[shot, 0], &offsets[shot, 0] if offset else NULL, &products[shot, 0]
+                )
+
+    cdef inline void multiply_row(
+        self, const uint8_t* vector, const uint8_t* offset, uint8_t* product
+    ) noexcept nogil:
+        cdef Py_ssize_t index, size = self.row_bytes
+        cdef Columns columns = self.columns
+        cdef uint64_t word
+        memset(product, 0, self.column_bytes)
+        # Most corrections are the very error.
+        if offset != NULL and memcmp(vector, offset, size) == 0:
+            return
+        for index in range(size >> 3):
+            word = load_word(vector + 8 * index)
+            if offset != NULL:
+                word ^= load_word(offset + 8 * index)
+            add_columns(columns, 64 * index, word, product)
+        word = last_word(vector, size) ^ (last_word(offset, size) if offset != NULL else 0)
+        add_columns(columns, 8 * (size & ~7), word, product)
 
 
 @cython.final
@@ -128,7 +166,7 @@ cdef class Sampler(Scratch):
         cdef Columns checks = self.checks.columns
         cdef const uint64_t* table = self.table
         cdef int32_t drawn[GROUP]
-        cdef Py_ssize_t index, count, qubit = 0, qubits = self.checks.width
+        cdef Py_ssize_t index, count, at, qubit = 0, qubits = self.checks.width
         cdef uint64_t draw, entry, own, gap, state = mix(self.key + GOLDEN * shot)
         # Each shot has its own step too, so two streams cannot run into each other.
         cdef uint64_t step = mix(state ^ self.key) | 1
@@ -148,9 +186,10 @@ cdef class Sampler(Scratch):
                 if qubit >= qubits:
                     break
                 drawn[count] = qubit
-                prefetch(checks.rows + checks.start[qubit])
+                prefetch(first_quad(checks, qubit))
                 count += gap != LONG_GAP
                 qubit += gap != LONG_GAP
             for index in range(count):
-                toggle(error, drawn[index])
-                add_column(checks, drawn[index], syndrome)
+                at = drawn[index]
+                error[at >> 3] |= BIT[at & 7]
+                add_column(checks, at, syndrome)

@@ -58,17 +58,14 @@ PRIMITIVE vec v_add(vec a, vec b) { return a + b; }
 PRIMITIVE vec v_sub(vec a, vec b) { return a - b; }
 PRIMITIVE vec v_blend(vec mask, vec yes, vec no) { return (mask & yes) | (~mask & no); }
 
-/* x - floor(x * eighths / 8), for x * eighths < 256. */
-PRIMITIVE vec v_shrink(vec x, uint16_t eighths) {
-    return x - ((vec)(((vec_pairs)x * eighths) >> 3) & 0x1f);
-}
-
-/* Signed saturating sums, unsigned extremes, and the interleaving of each 16-byte group. */
+/* Signed saturating sums; unsigned extremes and means, rounded up; and the interleaving of each
+   16-byte group. */
 #if defined(X86)
 PRIMITIVE vec v_add_saturated(vec a, vec b) { return X86(adds_epi8, a, b); }
 PRIMITIVE vec v_sub_saturated(vec a, vec b) { return X86(subs_epi8, a, b); }
 PRIMITIVE vec v_min(vec a, vec b) { return X86(min_epu8, a, b); }
 PRIMITIVE vec v_max(vec a, vec b) { return X86(max_epu8, a, b); }
+PRIMITIVE vec v_mean(vec a, vec b) { return X86(avg_epu8, a, b); }
 PRIMITIVE vec v_zip_low(vec a, vec b) { return X86(unpacklo_epi8, a, b); }
 PRIMITIVE vec v_zip_high(vec a, vec b) { return X86(unpackhi_epi8, a, b); }
 #elif defined(__aarch64__)
@@ -77,6 +74,7 @@ PRIMITIVE vec v_add_saturated(vec a, vec b) { return NEON(vqaddq_s8, int8x16_t, 
 PRIMITIVE vec v_sub_saturated(vec a, vec b) { return NEON(vqsubq_s8, int8x16_t, a, b); }
 PRIMITIVE vec v_min(vec a, vec b) { return NEON(vminq_u8, uint8x16_t, a, b); }
 PRIMITIVE vec v_max(vec a, vec b) { return NEON(vmaxq_u8, uint8x16_t, a, b); }
+PRIMITIVE vec v_mean(vec a, vec b) { return NEON(vrhaddq_u8, uint8x16_t, a, b); }
 PRIMITIVE vec v_zip_low(vec a, vec b) { return NEON(vzip1q_u8, uint8x16_t, a, b); }
 PRIMITIVE vec v_zip_high(vec a, vec b) { return NEON(vzip2q_u8, uint8x16_t, a, b); }
 #else
@@ -86,9 +84,16 @@ PRIMITIVE vec v_add_saturated(vec a, vec b) { EACH_LANE(saturate((int8_t)a[k] + 
 PRIMITIVE vec v_sub_saturated(vec a, vec b) { EACH_LANE(saturate((int8_t)a[k] - (int8_t)b[k])); }
 PRIMITIVE vec v_min(vec a, vec b) { EACH_LANE(a[k] < b[k] ? a[k] : b[k]); }
 PRIMITIVE vec v_max(vec a, vec b) { EACH_LANE(a[k] > b[k] ? a[k] : b[k]); }
+PRIMITIVE vec v_mean(vec a, vec b) { EACH_LANE((a[k] + b[k] + 1) / 2); }
 PRIMITIVE vec v_zip_low(vec a, vec b) { EACH_LANE(k & 1 ? b[k / 2] : a[k / 2]); }
 PRIMITIVE vec v_zip_high(vec a, vec b) { EACH_LANE(k & 1 ? b[8 + k / 2] : a[8 + k / 2]); }
 #endif
+
+/* x - floor(x * eighths / 8), for x * eighths < 256. */
+PRIMITIVE vec v_shrink(vec x, uint16_t eighths) {
+    if (__builtin_expect(eighths == 2, 1)) return v_mean(x, v_mean(x, v_set(0)));
+    return x - ((vec)(((vec_pairs)x * eighths) >> 3) & 0x1f);
+}
 
 /* v_sign_bits: bit k is the top bit of lane k.   v_from_bits: lane k is 0xff where bit k is set.
    v_negate_where: -x in the lanes where `sign` is negative.   v_abs: -128 gives 128. */
@@ -147,6 +152,17 @@ PRIMITIVE vec v_pick_equal(vec a, vec b, vec yes, vec no) {
 }
 PRIMITIVE uint64_t v_at_least(vec a, vec b) { return v_sign_bits((vec)(v_max(a, b) == a)); }
 #endif
+
+/* Bit k is set where the 64-bit word k is not zero. */
+PRIMITIVE uint64_t v_nonzero_words(vec a) {
+#if LANES == 64
+    return _mm512_test_epi64_mask((__m512i)a, (__m512i)a);
+#elif LANES == 32
+    return _mm256_movemask_pd((__m256d)((vec_words)a == 0)) ^ 15;
+#else
+    return (((vec_words)a)[0] != 0) | (((vec_words)a)[1] != 0) << 1;
+#endif
+}
 
 /* Transpose 16 rows of LANES bytes into LANES rows of 16 bytes. All rows are 64 bytes apart. */
 PRIMITIVE void transpose_byte_tile(const uint8_t *from, uint8_t *to) {

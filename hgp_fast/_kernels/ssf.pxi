@@ -47,7 +47,7 @@ cdef class Ssf(Stage):
         self.mixed_bounds = <uint16_t*>self.copy_of(tables.mixed_bounds, "u2")
         self.widths = tables.mixed_bounds.shape[1]
         self.least_weights = <uint8_t*>self.copy_of(tables.least_weights, "u1")
-        self.sweeper = Sweeper(grid, tables.sweeps)
+        self.sweeper = Sweeper(grid, tables)
         self.mixed_ceiling = tables.mixed_bounds.max()
         self.rescan_rank = tables.rescan_rank
         for s in range(2):
@@ -59,7 +59,7 @@ cdef class Ssf(Stage):
                 tally.majority[bit] = degree_of(&sides[s], bit) // 2 + 1
             self.gaining[s] = <Site*>self.allocate(sides[s].bits * sides[s].lanes + 1, sizeof(Site))
         self.hits = <Hit*>self.allocate(
-            max(check_words(&sides[0]), sides[0].bits * sides[1].bit_rows // LANES) + 1, sizeof(Hit)
+            max(check_words(&sides[0]), sides[0].bits * sides[1].bit_rows // 64), sizeof(Hit)
         )
         self.raised = <Site*>self.allocate(2 * MAX_SSF_VIEW + 1, sizeof(Site))
         self.find_idle_checks()
@@ -115,7 +115,7 @@ cdef class Ssf(Stage):
         self.toggle_set_aside(shot)
 
     cdef void toggle_set_aside(self, Shot* shot) noexcept nogil:
-        xor_into(shot.residual[0], self.set_aside, check_words(&self.sides[0]))
+        xor_matrix(shot.residual[0], self.set_aside, check_words(&self.sides[0]))
         mirror_residual(self.sides, shot, 0)
         shot.weight = residual_weight(&self.sides[0], shot.residual[0])
 
@@ -123,7 +123,9 @@ cdef class Ssf(Stage):
         """Count the unsatisfied checks of the shot and of each qubit, and queue what may gain."""
         cdef const Side* sides = self.sides
         cdef Py_ssize_t s, index, at = 0, weight = 0
-        cdef Py_ssize_t words = list_hits(&sides[0], shot.residual[0], self.hits)
+        cdef Py_ssize_t words = list_hits(
+            shot.residual[0], sides[0].check_rows, sides[0].planes, self.hits
+        )
         cdef Site* ends[2]
         cdef Site site
         clear_queue(&self.queue)
@@ -134,8 +136,8 @@ cdef class Ssf(Stage):
                 memset(self.tallies[s].unsatisfied, 0, sides[s].lanes * self.tallies[s].stride)
         while at < words:
             site = next_site(self.hits, &at)
-            ends[0] += tally_check(&sides[0], &self.tallies[0], site.row, site.lane, ends[0])
-            ends[1] += tally_check(&sides[1], &self.tallies[1], site.lane, site.row, ends[1])
+            ends[0] = tally_check(&sides[0], &self.tallies[0], site.row, site.lane, ends[0])
+            ends[1] = tally_check(&sides[1], &self.tallies[1], site.lane, site.row, ends[1])
             weight += 1
         shot.weight = weight
         self.tallies_dirty = True
@@ -149,23 +151,17 @@ cdef class Ssf(Stage):
     cdef void scan_generators(self, uint8_t margin) noexcept nogil:
         """Queue the generators whose views are at least `margin` above the least weight."""
         cdef const Side* side = &self.sides[0]
-        cdef Tally tally = self.tallies[1]
-        cdef const int32_t* rows = side.bit_checks
-        cdef const int32_t* start = side.bit_start
+        cdef const Tally* tally = &self.tallies[1]
+        cdef const uint8_t* least = self.least_weights
         cdef Hit* hits = self.hits
-        cdef Py_ssize_t i, height, at = 0, found = 0, width = self.sides[1].bits
-        cdef uint8_t least
+        cdef Py_ssize_t found, at = 0
         cdef Site generator
-        for i in range(side.bits):
-            height = start[i + 1] - start[i]
-            least = self.least_weights[height] + margin
-            if height == 3:
-                found += find_heavy_views(3, rows, &tally, width, least, i, hits + found)
-            elif height == 4:
-                found += find_heavy_views(4, rows, &tally, width, least, i, hits + found)
-            else:
-                found += find_heavy_views(height, rows, &tally, width, least, i, hits + found)
-            rows += height
+        if side.bit_degree == 3:
+            found = find_heavy_views(side, 3, tally, least, margin, hits)
+        elif side.bit_degree == 4:
+            found = find_heavy_views(side, 4, tally, least, margin, hits)
+        else:
+            found = find_heavy_views(side, 0, tally, least, margin, hits)
         while at < found:
             generator = next_site(hits, &at)
             self.queue_generator(generator.row, generator.lane)
@@ -195,7 +191,10 @@ cdef class Ssf(Stage):
                 if actual < rank:
                     push(&self.queue, actual, entry.kind, entry.first, entry.second)
                     continue
-                self.flip_single(shot, entry.kind, entry.first, entry.second)
+                if entry.kind:
+                    self.flip_single(shot, 1, entry.first, entry.second)
+                else:
+                    self.flip_single(shot, 0, entry.first, entry.second)
                 if self.tracing:
                     qubit = qubit_of(&self.sides[entry.kind], entry.first, entry.second)
                     self.log_flip(&qubit, 1)
@@ -210,12 +209,11 @@ cdef class Ssf(Stage):
 
     cdef inline Py_ssize_t bound_of_generator(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
         cdef const Side* side = &self.sides[0]
-        cdef Py_ssize_t edge, weight = 0
-        cdef Py_ssize_t shape = degree_of(side, i) * self.widths + degree_of(&self.sides[1], j)
-        for edge in range(side.bit_start[i], side.bit_start[i + 1]):
-            weight += self.tallies[1].unsatisfied[
-                side.bit_checks[edge] * self.tallies[1].stride + j
-            ]
+        cdef Py_ssize_t height = degree_of(side, i)
+        cdef Py_ssize_t shape = height * self.widths + degree_of(&self.sides[1], j)
+        cdef Py_ssize_t weight = view_weight(
+            &self.tallies[1], side.bit_checks + side.bit_start[i], height, j
+        )
         return self.mixed_bounds[shape * (MAX_SSF_VIEW + 1) + weight]
 
     cdef inline void queue_qubit(
@@ -228,15 +226,31 @@ cdef class Ssf(Stage):
 
     cdef void queue_around_raised(self, const Shot* shot) noexcept nogil:
         cdef const Side* sides = self.sides
-        cdef Py_ssize_t i, j
+        cdef Py_ssize_t edge, i
         self.raised_count -= 1
         cdef Site site = self.raised[self.raised_count]
-        if cell(shot.residual[0], sides[0].check_rows, site.row, site.lane):
-            for i in range(sides[0].check_start[site.row], sides[0].check_start[site.row + 1]):
-                for j in range(
-                    sides[1].check_start[site.lane], sides[1].check_start[site.lane + 1]
-                ):
-                    self.queue_generator(sides[0].check_bits[i], sides[1].check_bits[j])
+        if not cell(shot.residual[0], sides[0].check_rows, site.row, site.lane):
+            return
+        for edge in range(sides[0].check_start[site.row], sides[0].check_start[site.row + 1]):
+            i = sides[0].check_bits[edge]
+            if sides[0].bit_degree == 3:
+                self.queue_heavy(i, 3, site.lane)
+            elif sides[0].bit_degree == 4:
+                self.queue_heavy(i, 4, site.lane)
+            else:
+                self.queue_heavy(i, degree_of(&sides[0], i), site.lane)
+
+    cdef inline void queue_heavy(
+        self, Py_ssize_t i, Py_ssize_t height, Py_ssize_t column
+    ) noexcept nogil:
+        """Queue the generators (i, j) on this column of the grid whose views weigh enough."""
+        cdef const Side* across = &self.sides[1]
+        cdef const int32_t* rows = self.sides[0].bit_checks + self.sides[0].bit_start[i]
+        cdef Py_ssize_t edge, j, least = self.least_weights[height]
+        for edge in range(across.check_start[column], across.check_start[column + 1]):
+            j = across.check_bits[edge]
+            if view_weight(&self.tallies[1], rows, height, j) >= least:
+                self.queue_generator(i, j)
 
     cdef int try_generator(
         self, Shot* shot, Py_ssize_t i, Py_ssize_t j, Py_ssize_t rank
@@ -328,13 +342,22 @@ cdef class Ssf(Stage):
 
     cdef inline void finish_flip(self, Py_ssize_t first_raised) noexcept nogil:
         """Queue the qubits on the checks that the flip has raised."""
-        cdef Py_ssize_t index, s, check, lane, edge
-        cdef const Side* side
+        cdef Py_ssize_t index
+        cdef Site site
         self.counts[SSF_QUEUED_FLIPS] += 1
         for index in range(first_raised, self.raised_count):
-            check, lane = self.raised[index].row, self.raised[index].lane
-            for s in range(2):
-                side = &self.sides[s]
-                for edge in range(side.check_start[check], side.check_start[check + 1]):
-                    self.queue_qubit(s, side.check_bits[edge], lane)
-                check, lane = lane, check
+            site = self.raised[index]
+            self.queue_gaining(0, site.row, site.lane)
+            self.queue_gaining(1, site.lane, site.row)
+
+    cdef inline void queue_gaining(
+        self, Py_ssize_t s, Py_ssize_t check, Py_ssize_t lane
+    ) noexcept nogil:
+        cdef const Side* side = &self.sides[s]
+        cdef const Tally* tally = &self.tallies[s]
+        cdef const uint8_t* counts = tally.unsatisfied + lane * tally.stride
+        cdef Py_ssize_t edge, bit
+        for edge in range(side.check_start[check], side.check_start[check + 1]):
+            bit = side.check_bits[edge]
+            if counts[bit] >= tally.majority[bit]:
+                self.queue_qubit(s, bit, lane)

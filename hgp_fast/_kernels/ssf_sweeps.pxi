@@ -1,49 +1,94 @@
 # The flips of SSF that need no search. They only satisfy checks, so they raise no other score,
-# and each stays a best flip until the sweep reaches it. A sweep takes 64 lanes at a time.
+# and each stays a best flip until its turn comes.
+#
+# A sweep flips the qubits of one side and degree whose checks are all unsatisfied, 64 lanes at a
+# time. One sweep also notes its near misses, the qubits with a single satisfied check. After the
+# sweeps, each of these is flipped with a near miss of the other side that shares that check.
 
 cdef struct Sweep:
-    Py_ssize_t side, degree
-    # Zero for qubits whose checks are all unsatisfied. Otherwise the sweep is for pairs: the degree
-    # of the other side's qubit, when all checks of the two are unsatisfied but the shared one.
-    Py_ssize_t partner_degree
-    Py_ssize_t count
+    Py_ssize_t side, degree, count
     const int32_t* bits  # for each bit of this degree: the bit, then its checks
 
 
-cdef inline void sweep_singles(
-    Py_ssize_t degree, const Sweep* sweep, uint64_t* residual, uint64_t* flips
+cdef inline void sweep_plane(
+    Py_ssize_t degree, const Sweep* sweep, uint64_t* residual, uint64_t* flips,
+    uint64_t* near_misses,
 ) noexcept nogil:
     cdef const int32_t* entry = sweep.bits
     cdef const int32_t* end = entry + sweep.count * (degree + 1)
     cdef Py_ssize_t k
-    cdef uint64_t hit
+    cdef uint64_t hit, all_but_one
     while entry != end:
-        hit = residual[entry[1]]
+        hit, all_but_one = residual[entry[1]], ~<uint64_t>0
         for k in range(2, degree + 1):
+            all_but_one = (all_but_one & residual[entry[k]]) | hit
             hit &= residual[entry[k]]
         for k in range(1, degree + 1):
             residual[entry[k]] ^= hit
         flips[entry[0]] ^= hit
+        if near_misses != NULL:
+            near_misses[entry[0]] = all_but_one ^ hit
         entry += degree + 1
 
 
-cdef inline Py_ssize_t find_near_misses(
-    Py_ssize_t degree, const Sweep* sweep, const uint64_t* residual, int32_t first_lane, Hit* hits
+cdef inline Py_ssize_t grid_word(
+    const Side* sides, Py_ssize_t s, Py_ssize_t check, Py_ssize_t lane
 ) noexcept nogil:
-    """List the qubits that have exactly one satisfied check."""
-    cdef const int32_t* entry = sweep.bits
-    cdef Py_ssize_t _index, k, found = 0
-    cdef uint64_t none, one
-    for _index in range(sweep.count):
-        none = residual[entry[1]]
-        one = ~none
-        for k in range(2, degree + 1):
-            one = (one & residual[entry[k]]) | (none & ~residual[entry[k]])
-            none &= residual[entry[k]]
-        hits[found] = Hit(one, entry[0], first_lane)
-        found += one != 0
-        entry += degree + 1
+    """Where side 0's residual holds a check of side `s`."""
+    if s:
+        return word_of(sides[0].check_rows, lane, check)
+    return word_of(sides[0].check_rows, check, lane)
+
+
+cdef inline uint64_t unsatisfied_checks(
+    const Side* sides, const uint64_t* residual, Py_ssize_t s, const int32_t* checks,
+    Py_ssize_t degree, Py_ssize_t lane,
+) noexcept nogil:
+    """A bit for each of these checks of side `s`, from side 0's residual."""
+    cdef Py_ssize_t k
+    cdef uint64_t word, found = 0
+    for k in range(degree):
+        word = residual[grid_word(sides, s, checks[k], lane)]
+        found |= ((word >> ((checks[k] if s else lane) & 63)) & 1) << k
     return found
+
+
+cdef inline void flip_on_grid(
+    const Side* sides, Shot* shot, Py_ssize_t s, Py_ssize_t bit, Py_ssize_t degree, Py_ssize_t lane
+) noexcept nogil:
+    cdef const int32_t* checks = sides[s].bit_checks + sides[s].bit_start[bit]
+    cdef Py_ssize_t k
+    shot.flips[s][word_of(sides[s].bit_rows, bit, lane)] ^= bit_of(lane)
+    for k in range(degree):
+        shot.residual[0][grid_word(sides, s, checks[k], lane)] ^= bit_of(checks[k] if s else lane)
+
+
+cdef inline Site flip_with_partner(
+    const Side* sides, Shot* shot, Py_ssize_t s, Site qubit, Py_ssize_t degree,
+    Py_ssize_t partner_degree, bint regular,
+) noexcept nogil:
+    """Returns the partner, in row -1 if there is none. `regular`: all have `partner_degree`."""
+    cdef const Side* other = &sides[1 - s]
+    cdef const uint64_t* residual = shot.residual[0]
+    cdef const int32_t* checks = sides[s].bit_checks + sides[s].bit_start[qubit.row]
+    cdef Py_ssize_t edge, partner
+    cdef uint64_t unsatisfied, satisfied = low_bits(degree) ^ unsatisfied_checks(
+        sides, residual, s, checks, degree, qubit.lane
+    )
+    if satisfied & (satisfied - 1):
+        return Site(-1, 0)  # an earlier flip took one of its checks
+    cdef Py_ssize_t shared = checks[lowest_bit(satisfied)]
+    for edge in range(other.check_start[qubit.lane], other.check_start[qubit.lane + 1]):
+        partner = other.check_bits[edge]
+        unsatisfied = unsatisfied_checks(
+            sides, residual, 1 - s, other.bit_checks + other.bit_start[partner],
+            partner_degree if regular else degree_of(other, partner), shared,
+        )
+        if popcount(unsatisfied) == partner_degree - 1:
+            flip_on_grid(sides, shot, s, qubit.row, degree, qubit.lane)
+            flip_on_grid(sides, shot, 1 - s, partner, partner_degree, shared)
+            return Site(partner, shared)
+    return Site(-1, 0)
 
 
 @cython.final
@@ -51,27 +96,31 @@ cdef class Sweeper(Scratch):
     cdef const Side* sides
     cdef Sweep* sweeps
     cdef Py_ssize_t count
+    cdef const Sweep* paired  # the sweep whose near misses are paired, or NULL
+    cdef Py_ssize_t partner_degree
+    cdef uint64_t* near_misses  # bits of (bit, lane)
     cdef Hit* hits
     cdef uint64_t* before  # the flips before a sweep, when they are traced
 
-    def __init__(self, Grid grid, sweeps):
-        """`sweeps` lists (side, degree, partner degree), best score first."""
+    def __init__(self, Grid grid, tables):
         cdef const Side* side
-        self.sides, self.count = grid.sides, len(sweeps)
+        self.sides, self.count = grid.sides, len(tables.sweeps)
         self.sweeps = <Sweep*>self.allocate(self.count, sizeof(Sweep))
-        for index, (s, degree, partner_degree) in enumerate(sweeps):
+        for index, (s, degree) in enumerate(tables.sweeps):
             side = &self.sides[s]
             bits = [
                 [bit] + [side.bit_checks[side.bit_start[bit] + k] for k in range(degree)]
                 for bit in range(side.bits)
                 if degree_of(side, bit) == degree
             ]
-            self.sweeps[index] = Sweep(
-                s, degree, partner_degree, len(bits), <int32_t*>self.copy_of(bits, "i4")
-            )
-        most = max(self.sides[0].bits, self.sides[1].bits)
-        self.hits = <Hit*>self.allocate(most + 1, sizeof(Hit))
-        self.before = <uint64_t*>self.allocate(most, 8)
+            self.sweeps[index] = Sweep(s, degree, len(bits), <int32_t*>self.copy_of(bits, "i4"))
+        self.before = <uint64_t*>self.allocate(max(self.sides[0].bits, self.sides[1].bits), 8)
+        self.partner_degree = tables.partner_degree
+        if self.partner_degree:
+            self.paired = &self.sweeps[0]
+            side = &self.sides[self.paired.side]
+            self.near_misses = <uint64_t*>self.allocate(bit_words(side), 8)
+            self.hits = <Hit*>self.allocate(bit_words(side), sizeof(Hit))
 
     cdef int run(self, Shot* shot, Stage stage) except -1 nogil:
         """Leaves only side 0's residual up to date. Flips are traced through `stage`."""
@@ -83,12 +132,11 @@ cdef class Sweeper(Scratch):
                 mirror_residual(self.sides, shot, current)
                 current = sweep.side
             for plane in range(self.sides[current].planes):
-                if sweep.partner_degree:
-                    self.flip_pairs(shot, sweep, plane, stage)
-                else:
-                    self.flip_singles(shot, sweep, plane, stage)
+                self.flip_singles(shot, sweep, plane, stage)
         if current:
             mirror_residual(self.sides, shot, current)
+        if self.paired != NULL:
+            self.flip_pairs(shot, stage)
         return 0
 
     cdef int flip_singles(
@@ -97,16 +145,23 @@ cdef class Sweeper(Scratch):
         cdef const Side* side = &self.sides[sweep.side]
         cdef uint64_t* residual = shot.residual[sweep.side] + plane * side.check_rows
         cdef uint64_t* flips = shot.flips[sweep.side] + plane * side.bit_rows
+        cdef uint64_t* near_misses = NULL
         cdef Py_ssize_t bit, lane, qubit
         if stage.tracing:
             memcpy(self.before, flips, 8 * side.bits)
-        # A constant degree lets the compiler unroll.
-        if sweep.degree == 3:
-            sweep_singles(3, sweep, residual, flips)
-        elif sweep.degree == 4:
-            sweep_singles(4, sweep, residual, flips)
+        if sweep == self.paired:
+            near_misses = self.near_misses + plane * side.bit_rows
+        # Constants let the compiler unroll, and drop the near misses where they are not wanted.
+        if sweep.degree == 3 and near_misses == NULL:
+            sweep_plane(3, sweep, residual, flips, NULL)
+        elif sweep.degree == 4 and near_misses != NULL:
+            sweep_plane(4, sweep, residual, flips, near_misses)
+        elif sweep.degree == 5 and near_misses == NULL:
+            sweep_plane(5, sweep, residual, flips, NULL)
+        elif sweep.degree == 6 and near_misses != NULL:
+            sweep_plane(6, sweep, residual, flips, near_misses)
         else:
-            sweep_singles(sweep.degree, sweep, residual, flips)
+            sweep_plane(sweep.degree, sweep, residual, flips, near_misses)
         if stage.tracing:
             for bit in range(side.bits):
                 for lane in range(64):
@@ -115,55 +170,25 @@ cdef class Sweeper(Scratch):
                         stage.log_flip(&qubit, 1)
         return 0
 
-    cdef int flip_pairs(
-        self, Shot* shot, const Sweep* sweep, Py_ssize_t plane, Stage stage
-    ) except -1 nogil:
-        cdef const Side* side = &self.sides[sweep.side]
-        cdef const uint64_t* residual = shot.residual[sweep.side] + plane * side.check_rows
-        cdef Py_ssize_t found, at = 0
-        cdef Site qubit
-        if sweep.degree == 3:
-            found = find_near_misses(3, sweep, residual, 64 * plane, self.hits)
-        else:
-            found = find_near_misses(sweep.degree, sweep, residual, 64 * plane, self.hits)
+    cdef int flip_pairs(self, Shot* shot, Stage stage) except -1 nogil:
+        cdef Py_ssize_t s = self.paired.side, degree = self.paired.degree, at = 0
+        cdef const Side* side = &self.sides[s]
+        cdef Py_ssize_t found = list_hits(self.near_misses, side.bit_rows, side.planes, self.hits)
+        cdef bint three_four = degree == 4 and self.sides[1 - s].bit_degree == 3
+        cdef Site qubit, partner
+        cdef Py_ssize_t qubits[2]
         while at < found:
             qubit = next_site(self.hits, &at)
-            self.flip_with_partner(shot, sweep, qubit.row, qubit.lane, stage)
-        return 0
-
-    cdef inline int flip_with_partner(
-        self, Shot* shot, const Sweep* sweep, Py_ssize_t bit, Py_ssize_t lane, Stage stage
-    ) except -1 nogil:
-        cdef const Side* side = &self.sides[sweep.side]
-        cdef const Side* other = &self.sides[1 - sweep.side]
-        cdef uint64_t* residual = shot.residual[sweep.side]
-        cdef const int32_t* checks = side.bit_checks + side.bit_start[bit]
-        cdef const int32_t* lanes
-        cdef Py_ssize_t k, edge, partner, rows = side.check_rows
-        cdef Py_ssize_t qubits[2]
-        cdef uint64_t satisfied = 0, unsatisfied
-        for k in range(sweep.degree):
-            satisfied |= (cell(residual, rows, checks[k], lane) ^ 1) << k
-        if satisfied & (satisfied - 1):
-            return 0  # an earlier pair took one of its checks
-        cdef Py_ssize_t shared = checks[lowest_bit(satisfied)]
-        for edge in range(other.check_start[lane], other.check_start[lane + 1]):
-            partner = other.check_bits[edge]
-            lanes = other.bit_checks + other.bit_start[partner]
-            unsatisfied = 0
-            for k in range(degree_of(other, partner)):
-                unsatisfied += cell(residual, rows, shared, lanes[k])
-            if <Py_ssize_t>unsatisfied == sweep.partner_degree - 1:
-                break
-        else:
-            return 0
-        for k in range(sweep.degree):
-            residual[word_of(rows, checks[k], lane)] ^= bit_of(lane)
-        for k in range(sweep.partner_degree):
-            residual[word_of(rows, shared, lanes[k])] ^= bit_of(lanes[k])
-        shot.flips[sweep.side][word_of(side.bit_rows, bit, lane)] ^= bit_of(lane)
-        shot.flips[1 - sweep.side][word_of(other.bit_rows, partner, shared)] ^= bit_of(shared)
-        if stage.tracing:
-            qubits[0], qubits[1] = qubit_of(side, bit, lane), qubit_of(other, partner, shared)
-            stage.log_flip(qubits, 2)
+            if three_four and s:
+                partner = flip_with_partner(self.sides, shot, 1, qubit, 4, 3, True)
+            elif three_four:
+                partner = flip_with_partner(self.sides, shot, 0, qubit, 4, 3, True)
+            else:
+                partner = flip_with_partner(
+                    self.sides, shot, s, qubit, degree, self.partner_degree, False
+                )
+            if stage.tracing and partner.row >= 0:
+                qubits[0] = qubit_of(side, qubit.row, qubit.lane)
+                qubits[1] = qubit_of(&self.sides[1 - s], partner.row, partner.lane)
+                stage.log_flip(qubits, 2)
         return 0

@@ -10,6 +10,13 @@ cdef inline double now() noexcept nogil:
     return time.tv_sec + 1e-9 * time.tv_nsec
 
 
+cdef inline void fetch_row(const uint8_t* row, Py_ssize_t size) noexcept nogil:
+    """Bring a short row into the cache. Along a long one the processor does so by itself."""
+    cdef Py_ssize_t at
+    for at in range(0, min(size, 2048), 64):
+        prefetch(row + at)
+
+
 cdef class Workspace(Scratch):
     """The state of one shot and the stages that work on it. `rates` is one or one per qubit."""
 
@@ -63,6 +70,9 @@ cdef class Workspace(Scratch):
                 while row < stop:
                     if overridden and (row == start or rates.shape[0] > 1):
                         self.use_rates(&rates[row % rates.shape[0], 0], rates.shape[1])
+                    fetch_row(&corrections[row, 0], corrections.shape[1])
+                    if row + 1 < stop and syndromes.shape[1]:
+                        fetch_row(&syndromes[row + 1, 0], syndromes.shape[1])
                     converged[row] = CONVERGED == self.decode(
                         &syndromes[row, 0] if syndromes.shape[1] else NULL,
                         packed_in,

@@ -15,7 +15,6 @@ from tqdm import tqdm
 from .._codes.hgp import HgpCode, require_code
 from .._inputs import one_probability, probabilities, whole_number
 from .._stages import options_for, parse_method, reject_unused_options
-from .._stages.problem import Problem
 from .results import ResultsFile
 from .stats import Stats
 from .task import Chunk, Task
@@ -93,9 +92,9 @@ def simulate(
 def make_tasks(
     code: HgpCode, method: Any, error_rate: Any, error_type: str, seed: int, options: dict[str, Any]
 ) -> list[Task]:
-    problem = Problem(require_code(code)._product(error_type))
+    product = require_code(code)._product(error_type)
     listed = method if isinstance(method, list | tuple) else [method]
-    methods = [parse_method(each, problem) for each in listed]
+    methods = [parse_method(each, product) for each in listed]
     rates = np.atleast_1d(probabilities(error_rate))
     if not methods or not rates.size or rates.ndim > 1:
         raise ValueError("method and error_rate must each be one value, or a list of one or more")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from .._codes.product import Product
 from . import bp, pal, paper_ssf, repair, retry, ssf
 from .problem import Problem, StageFactory
 
@@ -16,6 +17,7 @@ class StageKind:
     prepare: Callable[..., StageFactory]
     needs_error_rate: bool = False
     holds_gil: bool = False
+    vector_bound: bool = False  # most of its time goes into vector instructions
 
     @cached_property
     def options(self) -> list[str]:
@@ -24,10 +26,10 @@ class StageKind:
 
 
 STAGES = {
-    "bp": StageKind(bp.prepare, needs_error_rate=True),
+    "bp": StageKind(bp.prepare, needs_error_rate=True, vector_bound=True),
     "ssf": StageKind(ssf.prepare),
     "repair": StageKind(repair.prepare),
-    "retry": StageKind(retry.prepare, needs_error_rate=True),
+    "retry": StageKind(retry.prepare, needs_error_rate=True, vector_bound=True),
     "pal": StageKind(pal.prepare, holds_gil=True),
     "ssf_0": StageKind(paper_ssf.variant("lexicographic")),
     "ssf_1": StageKind(paper_ssf.variant("gray")),
@@ -36,12 +38,12 @@ STAGES = {
 }
 
 
-def parse_method(method: Any, problem: Problem) -> list[str]:
+def parse_method(method: Any, product: Product) -> list[str]:
     """The stage names of a method. None and "default" stand for the best that we have."""
     if method is not None and not isinstance(method, str):
         raise TypeError(f"method must be a string such as 'ssf+pal', got {method!r}")
     if method is None or method == "default":
-        method = "bp+ssf+repair+retry" if ssf.is_quick(problem) else "bp+repair+retry"
+        method = "bp+ssf+repair+retry" if ssf.is_quick(Problem(product)) else "bp+repair+retry"
     names = [name.strip() for name in method.split("+")]
     for name in names:
         if name not in STAGES:

@@ -20,6 +20,7 @@ StageFactory = Callable[[], core.Stage]
 @dataclass(frozen=True)
 class Problem:
     product: Product
+    vector_bound: bool = False  # whether any of the stages is
     _computed: dict[Any, Any] = field(default_factory=dict)
 
     def once(self, compute: Callable[["Problem"], T]) -> T:
@@ -31,7 +32,7 @@ class Problem:
     @cached_property
     def kernels(self) -> Any:
         """The compiled module that all stages of this problem come from."""
-        return _kernels.for_width(max(self.product.grid_shape))
+        return _kernels.fastest_build(max(self.product.grid_shape), self.vector_bound)
 
     @cached_property
     def grid(self) -> core.Grid:

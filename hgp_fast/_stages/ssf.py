@@ -21,7 +21,8 @@ class ScoreTables:
     mixed_bounds: NDArray[np.uint16]  # [height, width, weight]: for sets in both sectors
     least_weights: NDArray[np.uint8]  # [height]: the lightest view with a positive bound
     rescan_rank: int  # the highest bound of those lightest views
-    sweeps: list[tuple[int, int, int]]  # (side, degree, degree of a partner or 0), best first
+    sweeps: list[tuple[int, int]]  # (side, degree), best first
+    partner_degree: int  # of the qubits that pair with the first sweep's near misses, or 0
 
 
 def is_quick(problem: Problem) -> bool:
@@ -73,14 +74,13 @@ def score_tables(heights: tuple[int, ...], widths: tuple[int, ...]) -> ScoreTabl
     # any mixed set, and of any qubit with a satisfied check.
     rival = max(int(mixed_bounds.max()), int(of_score[1, max(top - 2, 0)]), 1)
     sweeps = [
-        (side, degree, 0)
+        (side, degree)
         for degree in range(top, 0, -1)
         for side, degrees in enumerate((heights, widths))
         if degree in degrees and of_score[1, degree] >= rival
     ]
     # Then so is a pair of the top degrees whose only satisfied check is the one that it shares.
-    if min(height, width) > 1 and of_score[2, height + width - 2] >= rival:
-        sweeps.append((int(width > height), top, min(height, width)))
+    pairs_are_best = min(height, width) > 1 and of_score[2, height + width - 2] >= rival
     return ScoreTables(
         of_score=of_score,
         of_single=np.concatenate([np.zeros(max_degree, np.uint16), of_score[1, : max_degree + 1]]),
@@ -88,4 +88,5 @@ def score_tables(heights: tuple[int, ...], widths: tuple[int, ...]) -> ScoreTabl
         least_weights=least.astype(np.uint8),
         rescan_rank=int(by_height[np.arange(height + 1), least].max()),
         sweeps=sweeps,
+        partner_degree=min(height, width) if pairs_are_best else 0,
     )
