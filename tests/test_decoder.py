@@ -88,8 +88,9 @@ def test_the_environment_chooses_the_instruction_set():
     )
     chosen = run_python("-c", script, env={**os.environ, "HGP_FAST_SIMD": "portable"})
     assert chosen.stdout.strip() == "hgp_fast._kernels.portable"
-    refused = run_python("-c", script, env={**os.environ, "HGP_FAST_SIMD": "mmx"})
+    refused = run_python("-m", "hgp_fast", "simulate", env={**os.environ, "HGP_FAST_SIMD": "mmx"})
     assert refused.returncode and "expected one of" in refused.stderr
+    assert refused.stderr.count("\n") == 1
 
 
 def read_only(array):

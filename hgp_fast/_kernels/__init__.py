@@ -15,7 +15,7 @@ if importlib.util.find_spec(f"{__name__}.core") is None:
 from . import core
 
 _VARIABLE = "HGP_FAST_SIMD"
-forced = os.environ.get(_VARIABLE, "").strip().lower()
+_forced = os.environ.get(_VARIABLE, "").strip().lower()
 
 
 def available_instruction_sets() -> list[str]:
@@ -27,17 +27,8 @@ def available_instruction_sets() -> list[str]:
     ]
 
 
-def _chosen() -> str:
-    available = available_instruction_sets()
-    wanted = forced or available[0]
-    if wanted not in available:
-        raise ImportError(
-            f"{_VARIABLE}={wanted} is not available here; expected one of {', '.join(available)}"
-        )
-    return wanted
-
-
-INSTRUCTION_SET = _chosen()
+_available = available_instruction_sets()
+INSTRUCTION_SET = _forced if _forced in _available else _available[0]
 
 if TYPE_CHECKING:
     from . import portable as active
@@ -47,6 +38,11 @@ else:
 
 def fastest_build(lanes: int, vector_bound: bool) -> ModuleType:
     """512-bit vectors can slow the clock, so they pay only where they are full and much used."""
-    if INSTRUCTION_SET == "avx512" and not forced and lanes <= (32 if vector_bound else 128):
+    # Refused here, not at import, where the command line could not turn it into one line.
+    if _forced not in ("", INSTRUCTION_SET):
+        raise ImportError(
+            f"{_VARIABLE}={_forced} is not available here; expected one of {', '.join(_available)}"
+        )
+    if INSTRUCTION_SET == "avx512" and not _forced and lanes <= (32 if vector_bound else 128):
         return importlib.import_module(f"{__name__}.avx2")
     return active
