@@ -10,7 +10,7 @@ from ._decoder import Decoder
 from ._error_model import DATA_TAG, read_error_model
 from ._extras import import_extra
 from ._inputs import Bits, one_probability
-from ._simulation.noise import bit_matrix, multiply
+from ._simulation.noise import bit_matrix
 
 __all__ = ["SinterDecoder", "code_capacity_circuit", "decoders"]
 
@@ -65,7 +65,7 @@ class _CompiledDecoder(_sinter.CompiledDecoder):  # type: ignore[name-defined]
         corrections = self._decoder.decode_batch(
             bit_packed_detection_event_data, bit_packed_shots=True, bit_packed_corrections=True
         )
-        return multiply(self._observables, corrections)
+        return self._observables.multiply(corrections)
 
 
 def decoders() -> dict[str, SinterDecoder]:

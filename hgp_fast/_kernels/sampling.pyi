@@ -1,4 +1,5 @@
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from .._inputs import Bits
 
@@ -6,7 +7,8 @@ class BitMatrix:
     row_bytes: int
     column_bytes: int
     def __init__(self, height: int, column_start: ArrayLike, column_rows: ArrayLike) -> None: ...
-    def multiply(self, vectors: Bits, offsets: Bits | None, products: Bits) -> None: ...
+    def multiply(self, vectors: Bits) -> Bits: ...
+    def tells_apart(self, first: Bits, second: Bits) -> NDArray[np.bool_]: ...
 
 class Sampler:
     def __init__(self, checks: BitMatrix, error_rate: float, key: int) -> None: ...

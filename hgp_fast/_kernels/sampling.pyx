@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy, memset
 
 from hgp_fast._kernels.core cimport Scratch, mix, prefetch
-from hgp_fast._kernels.simd cimport load_word, lowest_bit
+from hgp_fast._kernels.simd cimport load_word, lowest_bit, store_word
 
 import numpy as np
 
@@ -57,11 +57,24 @@ cdef inline void add_columns(
         chosen &= chosen - 1
 
 
-cdef inline uint64_t last_word(const uint8_t* row, Py_ssize_t size) noexcept nogil:
-    """The bytes after the whole words of a row."""
-    cdef uint64_t word = 0
-    memcpy(&word, row + (size & ~7), size & 7)
-    return word
+cdef inline void xor_rows(
+    const uint8_t* first, const uint8_t* second, uint8_t* target, Py_ssize_t size
+) noexcept nogil:
+    cdef Py_ssize_t at
+    for at in range(0, size & ~7, 8):
+        store_word(target + at, load_word(first + at) ^ load_word(second + at))
+    for at in range(size & ~7, size):
+        target[at] = first[at] ^ second[at]
+
+
+cdef inline bint clear_row(uint8_t* row, Py_ssize_t size) noexcept nogil:
+    """True if it held a one."""
+    cdef Py_ssize_t at
+    cdef uint8_t seen = 0
+    for at in range(size):
+        seen |= row[at]
+    memset(row, 0, size)
+    return seen != 0
 
 
 @cython.final
@@ -84,40 +97,43 @@ cdef class BitMatrix(Scratch):
         if (np.diff(start) != 1).any():
             self.columns.start = <int32_t*>self.copy_of(start, "i4")
 
-    def multiply(
-        self,
-        const uint8_t[:, ::1] vectors not None,
-        const uint8_t[:, ::1] offsets,
-        uint8_t[:, ::1] products not None,
-    ):
-        """Set each row of `products` to the matrix times that row of `vectors` XOR `offsets`."""
+    def multiply(self, const uint8_t[:, ::1] vectors not None):
+        """The matrix times each row."""
+        products = np.zeros((vectors.shape[0], self.column_bytes), dtype=np.uint8)
+        cdef uint8_t[:, ::1] rows = products
         cdef Py_ssize_t shot
-        cdef bint offset = offsets is not None
-        if not self.column_bytes:
-            return
-        with nogil:
-            for shot in range(vectors.shape[0]):
-                self.multiply_row(
-                    &vectors[shot, 0], &offsets[shot, 0] if offset else NULL, &products[shot, 0]
-                )
+        if self.column_bytes:
+            with nogil:
+                for shot in range(vectors.shape[0]):
+                    self.add_product(&vectors[shot, 0], &rows[shot, 0])
+        return products
 
-    cdef inline void multiply_row(
-        self, const uint8_t* vector, const uint8_t* offset, uint8_t* product
-    ) noexcept nogil:
-        cdef Py_ssize_t index, size = self.row_bytes
+    def tells_apart(
+        self, const uint8_t[:, ::1] first not None, const uint8_t[:, ::1] second not None
+    ):
+        """For each pair of rows, whether their products differ."""
+        apart = np.zeros(first.shape[0], dtype=np.uint8)
+        cdef uint8_t[::1] answers = apart
+        cdef uint8_t[::1] difference = np.empty(self.row_bytes, dtype=np.uint8)
+        cdef uint8_t[::1] product = np.zeros(self.column_bytes + 1, dtype=np.uint8)
+        cdef Py_ssize_t shot
+        with nogil:
+            for shot in range(first.shape[0]):
+                # Most corrections are the very error.
+                if memcmp(&first[shot, 0], &second[shot, 0], self.row_bytes) != 0:
+                    xor_rows(&first[shot, 0], &second[shot, 0], &difference[0], self.row_bytes)
+                    self.add_product(&difference[0], &product[0])
+                    answers[shot] = clear_row(&product[0], self.column_bytes)
+        return apart.view(bool)
+
+    cdef inline void add_product(self, const uint8_t* vector, uint8_t* product) noexcept nogil:
+        cdef Py_ssize_t index, words = self.row_bytes >> 3
         cdef Columns columns = self.columns
-        cdef uint64_t word
-        memset(product, 0, self.column_bytes)
-        # Most corrections are the very error.
-        if offset != NULL and memcmp(vector, offset, size) == 0:
-            return
-        for index in range(size >> 3):
-            word = load_word(vector + 8 * index)
-            if offset != NULL:
-                word ^= load_word(offset + 8 * index)
-            add_columns(columns, 64 * index, word, product)
-        word = last_word(vector, size) ^ (last_word(offset, size) if offset != NULL else 0)
-        add_columns(columns, 8 * (size & ~7), word, product)
+        cdef uint64_t tail = 0
+        for index in range(words):
+            add_columns(columns, 64 * index, load_word(vector + 8 * index), product)
+        memcpy(&tail, vector + 8 * words, self.row_bytes & 7)
+        add_columns(columns, 64 * words, tail, product)
 
 
 @cython.final

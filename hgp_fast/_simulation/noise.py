@@ -16,13 +16,6 @@ def bit_matrix(matrix: sp.csr_matrix) -> sampling.BitMatrix:
     return sampling.BitMatrix(matrix.shape[0], by_column.indptr, by_column.indices)
 
 
-def multiply(matrix: sampling.BitMatrix, rows: Bits, offsets: Bits | None = None) -> Bits:
-    """The matrix times each packed row (XOR its offset), packed."""
-    products = np.empty((len(rows), matrix.column_bytes), dtype=np.uint8)
-    matrix.multiply(rows, offsets, products)
-    return products
-
-
 def unpack(rows: Bits, length: int) -> Bits:
     return np.unpackbits(rows, axis=-1, count=length, bitorder="little")
 
@@ -48,7 +41,7 @@ class Noise:
         return errors, syndromes
 
     def syndromes_of(self, errors: Bits) -> Bits:
-        return multiply(self._checks, errors)
+        return self._checks.multiply(errors)
 
     def flips_logical(self, errors: Bits, corrections: Bits) -> NDArray[np.bool_]:
-        return np.asarray(multiply(self._logicals, errors, corrections).any(axis=1))
+        return self._logicals.tells_apart(errors, corrections)

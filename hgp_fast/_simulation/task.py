@@ -97,22 +97,21 @@ class Task:
     def run(self, first_shot: int, shots: int) -> Chunk:
         decoder, noise = self.decoder, self.noise
         block = min(max(8 * _BLOCK_BYTES // noise.num_qubits, 1), 4096)
-        failed, halted = [], []
+        converged, flipped = np.empty((2, shots), dtype=bool)
         decode_seconds, started = 0.0, time.perf_counter()
+        # No numpy arithmetic in this loop: its 512-bit vectors slow some processors' clocks.
         for start in range(0, shots, block):
+            part = slice(start, start + block)
             errors, syndromes = noise.sample(first_shot + start, min(block, shots - start))
             decode_seconds -= time.thread_time()
-            corrections, converged = decoder.decode_batch(
+            corrections, converged[part] = decoder.decode_batch(
                 syndromes, bit_packed_shots=True, bit_packed_corrections=True, return_converged=True
             )
             decode_seconds += time.thread_time()
-            failures = np.flatnonzero(~converged | noise.flips_logical(errors, corrections))
-            failed.append(start + failures)
-            halted.append(~converged[failures])
+            flipped[part] = noise.flips_logical(errors, corrections)
+        failed = np.flatnonzero(~converged | flipped)
         total_seconds = time.perf_counter() - started
-        return Chunk(
-            shots, np.concatenate(failed), np.concatenate(halted), decode_seconds, total_seconds
-        )
+        return Chunk(shots, failed, ~converged[failed], decode_seconds, total_seconds)
 
 
 def run_pickled(task: bytes, first_shot: int, shots: int) -> Chunk:
