@@ -77,6 +77,13 @@ def test_empty_and_tiny_seeds(shapes, fill):
     assert hf.simulate(code, error_rate=0.1, shots=50, workers=1).halts == 0
 
 
+@pytest.mark.parametrize("rows, columns", [(40, 80), (81, 40), (96, 80), (16, 97), (72, 96)])
+def test_grids_that_end_in_a_part_of_a_tile(rows, columns):
+    rng = np.random.default_rng(rows)
+    seeds = (random_seed(rng, size, size, 2.5 / size) for size in (rows, columns))
+    check_contract(hf.HgpCode(*seeds), "bp+ssf", rng)
+
+
 def test_more_noise_than_any_queue_or_region_holds():
     rng = np.random.default_rng(4)
     for seed in (hf.peg(24, 5, 6), ring(48)):

@@ -1,5 +1,4 @@
-# Matrices in the layout of core.pxd, and their conversion to and from flat syndromes and
-# corrections. Flat buffers here have 16 spare bytes, so whole words may be read and written.
+# Matrices in the layout of core.pxd: transposes, parities, and lists of their ones.
 
 cdef inline Py_ssize_t padded(Py_ssize_t count) noexcept nogil:
     return (count + 63) & ~63
@@ -13,19 +12,33 @@ cdef inline uint64_t has_bit(const uint64_t* words, Py_ssize_t bit) noexcept nog
     return (words[bit >> 6] >> (bit & 63)) & 1
 
 
+cdef inline void transpose_corner(
+    const uint64_t* source, uint64_t* target, Py_ssize_t rows, Py_ssize_t lanes
+) noexcept nogil:
+    """The first 64 rows and lanes. The fewer there are, the less work."""
+    if rows <= 32 and lanes <= 32:
+        transpose_bit_tile(source, target, 5)
+    elif lanes <= 16:
+        transpose_narrow_tile(source, target, 4)
+    elif rows <= 16:
+        transpose_short_tile(source, target, 4)
+    elif lanes <= 32:
+        transpose_narrow_tile(source, target, 5)
+    elif rows <= 32:
+        transpose_short_tile(source, target, 5)
+    else:
+        transpose_bit_tile(source, target, 6)
+
+
 cdef void transpose_bits(
     const uint64_t* source, uint64_t* target, Py_ssize_t rows, Py_ssize_t lanes
 ) noexcept nogil:
-    cdef Py_ssize_t plane, tile
-    if 0 < rows <= 32 and 0 < lanes <= 32:
-        transpose_bit_tile(source, target, 5)
-        return
-    for plane in range(padded(lanes) >> 6):
-        for tile in range(padded(rows) >> 6):
-            transpose_bit_tile(
-                source + plane * padded(rows) + 64 * tile,
-                target + tile * padded(lanes) + 64 * plane,
-                6,
+    cdef Py_ssize_t row, lane, at
+    for lane in range(0, lanes, 64):
+        for row in range(0, rows, 64):
+            at = word_of(padded(rows), row, lane)
+            transpose_corner(
+                source + at, target + word_of(padded(lanes), lane, row), rows - row, lanes - lane
             )
 
 
@@ -58,91 +71,6 @@ cdef inline Py_ssize_t residual_weight(const Side* side, const uint64_t* residua
     for plane in range(side.planes):
         total += count_ones(residual + plane * side.check_rows, side.checks)
     return total
-
-
-cdef Py_ssize_t read_rows(
-    const uint8_t* flat, uint64_t* matrix, Py_ssize_t rows, Py_ssize_t lanes
-) noexcept nogil:
-    """Returns the number of ones."""
-    cdef Py_ssize_t plane, row, position, ones = 0
-    cdef uint64_t mask, word
-    for plane in range(padded(lanes) >> 6):
-        mask = low_bits(lanes - 64 * plane)
-        position = 64 * plane
-        if lanes & 7 == 0:
-            for row in range(rows):
-                matrix[row] = word = load_word(flat + 8 * plane + row * (lanes >> 3)) & mask
-                ones += popcount(word)
-        else:
-            for row in range(rows):
-                word = load_word(flat + (position >> 3)) >> (position & 7)
-                if mask >> 57:
-                    word |= (<uint64_t>flat[(position >> 3) + 8] << 1) << (63 - (position & 7))
-                matrix[row] = word & mask
-                ones += popcount(word & mask)
-                position += lanes
-        matrix += padded(rows)
-    return ones
-
-
-cdef inline void append_word(uint8_t* flat, Py_ssize_t position, uint64_t word) noexcept nogil:
-    """The byte of `position` must be zero from there on, as the previous word leaves it."""
-    flat += position >> 3
-    store_word(flat, flat[0] | word << (position & 7))
-    flat[8] = <uint8_t>((word >> 56) << (position & 7) >> 8)
-
-
-cdef void append_rows(
-    const uint64_t* matrix, Py_ssize_t rows, Py_ssize_t lanes, uint8_t* flat, Py_ssize_t position
-) noexcept nogil:
-    """Write the rows from bit `position` on, keeping the bits before it."""
-    cdef Py_ssize_t plane, row, planes = padded(lanes) >> 6
-    cdef uint64_t word
-    if rows == 0 or lanes == 0:
-        return
-    if (position | lanes) & 7 == 0:
-        flat += position >> 3
-        # Backwards, because the last plane's words spill over the start of the next row.
-        for plane in range(planes - 1, -1, -1):
-            for row in range(rows):
-                word = matrix[plane * padded(rows) + row]
-                store_word(flat + 8 * plane + row * (lanes >> 3), word)
-        return
-    flat[position >> 3] &= low_bits(position & 7)
-    if planes == 1:
-        for row in range(rows):
-            append_word(flat, position + row * lanes, matrix[row])
-        return
-    for row in range(rows):
-        for plane in range(planes):
-            append_word(flat, position + 64 * plane, matrix[plane * padded(rows) + row])
-        position += lanes
-
-
-cdef bint pack_bytes(const uint8_t* values, Py_ssize_t count, uint8_t* flat) noexcept nogil:
-    """False if a value is neither 0 nor 1."""
-    cdef Py_ssize_t block, whole = count // LANES
-    cdef uint8_t tail[LANES]
-    cdef vec chunk, seen = v_set(0)
-    memset(tail, 0, LANES)
-    if count % LANES:
-        memcpy(tail, values + whole * LANES, count % LANES)
-    for block in range(whole + 1):
-        chunk = v_load(values + block * LANES if block < whole else <const uint8_t*>tail)
-        seen = v_or(seen, chunk)
-        store_word(flat + block * (LANES // 8), v_sign_bits(v_sub(v_set(0), chunk)))
-    return v_at_least(seen, v_set(2)) == 0
-
-
-cdef void unpack_bytes(const uint8_t* flat, Py_ssize_t count, uint8_t* values) noexcept nogil:
-    cdef Py_ssize_t block, whole = count // LANES
-    cdef uint8_t tail[LANES]
-    for block in range(whole + 1):
-        v_store(
-            values + block * LANES if block < whole else <uint8_t*>tail,
-            v_and(v_from_bits(load_word(flat + block * (LANES // 8))), v_set(1)),
-        )
-    memcpy(values + whole * LANES, tail, count % LANES)
 
 
 cdef inline uint64_t parity_of(

@@ -90,10 +90,11 @@ cdef inline vec answer_check(
     return summary_of(inputs)
 
 
-cdef inline void answer_each_check(
-    const Side* side, Bank* bank, const uint8_t* summaries, uint8_t* old_beliefs, vec* spill,
-    uint16_t damping, Pass kind,
+cdef inline void answer_checks(
+    Py_ssize_t common_degree, const Side* side, Bank* bank, const uint8_t* summaries,
+    uint8_t* old_beliefs, vec* spill, uint16_t damping, Pass kind,
 ) noexcept nogil:
+    """`common_degree` is that of all checks, or 0."""
     cdef Py_ssize_t block, check, degree, offset, checks = side.checks
     cdef const int32_t* start = side.check_start
     cdef const int32_t* bits
@@ -115,7 +116,7 @@ cdef inline void answer_each_check(
         syndrome = <uint8_t*>bank.syndrome + (offset >> 3)
         bits = side.check_bits
         for check in range(checks):
-            degree = start[check + 1] - start[check]
+            degree = common_degree or start[check + 1] - start[check]
             summary = v_load(heard + 64 * check)
             outside.sign = v_xor(summary, v_from_bits(load_lane_bits(syndrome + 8 * check)))
             outside.size = v_and(summary, v_set(0x7F))
@@ -135,6 +136,19 @@ cdef inline void answer_each_check(
             v_store(told + 64 * check, summary)
             bits += degree
             messages += LANES * degree
+
+
+cdef inline void answer_each_check(
+    const Side* side, Bank* bank, const uint8_t* summaries, uint8_t* old_beliefs, vec* spill,
+    uint16_t damping, Pass kind,
+) noexcept nogil:
+    # (3,4) seeds get loops of their own, with no branch inside.
+    if kind != FLOODING and damping == 2 and side.check_degree == 3:
+        answer_checks(3, side, bank, summaries, old_beliefs, spill, 2, kind)
+    elif kind != FLOODING and damping == 2 and side.check_degree == 4:
+        answer_checks(4, side, bank, summaries, old_beliefs, spill, 2, kind)
+    else:
+        answer_checks(0, side, bank, summaries, old_beliefs, spill, damping, kind)
 
 
 cdef void summarise_checks(const Side* side, Bank* bank, vec* spill, bint opening) noexcept nogil:

@@ -9,6 +9,7 @@ from hgp_fast._kernels.core cimport *
 from hgp_fast._kernels.simd cimport *
 
 include "bit_matrix.pxi"
+include "flat_bits.pxi"
 include "bucket_queue.pxi"
 include "pipeline.pxi"
 include "paper_scorers.pxi"

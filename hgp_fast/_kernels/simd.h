@@ -224,4 +224,28 @@ PRIMITIVE void transpose_bit_tile(const uint64_t *from, uint64_t *to, const int 
     for (int k = 0; k < vectors; k++) v_store(to + WORDS * k, (vec)rows[k]);
 }
 
+/* 64 words of 2^levels bits to 2^levels words of 64 bits, and back. The square blocks are put side
+   by side, where one tile's work transposes them all. */
+PRIMITIVE void transpose_narrow_tile(const uint64_t *from, uint64_t *to, const int levels) {
+    const int side = 1 << levels;
+    uint64_t folded[32];
+    for (int k = 0; k < side; k += LANES / 8) {
+        vec_words blocks = {0};
+        for (int at = 0; at < 64; at += side) blocks |= (vec_words)v_load(from + at + k) << at;
+        v_store(folded + k, (vec)blocks);
+    }
+    transpose_bit_tile(folded, to, levels);
+}
+
+PRIMITIVE void transpose_short_tile(const uint64_t *from, uint64_t *to, const int levels) {
+    const int side = 1 << levels;
+    uint64_t folded[32];
+    transpose_bit_tile(from, folded, levels);
+    for (int k = 0; k < side; k += LANES / 8) {
+        vec_words blocks = (vec_words)v_load(folded + k);
+        for (int at = 0; at < 64; at += side)
+            v_store(to + at + k, (vec)((blocks >> at) & (UINT64_MAX >> (64 - side))));
+    }
+}
+
 #endif

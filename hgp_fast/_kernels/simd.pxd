@@ -39,3 +39,5 @@ cdef extern from "simd.h" nogil:
 
     void transpose_byte_tile(const uint8_t* source, uint8_t* target)
     void transpose_bit_tile(const uint64_t* source, uint64_t* target, int levels)
+    void transpose_narrow_tile(const uint64_t* source, uint64_t* target, int levels)
+    void transpose_short_tile(const uint64_t* source, uint64_t* target, int levels)
