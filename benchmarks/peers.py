@@ -12,6 +12,14 @@ from . import rivals
 from .harness import Row, Run, Shots, rate_cells, timed_answers
 
 _OURS = ["ssf", "ssf+pal", "ssf+repair", "bp", "bp+ssf+repair", "default"]
+# In points, for labels that would otherwise run into a neighbour.
+_LABEL_OFFSETS = {
+    "ssf+repair": (6, -11),
+    "BP+OSD-0": (-6, 4),
+    "BP+OSD-CS7": (-6, -3),
+    "Relay-BP, best of 1": (-6, 8),
+    "Relay-BP, best of 3": (6, -11),
+}
 
 
 def race(run: Run) -> None:
@@ -67,10 +75,9 @@ def _plot(results: list[hf.Stats], title: str) -> Any:
         group = "hgp_fast" if label in _OURS else "relay-bp" if "Relay" in label else "ldpc"
         groups[group].append(stats)
         place = 1e6 * stats.seconds_per_shot, stats.failure_rate
-        below = label in ("BP+LSD", "ssf+repair", "Relay-BP, best of 3")
-        axes.annotate(
-            label, place, (6, -11 if below else 4), textcoords="offset points", fontsize=8
-        )
+        offset = _LABEL_OFFSETS.get(label, (6, 4))
+        align = "left" if offset[0] > 0 else "right"
+        axes.annotate(label, place, offset, textcoords="offset points", fontsize=8, ha=align)
     for (group, points), marker in zip(groups.items(), "osD", strict=True):
         axes.errorbar(
             [1e6 * stats.seconds_per_shot for stats in points],
