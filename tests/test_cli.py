@@ -143,6 +143,8 @@ def test_plots(cli, tmp_path):
         ("simulate .", "Is a directory"),
         ("simulate -p nan", "between 0 and 0.5"),
         ("simulate -p one", "invalid float"),
+        ("simulate -p 0.01 hamming.txt", "a code must come before"),
+        ("decode hamming.txt --option error_rate=0.1", "not an option of any stage"),
         ("simulate -m osd", "unknown stage"),
         ("simulate --shots 1.5", "invalid count"),
         ("simulate --option rounds", "NAME=VALUE"),

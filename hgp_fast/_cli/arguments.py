@@ -8,6 +8,7 @@ from typing import Any
 from .._codes.bundled import bundled_code, bundled_names
 from .._codes.hgp import HgpCode
 from .._files import load_matrix
+from .._stages import STAGES
 
 
 def add_code_arguments(parser: argparse.ArgumentParser, default: str | None = None) -> None:
@@ -70,6 +71,11 @@ def _option(text: str) -> tuple[str, Any]:
     name, equals, value = text.partition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"expected NAME=VALUE, got {text!r}")
+    known = sorted(option for stage in STAGES.values() for option in stage.options)
+    if name not in known:
+        raise argparse.ArgumentTypeError(
+            f"{name!r} is not an option of any stage; expected one of {', '.join(known)}"
+        )
     try:
         return name, json.loads(value)
     except json.JSONDecodeError:

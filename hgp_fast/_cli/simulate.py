@@ -17,7 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_code_arguments(parser, default="peg34_3600")
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add = parser.add_argument
-    add("-p", "--error-rate", type=float, metavar="P", help="(default: 0.01)", **several)
+    add("-p", "--error-rate", type=_rate, metavar="P", help="(default: 0.01)", **several)
     add("-m", "--method", help=f"stages joined by + (default: {' '.join(_METHODS)})", **several)
     add_decoder_arguments(parser)
     add("--shots", type=count, help="(default: 100000, or 1e9 with --max-failures)")
@@ -29,6 +29,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "-o", "--out", type=Path, metavar="CSV", help="add results to this file, and resume from it"
     )
     parser.set_defaults(run=run)
+
+
+def _rate(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"invalid float {text!r}; -p takes a list, so a code must come before it"
+        ) from None
 
 
 def count(text: str) -> int:
