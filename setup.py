@@ -10,11 +10,20 @@ from glob import glob
 import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("HGP_FAST_CHECKED") == "1"
 BUILD = "build/checked" if CHECKED else "build/release"
 KERNELS = "hgp_fast/_kernels"
 
+CYTHON = {
+    "language_level": 3,
+    "boundscheck": CHECKED,
+    "initializedcheck": CHECKED,
+    "wraparound": False,
+    "cdivision": True,
+    "auto_pickle": False,
+}
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 # The kernels spell out their vectors. On their short scalar loops, more only adds set-up code.
 COMPILE = ["-O1", "-g1", *SANITIZERS] if CHECKED else ["-O3", "-g0", "-fno-tree-vectorize"]
@@ -35,6 +44,16 @@ def extension(name: str, flags: list[str]) -> Extension:
     )
 
 
+class CythonizeAndBuild(build_ext):
+    """Runs Cython only for a real build, not for the metadata or an sdist."""
+
+    def run(self) -> None:
+        translated = cythonize(self.extensions, build_dir=f"{BUILD}/c", compiler_directives=CYTHON)
+        for module, translation in zip(self.extensions, translated, strict=True):
+            module.sources = translation.sources
+        super().run()
+
+
 modules = {
     "hgp_fast._kernels.portable": [],
     "hgp_fast._kernels.core": ["-O1"] if CHECKED else ["-O2"],
@@ -45,17 +64,7 @@ if sysconfig.get_platform().endswith("x86_64") and "arm64" not in os.environ.get
     modules = {"hgp_fast._kernels.avx512": AVX512, "hgp_fast._kernels.avx2": AVX2, **modules}
 
 setup(
-    ext_modules=cythonize(
-        [extension(name, flags) for name, flags in modules.items()],
-        build_dir=f"{BUILD}/c",
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": CHECKED,
-            "initializedcheck": CHECKED,
-            "wraparound": False,
-            "cdivision": True,
-            "auto_pickle": False,
-        },
-    ),
+    ext_modules=[extension(name, flags) for name, flags in modules.items()],
+    cmdclass={"build_ext": CythonizeAndBuild},
     options={"build": {"build_base": BUILD}, "build_ext": {"parallel": os.cpu_count()}},
 )
