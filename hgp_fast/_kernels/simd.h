@@ -56,7 +56,6 @@ PRIMITIVE vec v_or(vec a, vec b) { return a | b; }
 PRIMITIVE vec v_xor(vec a, vec b) { return a ^ b; }
 PRIMITIVE vec v_add(vec a, vec b) { return a + b; }
 PRIMITIVE vec v_sub(vec a, vec b) { return a - b; }
-PRIMITIVE vec v_blend(vec mask, vec yes, vec no) { return (mask & yes) | (~mask & no); }
 
 /* Signed saturating sums; unsigned extremes and means, rounded up; and the interleaving of each
    16-byte group. */

@@ -23,7 +23,6 @@ cdef extern from "simd.h" nogil:
     vec v_xor(vec a, vec b)
     vec v_add(vec a, vec b)
     vec v_sub(vec a, vec b)
-    vec v_blend(vec mask, vec yes, vec no)
     vec v_shrink(vec a, uint16_t eighths)
     vec v_add_saturated(vec a, vec b)
     vec v_sub_saturated(vec a, vec b)

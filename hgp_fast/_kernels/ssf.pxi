@@ -57,7 +57,7 @@ cdef class Ssf(Stage):
             tally.majority = <uint8_t*>self.allocate(tally.stride, 1)
             for bit in range(sides[s].bits):
                 tally.majority[bit] = degree_of(&sides[s], bit) // 2 + 1
-            self.gaining[s] = <Site*>self.allocate(sides[s].bits * sides[s].lanes + 1, sizeof(Site))
+            self.gaining[s] = <Site*>self.allocate(sides[s].bits * sides[s].lanes, sizeof(Site))
         self.hits = <Hit*>self.allocate(
             max(check_words(&sides[0]), sides[0].bits * sides[1].bit_rows // 64), sizeof(Hit)
         )
@@ -271,17 +271,10 @@ cdef class Ssf(Stage):
         cdef uint32_t lines[MAX_SSF_DEGREE]
         cdef uint32_t mask
         cdef Py_ssize_t qubits[2 * MAX_SSF_DEGREE]
-        cdef const uint64_t* residual = shot.residual[0]
-        cdef Py_ssize_t rows = self.sides[0].check_rows
         for line in range(count):
-            mask = 0
-            if s:
-                for position in range(length):
-                    mask |= cell(residual, rows, lanes[line], checks[position]) << position
-            else:
-                for position in range(length):
-                    mask |= cell(residual, rows, checks[position], lanes[line]) << position
-            lines[line] = mask
+            lines[line] = unsatisfied_checks(
+                self.sides, shot.residual[0], s, checks, length, lanes[line]
+            )
         self.counts[SSF_SCORER_CALLS] += 1
         if length >= SLOW_DEGREE:
             with gil:
