@@ -8,7 +8,7 @@ from typing import Any
 from .._codes.bundled import bundled_code, bundled_names
 from .._codes.hgp import HgpCode
 from .._files import load_matrix
-from .._stages import STAGES
+from .._stages import STAGES, option_names
 
 
 def add_code_arguments(parser: argparse.ArgumentParser, default: str | None = None) -> None:
@@ -71,7 +71,7 @@ def _option(text: str) -> tuple[str, Any]:
     name, equals, value = text.partition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"expected NAME=VALUE, got {text!r}")
-    known = sorted(option for stage in STAGES.values() for option in stage.options)
+    known = option_names(STAGES)
     if name not in known:
         raise argparse.ArgumentTypeError(
             f"{name!r} is not an option of any stage; expected one of {', '.join(known)}"

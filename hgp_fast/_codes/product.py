@@ -1,6 +1,7 @@
 """One error type of a hypergraph product, as the decoders see it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -64,6 +65,19 @@ class Product:
     @property
     def first_qubits(self) -> tuple[int, int]:
         return (0, self.sector_sizes[0]) if self.columns_first else (self.sector_sizes[1], 0)
+
+    @cached_property
+    def qubit_degrees(self) -> tuple[list[int], list[int]]:
+        """The distinct degrees on each side, rising. They are the heights and widths of views."""
+        heights, widths = (
+            np.unique(code.getnnz(axis=0)).tolist() or [0] for code in self.line_codes
+        )
+        return heights, widths
+
+    @cached_property
+    def mean_degrees(self) -> list[float]:
+        """The mean degree of the qubits on each side."""
+        return [code.nnz / max(code.shape[1], 1) for code in self.line_codes]
 
     def qubits_on_line(self, side: int, lane: int) -> np.ndarray:
         bits = np.arange(self.line_codes[side].shape[1])

@@ -8,7 +8,7 @@ from typing import Any
 
 from .._codes.product import Product
 from . import bp, pal, paper_ssf, repair, retry, ssf
-from .problem import Problem, StageFactory
+from .problem import StageFactory
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def parse_method(method: Any, product: Product) -> list[str]:
     if method is not None and not isinstance(method, str):
         raise TypeError(f"method must be a string such as 'ssf+pal', got {method!r}")
     if method is None or method == "default":
-        method = "bp+ssf+repair+retry" if ssf.is_quick(Problem(product)) else "bp+repair+retry"
+        method = "bp+ssf+repair+retry" if ssf.is_quick(product) else "bp+repair+retry"
     names = [name.strip() for name in method.split("+")]
     for name in names:
         if name not in STAGES:
@@ -54,14 +54,19 @@ def parse_method(method: Any, product: Product) -> list[str]:
     return names
 
 
+def option_names(names: Iterable[str]) -> list[str]:
+    """The options that these stages take."""
+    return sorted({option for name in names for option in STAGES[name].options})
+
+
 def options_for(names: Iterable[str], options: dict[str, Any]) -> dict[str, Any]:
     """Those of `options` that one of these stages takes."""
-    known = {option for name in names for option in STAGES[name].options}
+    known = option_names(names)
     return {option: value for option, value in options.items() if option in known}
 
 
 def reject_unused_options(names: list[str], options: dict[str, Any]) -> None:
-    known = sorted({option for name in names for option in STAGES[name].options})
+    known = option_names(names)
     if unused := [option for option in options if option not in known]:
         raise TypeError(
             f"{unused[0]!r} is not an option of {', '.join(dict.fromkeys(names))}; "

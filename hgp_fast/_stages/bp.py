@@ -28,7 +28,7 @@ def prepare(
 ) -> StageFactory:
     if bp_scaling not in (None, 0.5, 0.625, 0.75, 0.875, 1):
         raise ValueError(f"bp_scaling must be 0.5, 0.625, 0.75, 0.875 or 1, got {bp_scaling!r}")
-    degrees = problem.mean_degrees
+    degrees = problem.product.mean_degrees
     settings = Settings(
         flooding=one_of(bp_schedule, "bp_schedule", ("layered", "flooding")) == "flooding",
         rounds=whole_number(bp_rounds, "bp_rounds", 1, MAX_ROUNDS),

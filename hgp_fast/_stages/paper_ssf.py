@@ -10,7 +10,7 @@ def variant(
 ) -> Callable[[Problem], StageFactory]:
     def prepare(problem: Problem) -> StageFactory:
         kernel = problem.kernels.PaperSsf
-        support = sum(degrees[-1] for degrees in problem.qubit_degrees)
+        support = sum(degrees[-1] for degrees in problem.product.qubit_degrees)
         if support > kernel.max_support:
             raise ValueError(
                 f"ssf_0 to ssf_3 try every subset of a generator, so its degree may be at most "

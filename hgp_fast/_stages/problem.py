@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
-import numpy as np
-
 from .. import _kernels
 from .._codes.product import Product
 from .._kernels import core
@@ -41,16 +39,3 @@ class Problem:
             by_bit = code.tocsc()
             sides.append((code.indptr, code.indices, by_bit.indptr, by_bit.indices, first))
         return core.Grid(*sides)
-
-    @cached_property
-    def qubit_degrees(self) -> tuple[list[int], list[int]]:
-        """The distinct degrees on each side, rising. They are the heights and widths of views."""
-        heights, widths = (
-            np.unique(code.getnnz(axis=0)).tolist() or [0] for code in self.product.line_codes
-        )
-        return heights, widths
-
-    @cached_property
-    def mean_degrees(self) -> list[float]:
-        """The mean degree of the qubits on each side."""
-        return [code.nnz / max(code.shape[1], 1) for code in self.product.line_codes]

@@ -24,7 +24,7 @@ class Settings:
 
 def prepare(problem: Problem, *, retry_attempts: int = 12) -> StageFactory:
     # With qubits on two checks, errors are strings that turn corners, which no line explains.
-    stringlike = min(problem.mean_degrees) < 2.5
+    stringlike = min(problem.product.mean_degrees) < 2.5
     checks = problem.product.num_checks
     settings = Settings(
         attempts=whole_number(retry_attempts, "retry_attempts", 1, MAX_ATTEMPTS),
@@ -34,7 +34,7 @@ def prepare(problem: Problem, *, retry_attempts: int = 12) -> StageFactory:
         hopeless_weight=checks if stringlike else 40 + checks // 100,
     )
     make_bp = bp.prepare(problem, bp_rounds=30)
-    make_ssf = ssf.prepare(problem) if ssf.is_quick(problem) else lambda: None
+    make_ssf = ssf.prepare(problem) if ssf.is_quick(problem.product) else lambda: None
     make_repair = repair.prepare(problem)
     return lambda: problem.kernels.Retry(
         problem.grid, settings, make_bp(), make_ssf(), make_repair()

@@ -1,14 +1,15 @@
 """The tables of the tuned Small-Set-Flip. The algorithm is in _kernels/ssf.pxi."""
 
+import itertools
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import _kernels
+from .._codes.product import Product
 from .problem import Problem, StageFactory
 
 
@@ -25,15 +26,15 @@ class ScoreTables:
     partner_degree: int  # of the qubits that pair with the first sweep's near misses, or 0
 
 
-def is_quick(problem: Problem) -> bool:
+def is_quick(product: Product) -> bool:
     """Whether SSF is worth a place in the default pipeline. It doubles in cost with each degree."""
-    narrow, wide = sorted(degrees[-1] for degrees in problem.qubit_degrees)
+    narrow, wide = sorted(degrees[-1] for degrees in product.qubit_degrees)
     return narrow <= 7 and wide <= _kernels.active.Ssf.max_degree
 
 
 def prepare(problem: Problem) -> StageFactory:
     kernel = problem.kernels.Ssf
-    heights, widths = problem.qubit_degrees
+    heights, widths = problem.product.qubit_degrees
     height, width = heights[-1], widths[-1]
     if max(height, width) > kernel.max_degree or height * width > kernel.max_view:
         raise ValueError(
@@ -50,7 +51,7 @@ def score_tables(heights: tuple[int, ...], widths: tuple[int, ...]) -> ScoreTabl
     height, width = heights[-1], widths[-1]
     top = max(height, width)
 
-    sets = product(range(1, height + width + 1), range(1, max(height * width, top) + 1))
+    sets = itertools.product(range(1, height + width + 1), range(1, max(height * width, top) + 1))
     scores = {(size, gain): Fraction(gain, size) for size, gain in sets if gain <= size * top}
     ranks = {score: rank for rank, score in enumerate(sorted(set(scores.values())), 1)}
     of_score = np.zeros((height + width + 2, max_view + 1), dtype=np.uint16)
@@ -59,8 +60,8 @@ def score_tables(heights: tuple[int, ...], widths: tuple[int, ...]) -> ScoreTabl
 
     mixed_bounds = np.zeros((height + 1, width + 1, max_view + 1), dtype=np.uint16)
     weights = np.arange(max_view + 1)
-    for r, c in product(heights, widths):
-        for x, y in product(range(1, r + 1), range(1, c + 1)):
+    for r, c in itertools.product(heights, widths):
+        for x, y in itertools.product(range(1, r + 1), range(1, c + 1)):
             # A set and its complement toggle the same checks, so only the smaller one matters.
             if 2 * (x + y) <= r + c:
                 toggled = x * (c - y) + y * (r - x)
