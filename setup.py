@@ -14,7 +14,7 @@ from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("HGP_FAST_CHECKED") == "1"
 BUILD = "build/checked" if CHECKED else "build/release"
-KERNELS = "hgp_fast/_kernels"
+HEADERS = "hgp_fast/_kernels/common"
 
 CYTHON = {
     "language_level": 3,
@@ -35,8 +35,8 @@ def extension(name: str, flags: list[str]) -> Extension:
     return Extension(
         name,
         [name.replace(".", "/") + ".pyx"],
-        include_dirs=[KERNELS, numpy.get_include()],
-        depends=glob(f"{KERNELS}/*.h"),
+        include_dirs=[HEADERS, numpy.get_include()],
+        depends=glob(f"{HEADERS}/*.h"),
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
         # Fused multiply-adds would round differently from one machine to the next.
         extra_compile_args=[*COMPILE, "-fno-wrapv", "-ffp-contract=off", *flags],
@@ -54,14 +54,17 @@ class CythonizeAndBuild(build_ext):
         super().run()
 
 
-modules = {
-    "hgp_fast._kernels.portable": [],
-    "hgp_fast._kernels.core": ["-O1"] if CHECKED else ["-O2"],
-    "hgp_fast._kernels.sampling": [],
-    "hgp_fast.native": [],
+PLAIN = ["-O1"] if CHECKED else ["-O2"]
+kernels = {
+    "product.portable": [],
+    "product.core": PLAIN,
+    "common.base": PLAIN,
+    "common.sampling": [],
 }
 if sysconfig.get_platform().endswith("x86_64") and "arm64" not in os.environ.get("ARCHFLAGS", ""):
-    modules = {"hgp_fast._kernels.avx512": AVX512, "hgp_fast._kernels.avx2": AVX2, **modules}
+    kernels = {"product.avx512": AVX512, "product.avx2": AVX2, **kernels}
+modules = {f"hgp_fast._kernels.{name}": flags for name, flags in kernels.items()}
+modules["hgp_fast.native"] = []
 
 setup(
     ext_modules=[extension(name, flags) for name, flags in modules.items()],

@@ -91,7 +91,7 @@ def machine(run: Run) -> None:
         }
         jobs |= {f"{n} threads": partial(decode_packed, decoder, syndromes, n) for n in cores}
         for build in _kernels.available_instruction_sets():
-            module = importlib.import_module(f"{_kernels.__name__}.{build}")
+            module = importlib.import_module(f"{_kernels.__name__}.product.{build}")
             with mock.patch.object(_kernels, "fastest_build", return_value=module):
                 jobs[build] = partial(
                     decode_packed, hf.Decoder(code, method, error_rate=rate), syndromes

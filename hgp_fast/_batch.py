@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 
-from ._kernels import core
+from ._kernels.product import core
 
 # Decodes rows from `start` towards `stop` for a short while, and returns the next row.
 DecodeRows = Callable[[core.Workspace, int, int], int]

@@ -14,7 +14,7 @@ from ._batch import run_batch
 from ._codes.hgp import HgpCode, require_code
 from ._codes.recover import product_of_matrix
 from ._inputs import Bits, Rates
-from ._kernels import core
+from ._kernels.product import core
 from ._stages import STAGES, options_for, parse_method, reject_unused_options
 from ._stages.problem import Problem
 

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport uint8_t
 
-from hgp_fast._kernels.core cimport NOT_BINARY, Workspace
+from hgp_fast._kernels.product.core cimport NOT_BINARY, Workspace
 
 from hgp_fast._decoder import Decoder
 

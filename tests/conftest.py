@@ -16,7 +16,7 @@ def use_instruction_set(monkeypatch):
     """Call with a name to build later decoders on that instruction set."""
 
     def use(name):
-        module = importlib.import_module(f"hgp_fast._kernels.{name}")
+        module = importlib.import_module(f"hgp_fast._kernels.product.{name}")
         monkeypatch.setattr(_kernels, "fastest_build", lambda *_: module)
 
     return use

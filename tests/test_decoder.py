@@ -87,7 +87,7 @@ def test_the_environment_chooses_the_instruction_set():
         "print(type(hf.Decoder(hf.HgpCode([[1, 1]]), 'ssf')._pool.take()).__module__)"
     )
     chosen = run_python("-c", script, env={**os.environ, "HGP_FAST_SIMD": "portable"})
-    assert chosen.stdout.strip() == "hgp_fast._kernels.portable"
+    assert chosen.stdout.strip() == "hgp_fast._kernels.product.portable"
     refused = run_python("-m", "hgp_fast", "simulate", env={**os.environ, "HGP_FAST_SIMD": "mmx"})
     assert refused.returncode and "expected one of" in refused.stderr
     assert refused.stderr.count("\n") == 1

@@ -6,13 +6,13 @@ import os
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-if importlib.util.find_spec(f"{__name__}.core") is None:
+if importlib.util.find_spec(f"{__name__}.common.base") is None:
     raise ImportError(
         f"hgp_fast in {os.path.dirname(os.path.dirname(__file__))} is not compiled: "
         "run `pip install -e .` in the checkout, or leave it to use an installed copy"
     )
 
-from . import core
+from .common import base
 
 _VARIABLE = "HGP_FAST_SIMD"
 _forced = os.environ.get(_VARIABLE, "").strip().lower()
@@ -22,8 +22,8 @@ def available_instruction_sets() -> list[str]:
     """The builds that are installed and that this processor can run, widest first."""
     return [
         name
-        for name in core.cpu_instruction_sets()
-        if importlib.util.find_spec(f"{__name__}.{name}") is not None
+        for name in base.cpu_instruction_sets()
+        if importlib.util.find_spec(f"{__name__}.product.{name}") is not None
     ]
 
 
@@ -31,9 +31,9 @@ _available = available_instruction_sets()
 INSTRUCTION_SET = _forced if _forced in _available else _available[0]
 
 if TYPE_CHECKING:
-    from . import portable as active
+    from .product import portable as active
 else:
-    active = importlib.import_module(f"{__name__}.{INSTRUCTION_SET}")
+    active = importlib.import_module(f"{__name__}.product.{INSTRUCTION_SET}")
 
 
 def fastest_build(lanes: int, vector_bound: bool) -> ModuleType:
@@ -44,5 +44,5 @@ def fastest_build(lanes: int, vector_bound: bool) -> ModuleType:
             f"{_VARIABLE}={_forced} is not available here; expected one of {', '.join(_available)}"
         )
     if INSTRUCTION_SET == "avx512" and not _forced and lanes <= (32 if vector_bound else 128):
-        return importlib.import_module(f"{__name__}.avx2")
+        return importlib.import_module(f"{__name__}.product.avx2")
     return active

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._codes.hgp import HgpCode
 from .._inputs import Bits
-from .._kernels import sampling
+from .._kernels.common import sampling
 
 
 def bit_matrix(matrix: sp.csr_matrix) -> sampling.BitMatrix:

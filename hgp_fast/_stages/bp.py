@@ -1,4 +1,4 @@
-"""The settings of belief propagation. The algorithm is in _kernels/bp.pxi and bp_messages.pxi."""
+"""The settings of belief propagation. The algorithm is in _kernels/product/bp/."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""ssf_0 to ssf_3, the paper's profiling variants. The loop is in _kernels/paper_ssf.pxi."""
+"""ssf_0 to ssf_3, the paper's profiling variants. The loop is in _kernels/product/paper_ssf/."""
 
 from collections.abc import Callable
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from .. import _kernels
 from .._codes.product import Product
-from .._kernels import core
+from .._kernels.product import core
 
 T = TypeVar("T")
 

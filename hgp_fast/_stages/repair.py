@@ -1,4 +1,4 @@
-"""The tables of line repair. The algorithm is in _kernels/repair.pxi and line_decoder.pxi."""
+"""The tables of line repair. The algorithm is in _kernels/product/repair/."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The settings of the retry stage. The algorithm is in _kernels/retry.pxi."""
+"""The settings of the retry stage. The algorithm is in _kernels/product/repair/retry.pxi."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The tables of the tuned Small-Set-Flip. The algorithm is in _kernels/ssf.pxi."""
+"""The tables of the tuned Small-Set-Flip. The algorithm is in _kernels/product/ssf/."""
 
 import itertools
 from dataclasses import dataclass

@@ -1,0 +1,1 @@
+"""What both engines use: vectors, bits, queues, scratch memory and sampling."""

@@ -1,0 +1,57 @@
+# What every kernel may lean on: scratch memory, costs, a clock and a hash.
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
+
+
+cdef extern from * nogil:
+    void prefetch "__builtin_prefetch"(const void* address)
+
+cdef enum:
+    # Fixed-point log-likelihood ratios of a typical error and of one that cannot happen.
+    TYPICAL_COST = 16
+    CERTAIN_COST = 127
+
+
+cdef class Scratch:
+    cdef void** blocks
+    cdef Py_ssize_t block_count
+
+    cdef void* allocate(self, Py_ssize_t count, Py_ssize_t size) except NULL
+    cdef void* copy_of(self, object values, object dtype) except NULL
+
+
+cdef class Pool:
+    cdef list idle
+    cdef object build
+
+    cpdef take(self)
+    cpdef give_back(self, workspace)
+
+
+cdef double now() noexcept nogil
+cdef const double* log_ratios() noexcept nogil
+
+
+cdef enum:
+    # Rates are looked up by their exponent and six more bits, from 2**-40 up to 1/2.
+    RATE_SHIFT = 46
+    FIRST_RATE = (1023 - 40) << 6
+    RATE_CELLS = (39 << 6) + 1
+
+
+cdef inline double log_ratio(const double* table, double rate) noexcept nogil:
+    """log((1 - rate) / rate), from the table of `log_ratios`."""
+    cdef int64_t bits
+    memcpy(&bits, &rate, 8)
+    return table[min(max((bits >> RATE_SHIFT) - FIRST_RATE, 0), RATE_CELLS - 1)]
+
+
+cdef inline uint64_t bit_of(Py_ssize_t lane) noexcept nogil:
+    return <uint64_t>1 << (lane & 63)
+
+
+cdef inline uint64_t mix(uint64_t x) noexcept nogil:
+    """The output function of SplitMix64."""
+    x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9ULL
+    x = (x ^ (x >> 27)) * 0x94D049BB133111EBULL
+    return x ^ (x >> 31)

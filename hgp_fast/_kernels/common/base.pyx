@@ -1,0 +1,90 @@
+"""Scratch memory, pools of it, and the processor's abilities."""
+
+cimport numpy as cnp
+from libc.stdlib cimport free, realloc
+from libc.string cimport memcpy, memset
+from posix.stdlib cimport posix_memalign
+from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
+
+import numpy as np
+
+cnp.import_array()
+
+cdef double LOG_RATIO[RATE_CELLS]
+_cell_rates = ((np.arange(RATE_CELLS, dtype=np.uint64) + FIRST_RATE) << RATE_SHIFT).view(float)
+# Rounded, so that the table does not depend on the last digit of a platform's logarithm.
+LOG_RATIO = (np.round(1024 * np.log(1 / _cell_rates - 1)) / 1024).tolist()
+
+
+cdef const double* log_ratios() noexcept nogil:
+    return LOG_RATIO
+
+
+cdef double now() noexcept nogil:
+    cdef timespec time
+    clock_gettime(CLOCK_MONOTONIC, &time)
+    return time.tv_sec + 1e-9 * time.tv_nsec
+
+
+cdef extern from *:
+    """
+    #if defined(__x86_64__)
+    #define cpu_has(feature) __builtin_cpu_supports(feature)
+    #else
+    #define cpu_has(feature) 0
+    #endif
+    #define cpu_has_avx2() \
+        (cpu_has("avx2") && cpu_has("bmi") && cpu_has("bmi2") && cpu_has("popcnt"))
+    #define cpu_has_avx512() \
+        (cpu_has("avx512f") && cpu_has("avx512bw") && cpu_has("avx512vl") && cpu_has("avx512dq"))
+    """
+    bint cpu_has_avx2()
+    bint cpu_has_avx512()
+
+
+def cpu_instruction_sets():
+    """The builds that this processor can run, widest first."""
+    if not cpu_has_avx2():
+        return ["portable"]
+    return ["avx512", "avx2", "portable"] if cpu_has_avx512() else ["avx2", "portable"]
+
+
+cdef class Scratch:
+    """Owns blocks of memory. Each is its own allocation, so that a sanitizer sees its ends."""
+
+    def __dealloc__(self):
+        cdef Py_ssize_t index
+        for index in range(self.block_count):
+            free(self.blocks[index])
+        free(self.blocks)
+
+    cdef void* allocate(self, Py_ssize_t count, Py_ssize_t size) except NULL:
+        """Zeroed, and aligned for any vector."""
+        cdef void* block = NULL
+        cdef void** blocks = <void**>realloc(self.blocks, (self.block_count + 1) * sizeof(void*))
+        if blocks != NULL:
+            self.blocks = blocks
+        if blocks == NULL or posix_memalign(&block, 64, max(count * size, 1)) != 0:
+            raise MemoryError(f"cannot allocate {count * size} bytes for the decoder")
+        blocks[self.block_count] = block
+        self.block_count += 1
+        return memset(block, 0, count * size)
+
+    cdef void* copy_of(self, object values, object dtype) except NULL:
+        cdef cnp.ndarray array = np.ascontiguousarray(values, dtype=dtype)
+        cdef Py_ssize_t size = cnp.PyArray_NBYTES(array)
+        return memcpy(self.allocate(size, 1), cnp.PyArray_DATA(array), size)
+
+
+cdef class Pool:
+    """Lends a workspace to each thread that decodes, and builds more as they are needed."""
+
+    def __init__(self, build):
+        self.idle = [build()]
+        self.build = build
+
+    cpdef take(self):
+        return self.idle.pop() if self.idle else self.build()
+
+    cpdef give_back(self, workspace):
+        self.idle.append(workspace)

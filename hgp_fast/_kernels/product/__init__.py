@@ -1,0 +1,1 @@
+"""The engine for hypergraph products. Start with core.pxd."""

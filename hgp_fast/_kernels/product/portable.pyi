@@ -1,0 +1,34 @@
+from collections.abc import Sequence
+
+from ..._stages import bp, repair, retry, ssf
+from .core import Grid, Stage, Workspace
+
+def pack_view(cells: Sequence[Sequence[int]]) -> bytes: ...
+def score_views(scorer: str, views: bytes, repeats: int = 1) -> list[tuple[int, int, int]]: ...
+
+class Pipeline(Workspace): ...
+
+class PaperSsf(Stage):
+    max_support: int
+    def __init__(
+        self, grid: Grid, scorer: str, skip_satisfied: bool, use_waterfall: bool
+    ) -> None: ...
+    def record_views(self) -> list[bytes]: ...
+
+class Ssf(Stage):
+    max_degree: int
+    max_view: int
+    def __init__(self, grid: Grid, tables: ssf.ScoreTables) -> None: ...
+
+class Bp(Stage):
+    def __init__(self, grid: Grid, settings: bp.Settings) -> None: ...
+
+class Repair(Stage):
+    def __init__(
+        self, grid: Grid, column_tables: repair.LineTables, row_tables: repair.LineTables
+    ) -> None: ...
+
+class Retry(Stage):
+    def __init__(
+        self, grid: Grid, settings: retry.Settings, bp: Bp, ssf: Ssf | None, repair: Repair
+    ) -> None: ...
