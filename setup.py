@@ -27,6 +27,8 @@ CYTHON = {
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
 # The kernels spell out their vectors. On their short scalar loops, more only adds set-up code.
 COMPILE = ["-O1", "-g1", *SANITIZERS] if CHECKED else ["-O3", "-g0", "-fno-tree-vectorize"]
+# Rows of an error model are long, so there the loops' own instructions count.
+UNROLLED = [] if CHECKED else ["-funroll-loops"]
 AVX2 = ["-mavx2", "-mbmi", "-mbmi2", "-mpopcnt"]
 AVX512 = [*AVX2, "-mavx512f", "-mavx512bw", "-mavx512vl", "-mavx512dq"]
 
@@ -57,14 +59,16 @@ class CythonizeAndBuild(build_ext):
 PLAIN = ["-O1"] if CHECKED else ["-O2"]
 kernels = {
     "product.portable": [],
+"faults.portable": UNROLLED,
     "product.core": PLAIN,
     "common.base": PLAIN,
     "common.sampling": [],
 }
 if sysconfig.get_platform().endswith("x86_64") and "arm64" not in os.environ.get("ARCHFLAGS", ""):
-    kernels = {"product.avx512": AVX512, "product.avx2": AVX2, **kernels}
+    kernels = {"product.avx512": AVX512, "product.avx2": AVX2, "faults.avx2": [*AVX2, *UNROLLED], **kernels}
 modules = {f"hgp_fast._kernels.{name}": flags for name, flags in kernels.items()}
-modules["hgp_fast.native"] = []
+for name in ("native", "_files.dem_text", "_circuits.components"):
+    modules[f"hgp_fast.{name}"] = PLAIN
 
 setup(
     ext_modules=[extension(name, flags) for name, flags in modules.items()],

@@ -1,5 +1,9 @@
 """Fast decoders for hypergraph product codes."""
 
+from ._circuits.decoder import CircuitDecoder
+from ._circuits.memory import memory_circuit
+from ._pauli_decoder import PauliCorrection, PauliDecoder
+from ._fault_decoder import FaultDecoder
 from ._codes.bundled import bundled_code
 from ._codes.hgp import HgpCode
 from ._codes.peg import peg
@@ -11,9 +15,14 @@ from ._simulation.stopping import calibrate_pal
 from ._version import __version__
 
 __all__ = [
+    "CircuitDecoder",
+    "FaultDecoder",
+    "memory_circuit",
     "DecodeResult",
     "Decoder",
     "HgpCode",
+    "PauliCorrection",
+    "PauliDecoder",
     "Stats",
     "__version__",
     "bundled_code",

@@ -1,44 +1,27 @@
 """The decoder: a code, an error type and a pipeline of stages."""
 
-from collections import Counter
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, overload
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from . import _inputs
-from ._batch import run_batch
+from ._batch import borrowed, run_batch
 from ._codes.hgp import HgpCode, require_code
 from ._codes.recover import product_of_matrix
 from ._inputs import Bits, Rates
 from ._kernels.product import core
-from ._stages import STAGES, options_for, parse_method, reject_unused_options
+from ._matrix_decoder import Counts, DecodeResult, MatrixDecoder
+from ._stages import STAGES, option_names, parse_method, pipeline_factory, reject_unused_options
 from ._stages.problem import Problem
 
-MAX_THREADS = 1024
+# Stored pickles look for DecodeResult here.
+__all__ = ["DecodeResult", "Decoder"]
 
 
-@dataclass(frozen=True, eq=False)
-class DecodeResult:
-    """One shot in detail.
-
-    Attributes:
-        correction: One byte for each qubit. After a halt it is the partial correction.
-        converged: Whether the correction has the given syndrome.
-        residual: The given syndrome XOR that of the correction.
-        counts: The work done, as `counts[stage][counter]`.
-    """
-
-    correction: Bits
-    converged: bool
-    residual: Bits
-    counts: dict[str, dict[str, int]]
-
-
-class Decoder:
+class Decoder(MatrixDecoder):
     """Decodes one error type of a hypergraph product code.
 
     A result depends on the syndrome and the settings alone. Decoders pickle, and threads may
@@ -72,9 +55,10 @@ class Decoder:
         self._code = require_code(code)
         self._error_type = error_type
         self._product = code._product(error_type)
+        self._shape = self._product.num_checks, code.n
         self._names = parse_method(method, self._product)
         self._options = options
-        reject_unused_options(self._names, options)
+        reject_unused_options(self._names, options, option_names(self._names))
         self._error_rate = None
         rates = np.zeros(1)
         if error_rate is not None:
@@ -88,12 +72,7 @@ class Decoder:
                 )
 
         problem = Problem(self._product, any(STAGES[name].vector_bound for name in self._names))
-        factories = [
-            STAGES[name].prepare(problem, **options_for([name], options)) for name in self._names
-        ]
-        pipeline = problem.kernels.Pipeline
-        # The closure does not hold self, so a dropped decoder is freed at once.
-        self._new_workspace = lambda: pipeline(problem.grid, [make() for make in factories], rates)
+        self._new_workspace = pipeline_factory(problem, self._names, options, rates)
         self._pool = core.WorkspacePool(problem.grid, self._new_workspace)
 
     @classmethod
@@ -122,11 +101,6 @@ class Decoder:
         return self._code
 
     @property
-    def method(self) -> str:
-        """The stages, joined by "+"."""
-        return "+".join(self._names)
-
-    @property
     def error_type(self) -> str:
         return self._error_type
 
@@ -136,93 +110,7 @@ class Decoder:
             correction = self._pool.decode_if_plain(syndrome)
             if correction is not None:
                 return correction
-        bits, rates = self._checked_shot(syndrome, error_rate)
-        workspace = self._pool.take()
-        try:
-            return self._decode_shot(workspace, bits, rates)
-        finally:
-            self._pool.give_back(workspace)
-
-    def decode_detailed(
-        self, syndrome: ArrayLike, *, error_rate: ArrayLike | None = None
-    ) -> DecodeResult:
-        """As `decode`, with whether it converged and what each stage did."""
-        bits, rates = self._checked_shot(syndrome, error_rate)
-        counts: dict[str, Counter[str]] = {name: Counter() for name in self._names}
-        workspace = self._pool.take()
-        try:
-            for stage in workspace.stages:
-                stage.take_counts()
-            correction = self._decode_shot(workspace, bits, rates)
-            for name, stage in zip(self._names, workspace.stages, strict=True):
-                counts[name].update(stage.take_counts())
-        finally:
-            self._pool.give_back(workspace)
-        residual = bits ^ (self._checks @ correction & 1)
-        plain_counts = {name: dict(counter) for name, counter in counts.items()}
-        return DecodeResult(correction, not residual.any(), residual, plain_counts)
-
-    @overload
-    def decode_batch(
-        self,
-        syndromes: ArrayLike,
-        *,
-        bit_packed_shots: bool = ...,
-        bit_packed_corrections: bool = ...,
-        threads: int = ...,
-        return_converged: Literal[False] = ...,
-        error_rate: ArrayLike | None = ...,
-    ) -> Bits: ...
-
-    @overload
-    def decode_batch(
-        self,
-        syndromes: ArrayLike,
-        *,
-        bit_packed_shots: bool = ...,
-        bit_packed_corrections: bool = ...,
-        threads: int = ...,
-        return_converged: Literal[True],
-        error_rate: ArrayLike | None = ...,
-    ) -> tuple[Bits, NDArray[np.bool_]]: ...
-
-    def decode_batch(
-        self,
-        syndromes: ArrayLike,
-        *,
-        bit_packed_shots: bool = False,
-        bit_packed_corrections: bool = False,
-        threads: int = 1,
-        return_converged: bool = False,
-        error_rate: ArrayLike | None = None,
-    ) -> Bits | tuple[Bits, NDArray[np.bool_]]:
-        """A correction for each row of `syndromes`.
-
-        Args:
-            syndromes: Shape (shots, checks).
-            bit_packed_shots: The rows are bytes of 8 checks, in little bit order as in stim.
-            bit_packed_corrections: Pack the corrections likewise.
-            threads: How many threads share the work.
-            return_converged: Also return a bool for each shot, false where it halted.
-            error_rate: Overrides the decoder's: one number, one for each qubit, or a row of
-                either for each shot.
-        """
-        checks, qubits = self._product.num_checks, self._product.num_qubits
-        rows = _inputs.syndrome_rows(syndromes, checks, bit_packed_shots)
-        threads = _inputs.whole_number(threads, "threads", 1, MAX_THREADS)
-        rates = None if error_rate is None else _inputs.rate_rows(error_rate, qubits, len(rows))
-        width = (qubits + 7) // 8 if bit_packed_corrections else qubits
-        corrections = np.empty((len(rows), width), dtype=np.uint8)
-        converged = np.empty(len(rows), dtype=np.uint8)
-
-        def decode_rows(workspace: core.Workspace, start: int, stop: int) -> int:
-            return workspace.decode_rows(
-                rows, bit_packed_shots, corrections, bit_packed_corrections, converged, rates,
-                start, stop,
-            )  # fmt: skip
-
-        run_batch(self._pool, decode_rows, len(rows), threads)
-        return (corrections, converged.view(bool)) if return_converged else corrections
+        return super().decode(syndrome, error_rate=error_rate)
 
     def __repr__(self) -> str:
         return f"<Decoder {self.method} for {self._error_type} errors on {self._code.n} qubits>"
@@ -252,12 +140,31 @@ class Decoder:
         self._pool.give_back(workspace)
         return workspace.stages[0]
 
-    def _checked_shot(self, syndrome: Any, error_rate: Any) -> tuple[Bits, Rates | None]:
-        bits = _inputs.one_syndrome(syndrome, self._product.num_checks)
-        return bits, None if error_rate is None else _inputs.rate_rows(error_rate, self._code.n)
-
-    def _decode_shot(self, workspace: core.Workspace, bits: Bits, rates: Rates | None) -> Bits:
+    def _decode_shot(self, bits: Bits, rates: Rates | None, counts: Counts | None) -> Bits:
         correction = np.empty((1, self._code.n), dtype=np.uint8)
         converged = np.empty(1, dtype=np.uint8)
-        workspace.decode_rows(bits[None], False, correction, False, converged, rates, 0, 1)
+        with borrowed(self._pool) as workspace:
+            for stage in workspace.stages if counts is not None else ():
+                stage.take_counts()
+            workspace.decode_rows(bits[None], False, correction, False, converged, rates, 0, 1)
+            if counts is not None:
+                for name, stage in zip(self._names, workspace.stages, strict=True):
+                    counts[name].update(stage.take_counts())
         return correction[0]
+
+    def _decode_rows(
+        self,
+        rows: Bits,
+        packed_in: bool,
+        corrections: Bits,
+        packed_out: bool,
+        converged: Bits,
+        rates: Rates | None,
+        threads: int,
+    ) -> None:
+        def decode_rows(workspace: core.Workspace, start: int, stop: int, failures: Any) -> int:
+            return workspace.decode_rows(
+                rows, packed_in, corrections, packed_out, converged, rates, start, stop, failures
+            )
+
+        run_batch(self._pool, decode_rows, len(rows), threads)

@@ -1,7 +1,7 @@
 """Checks on what callers pass in. Nothing past this boundary checks again or changes its input."""
 
 import numbers
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,6 +9,19 @@ from numpy.typing import NDArray
 
 Bits = NDArray[np.uint8]
 Rates = NDArray[np.float64]
+
+
+class Words(NamedTuple):
+    """What messages call one shot, several, a bit of one, and the method for batches."""
+
+    one: str = "syndrome"
+    many: str = "syndromes"
+    bit: str = "check"
+    batch: str = "decode_batch"
+
+
+SYNDROMES = Words()
+EVENTS = Words("events", "events", "detector", "predict_batch")
 
 
 def whole_number(value: Any, name: str, least: int, most: int | None = None) -> int:
@@ -24,6 +37,12 @@ def one_of(value: Any, name: str, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
     return value
+
+
+def true_or_false(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return bool(value)
 
 
 def numeric_array(values: Any, name: str) -> NDArray[Any]:
@@ -90,44 +109,48 @@ def same_matrix(a: sp.csr_matrix, b: sp.csr_matrix) -> bool:
     return a.shape == b.shape and (a != b).nnz == 0
 
 
-def one_syndrome(values: Any, length: int) -> Bits:
-    array = numeric_array(values, "syndrome")
+def one_syndrome(values: Any, length: int, words: Words = SYNDROMES) -> Bits:
+    array = numeric_array(values, words.one)
     if sp.issparse(values) and 1 in array.shape:
         array = array.ravel()
     if array.shape != (length,):
-        hint = "; decode_batch takes several" if array.ndim == 2 else ""
+        hint = f"; {words.batch} takes several" if array.ndim == 2 else ""
         raise ValueError(
-            f"syndrome must have shape ({length},), one bit for each check, got {array.shape}{hint}"
+            f"{words.one} must have shape ({length},), one bit for each {words.bit}, "
+            f"got {array.shape}{hint}"
         )
-    require_binary(array, "syndrome")
+    require_binary(array, words.one)
     return np.ascontiguousarray(array, dtype=np.uint8)
 
 
-def syndrome_rows(values: Any, length: int, packed: bool) -> Bits:
-    array = numeric_array(values, "syndromes")
+def syndrome_rows(values: Any, length: int, packed: bool, words: Words = SYNDROMES) -> Bits:
+    array = numeric_array(values, words.many)
     width = (length + 7) // 8 if packed else length
     if array.shape == (0,):
         return np.zeros((0, width), dtype=np.uint8)
     if array.ndim != 2 or array.shape[1] != width:
-        layout = f"{length} checks packed in bytes" if packed else "one bit for each check"
-        raise ValueError(f"syndromes must have shape (shots, {width}), {layout}, got {array.shape}")
+        bit = words.bit
+        layout = f"{length} {bit}s packed in bytes" if packed else f"one bit for each {bit}"
+        raise ValueError(
+            f"{words.many} must have shape (shots, {width}), {layout}, got {array.shape}"
+        )
     if packed:
-        _require_packed(array, length)
+        _require_packed(array, length, words)
     else:
-        require_binary(array, "syndromes")
+        require_binary(array, words.many)
     return np.ascontiguousarray(array, dtype=np.uint8)
 
 
-def _require_packed(rows: NDArray[Any], length: int) -> None:
+def _require_packed(rows: NDArray[Any], length: int, words: Words) -> None:
     if rows.size == 0:
         return
     if rows.dtype != np.uint8 and not (
         rows.dtype.kind in "ui" and 0 <= rows.min() <= rows.max() <= 255
     ):
-        raise ValueError(f"packed syndromes must be bytes, 0 to 255, got dtype {rows.dtype}")
+        raise ValueError(f"packed {words.many} must be bytes, 0 to 255, got dtype {rows.dtype}")
     if (row := first_row_with_padding(rows, length)) is not None:
         raise ValueError(
-            f"row {row} of syndromes has a bit set past its {length} checks; "
+            f"row {row} of {words.many} has a bit set past its {length} {words.bit}s; "
             "expected zero padding and little bit order"
         )
 

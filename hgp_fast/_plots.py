@@ -19,7 +19,7 @@ def new_figure(width: float = 6.5, height: float = 4.6) -> Any:
     return figure(figsize=(width, height), dpi=130, layout="constrained")
 
 
-def draw_rates(axes: Any, curves: dict[str, list[Stats]]) -> None:
+def draw_rates(axes: Any, curves: dict[str, list[Stats]], per_round: bool = False) -> None:
     """Failure rate against p. A point with no failure is an arrow down from its upper bound."""
     for index, (label, curve) in enumerate(curves.items()):
         points = sorted(curve, key=lambda stats: stats.error_rate)
@@ -27,22 +27,30 @@ def draw_rates(axes: Any, curves: dict[str, list[Stats]]) -> None:
         unseen = [stats for stats in points if not stats.failures]
         colour = f"C{index % 10}"
         axes.errorbar(
-            [stats.error_rate for stats in seen], [stats.failure_rate for stats in seen],
-            yerr=error_bars(seen), color=colour, marker=_MARKERS[index % len(_MARKERS)],
+            [stats.error_rate for stats in seen], [_estimate(stats, per_round)[0] for stats in seen],
+            yerr=error_bars(seen, per_round), color=colour, marker=_MARKERS[index % len(_MARKERS)],
             markersize=4, capsize=2, linewidth=1.2, label=label,
         )  # fmt: skip
         axes.plot(
-            [stats.error_rate for stats in unseen], [stats.interval[1] for stats in unseen],
+            [stats.error_rate for stats in unseen], [_estimate(stats, per_round)[2] for stats in unseen],
             linestyle="none", marker=r"$\downarrow$", markersize=10, color=colour,
         )  # fmt: skip
-    axes.set(yscale="log", xlabel="error rate p", ylabel="failure rate (95% interval)")
+    unit = " per round" if per_round else ""
+    axes.set(yscale="log", xlabel="error rate p", ylabel=f"failure rate{unit} (95% interval)")
     axes.grid(alpha=0.3)
     axes.legend(fontsize="small", loc="lower right")
 
 
-def error_bars(points: Iterable[Stats]) -> np.ndarray:
-    bars = [np.abs(np.subtract(stats.interval, stats.failure_rate)) for stats in points]
-    return np.reshape(bars, (-1, 2)).T
+def error_bars(points: Iterable[Stats], per_round: bool = False) -> np.ndarray:
+    estimates = np.reshape([_estimate(stats, per_round) for stats in points], (-1, 3))
+    return np.abs(estimates[:, 1:] - estimates[:, :1]).T
+
+
+def _estimate(stats: Stats, per_round: bool) -> tuple[float, float, float]:
+    """The rate, and the ends of its interval."""
+    if per_round:
+        return stats.failure_rate_per_round, *stats.interval_per_round
+    return stats.failure_rate, *stats.interval
 
 
 def draw_stopping_syndrome(axes: Any, grid: Bits) -> None:

@@ -3,75 +3,79 @@
 On sinter's command line: --custom_decoders_module_function hgp_fast.sinter:decoders
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from ._codes.hgp import HgpCode, require_code
+import numpy as np
+
+from . import _inputs
+from ._bits import bit_matrix
+from ._circuits import models
+from ._circuits.capacity import code_capacity_circuit, has_only_data_errors
+from ._circuits.decoder import CircuitDecoder, check_settings
+from ._circuits.products import ErrorModel, find_product
+from ._codes.hgp import HgpCode
 from ._decoder import Decoder
-from ._error_model import DATA_TAG, read_error_model
 from ._extras import import_extra
-from ._inputs import Bits, one_probability
-from ._simulation.noise import bit_matrix
+from ._inputs import Bits
 
 __all__ = ["SinterDecoder", "code_capacity_circuit", "decoders"]
 
 _sinter = import_extra("sinter", "sinter")
-_stim = import_extra("stim", "sinter")
-
-
-def code_capacity_circuit(code: HgpCode, *, error_rate: float, error_type: str = "Z") -> Any:
-    """A `stim.Circuit` of independent errors, a detector for each check, and all logicals."""
-    product = require_code(code)._product(error_type)
-    basis = "X" if error_type == "Z" else "Z"
-    qubits = " ".join(map(str, range(code.n)))
-    lines = [
-        f"R{basis} {qubits}",
-        f"{error_type}_ERROR[{DATA_TAG}]({one_probability(error_rate)!r}) {qubits}",
-        f"M{basis} {qubits}",
-    ]
-
-    def records(support: list[int]) -> str:
-        return " ".join(f"rec[{qubit - code.n}]" for qubit in support)
-
-    for check, support in enumerate(product.check_matrix().tolil().rows):
-        lines.append(f"DETECTOR{divmod(check, product.grid_shape[1])} {records(support)}")
-    for logical, support in enumerate(product.logical_checks().tolil().rows):
-        lines.append(f"OBSERVABLE_INCLUDE({logical}) {records(support)}")
-    return _stim.Circuit("\n".join(lines))
 
 
 class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
-    """Finds the product and the priors in each error model. Arguments are as for `Decoder`.
+    """Decodes any error model: as `Decoder` if it is a product, and else as `CircuitDecoder`.
 
     sinter resumes by a decoder's name, so give each setting a name of its own.
     """
 
-    def __init__(self, method: str | None = None, **options: Any) -> None:
+    _both_bases = True  # for pickles from before it could be chosen
+
+    def __init__(self, method: str | None = None, *, both_bases: bool = True, **options: Any) -> None:
         self._method, self._options = method, options
+        self._both_bases = _inputs.true_or_false(both_bases, "both_bases")
         # A bad setting is to raise here, not in a worker.
         Decoder(HgpCode([[1, 1]]), method, error_rate=0.1, error_type="Z", **options)
 
     def compile_decoder_for_dem(self, *, dem: Any) -> Any:
-        model = read_error_model(dem)
+        faults = models.merged(models.faults_of(dem))
+        if product := find_product(faults, thin=has_only_data_errors(dem)):
+            return _CompiledDecoder(self._on_product(product))
+        if not (faults.observables.nnz and faults.detectors.nnz):
+            width = (dem.num_observables + 7) // 8
+            return _CompiledDecoder(lambda events: np.zeros((len(events), width), dtype=np.uint8))
+        check_settings(self._method, **self._options)
+        decoder = CircuitDecoder._of_faults(faults, self._method, self._both_bases, **self._options)
+        return _CompiledDecoder(
+            partial(decoder.predict_batch, bit_packed_shots=True, bit_packed_predictions=True)
+        )
+
+    def _on_product(self, model: ErrorModel) -> Callable[[Bits], Bits]:
         code = HgpCode(model.product.column_code, model.product.row_code.T)
         decoder = Decoder(code, self._method, error_rate=model.error_rates, **self._options)
-        return _CompiledDecoder(decoder, bit_matrix(model.observables))
+        observables = bit_matrix(model.observables)
+        return lambda events: observables.multiply(
+            decoder.decode_batch(events, bit_packed_shots=True, bit_packed_corrections=True)
+        )
 
 
 class _CompiledDecoder(_sinter.CompiledDecoder):  # type: ignore[name-defined]
-    def __init__(self, decoder: Decoder, observables: Any) -> None:
-        self._decoder, self._observables = decoder, observables
+    def __init__(self, predict: Callable[[Bits], Any]) -> None:
+        self._predict = predict
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Bits) -> Bits:
-        corrections = self._decoder.decode_batch(
-            bit_packed_detection_event_data, bit_packed_shots=True, bit_packed_corrections=True
-        )
-        return self._observables.multiply(corrections)
+        return self._predict(bit_packed_detection_event_data)
 
 
 def decoders() -> dict[str, SinterDecoder]:
-    """`hgp_fast` for the default method, and `hgp_fast_ssf`, `_ssf_pal` and `_ssf_repair`."""
+    """`hgp_fast` for the default method, and `hgp_fast_bp_repair` for the quick one.
+
+    `hgp_fast_ssf`, `_ssf_pal` and `_ssf_repair` take products with perfect syndromes only.
+    """
     named = {
         "hgp_fast_" + method.replace("+", "_"): SinterDecoder(method)
-        for method in ("ssf", "ssf+pal", "ssf+repair")
+        for method in ("bp+repair", "ssf", "ssf+pal", "ssf+repair")
     }
     return {"hgp_fast": SinterDecoder(), **named}

@@ -16,7 +16,8 @@ from helpers import HAMMING, run_python, sample
 
 import hgp_fast as hf
 from hgp_fast._cli import main
-from hgp_fast._simulation.results import ResultsFile, read_results
+from hgp_fast._simulation.results import ResultsFile
+from hgp_fast._simulation.rows import read_results
 
 CODE = hf.bundled_code("peg34_900")
 STORED = Path(__file__).parent / "stored"

@@ -9,7 +9,7 @@ from helpers import HAMMING, repetition, sample
 import hgp_fast as hf
 from hgp_fast._cli import main
 from hgp_fast._cli.plot import _curves
-from hgp_fast._simulation.results import read_results
+from hgp_fast._simulation.rows import read_results
 
 CODE = hf.bundled_code("peg34_900")
 CHECKS = CODE.hx.shape[0]

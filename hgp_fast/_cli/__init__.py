@@ -3,11 +3,12 @@
 import argparse
 import os
 import sys
+import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .._version import __version__
-from . import code, decode, plot, simulate
+from . import circuit, code, decode, plot, simulate
 
 
 class _Parser(argparse.ArgumentParser):
@@ -15,16 +16,22 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
 
 
+def _show_warning(message: Warning | str, *_place: Any, **_more: Any) -> None:
+    print("hgp-fast: warning:", *str(message).split(), file=sys.stderr, flush=True)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="hgp-fast", description="Fast decoders for hypergraph product codes.")
     parser.add_argument("--version", action="version", version=f"hgp-fast {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (simulate, code, decode, plot):
+    for module in (simulate, code, circuit, decode, plot):
         name = module.__name__.rpartition(".")[2]
         module.configure(commands.add_parser(name, help=module.__doc__, description=module.__doc__))
     arguments = parser.parse_args(argv)
     try:
-        arguments.run(arguments)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            arguments.run(arguments)
     except KeyboardInterrupt:
         print("hgp-fast: interrupted", file=sys.stderr)
         return 130

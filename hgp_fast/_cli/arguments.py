@@ -5,22 +5,26 @@ import json
 from pathlib import Path
 from typing import Any
 
+from .._circuits.models import SUFFIXES, load_model
 from .._codes.bundled import bundled_code, bundled_names
 from .._codes.hgp import HgpCode
-from .._files import load_matrix
+from .._files import load_for_code, load_matrix
 from .._stages import STAGES, option_names
 
 
-def add_code_arguments(parser: argparse.ArgumentParser, default: str | None = None) -> None:
+def add_code_arguments(
+    parser: argparse.ArgumentParser, default: str | None = None, circuits: bool = False
+) -> None:
     parser.add_argument(
         "code",
         nargs="*",
         default=[default] if default else [],
         metavar="CODE",
-        help="a bundled code, a seed file, or two seed files"
+        help="a bundled code, a seed file, two seed files, or one file with a pair of matrices"
+        + ("; or a .stim or .dem file" if circuits else "")
         + (f" (default: {default})" if default else ""),
     )
-    parser.add_argument("--checks", action="store_true", help="the two files are Hx and Hz")
+    parser.add_argument("--checks", action="store_true", help="the two matrices are Hx and Hz")
     parser.add_argument("--select", help="which matrix of a file with several: position or name")
     parser.add_argument(
         "--alist-first",
@@ -29,24 +33,48 @@ def add_code_arguments(parser: argparse.ArgumentParser, default: str | None = No
     )
 
 
+def load_code_or_model(arguments: argparse.Namespace) -> Any:
+    """An HgpCode, a stim.Circuit or a stim.DetectorErrorModel."""
+    if not any(map(_is_model_file, arguments.code)):
+        return load_code(arguments)
+    if len(arguments.code) > 1:
+        raise ValueError(f"expected one .stim or .dem file alone, got {len(arguments.code)} names")
+    refuse_for_models(arguments, "checks", "select", "alist_first")
+    return load_model(arguments.code[0])
+
+
+def refuse_for_models(arguments: argparse.Namespace, *names: str) -> None:
+    for name in names:
+        if (value := getattr(arguments, name)) is not None and value is not False:
+            flag = "--" + name.replace("_", "-")
+            raise ValueError(f"{flag} is for codes; a .stim or .dem file needs none")
+
+
 def load_code(arguments: argparse.Namespace) -> HgpCode:
     sources = arguments.code
-    if arguments.checks and len(sources) != 2:
-        raise ValueError(f"--checks expects two files, Hx and Hz, got {len(sources)}")
     if not 1 <= len(sources) <= 2:
         raise ValueError(f"expected a bundled code, or one or two files, got {len(sources)} names")
     if len(sources) == 1 and sources[0] in bundled_names():
+        if arguments.checks:
+            raise ValueError("--checks expects two files, Hx and Hz, or one with both; got a name")
         return bundled_code(sources[0])
     for source in sources:
         if not Path(source).exists():
             raise ValueError(
                 f"{source} is neither a file nor a bundled code ({', '.join(bundled_names())})"
             )
-    matrices = [
-        load_matrix(source, select=arguments.select, alist_first=arguments.alist_first)
-        for source in sources
-    ]
-    return HgpCode.from_checks(*matrices) if arguments.checks else HgpCode(*matrices)
+    checks, first = arguments.checks, arguments.alist_first
+    if len(sources) == 1 and arguments.select is None:
+        matrices, checks = load_for_code(sources[0], checks, first)
+    else:
+        matrices = [load_matrix(each, select=arguments.select, alist_first=first) for each in sources]
+    if checks and len(matrices) != 2:
+        raise ValueError("--checks expects two files, Hx and Hz, or one with both; got one matrix")
+    return HgpCode.from_checks(*matrices) if checks else HgpCode(*matrices)
+
+
+def _is_model_file(name: str) -> bool:
+    return Path(name).suffix.lower() in SUFFIXES
 
 
 def add_decoder_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,7 +82,6 @@ def add_decoder_arguments(parser: argparse.ArgumentParser) -> None:
         "--error-type",
         type=str.upper,
         choices=["Z", "X"],
-        default="Z",
         help="Z errors, seen by Hx, or X errors, seen by Hz (default: Z)",
     )
     parser.add_argument(
@@ -71,12 +98,12 @@ def _option(text: str) -> tuple[str, Any]:
     name, equals, value = text.partition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"expected NAME=VALUE, got {text!r}")
-    known = option_names(STAGES)
+    known = ["both_bases", *option_names(STAGES)]
     if name not in known:
         raise argparse.ArgumentTypeError(
             f"{name!r} is not an option of any stage; expected one of {', '.join(known)}"
         )
     try:
-        return name, json.loads(value)
+        return name, json.loads(value.lower() if value in ("True", "False") else value)
     except json.JSONDecodeError:
         return name, value

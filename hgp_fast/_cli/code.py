@@ -16,6 +16,7 @@ from .._codes.search import best_peg
 from .._files.write import writer_for
 from .._inputs import same_matrix, whole_number
 from .arguments import add_code_arguments, load_code
+from .output import require_new
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -45,8 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
     out = arguments.out
     if out:
         writer_for(out)
-        if out.exists() or not out.parent.is_dir():
-            raise ValueError(f"cannot write {out}: expected a new file in an existing folder")
+        require_new(out)
     code = _search(arguments) if arguments.peg else load_code(arguments)
     seeds = [code.h1] if same_matrix(code.h1, code.h2) else [code.h1, code.h2]
     if out:

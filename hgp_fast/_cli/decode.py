@@ -1,23 +1,27 @@
-"""Stream syndromes to corrections, in stim's formats."""
+"""Stream syndromes to corrections, or detection events to observable flips, in stim's formats."""
 
 import argparse
-import os
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
-from .._decoder import MAX_THREADS, Decoder
+from .._batch import MAX_THREADS
+from .._circuits.decoder import CircuitDecoder
+from .._codes.hgp import HgpCode
+from .._decoder import Decoder
 from .._inputs import whole_number
-from .arguments import add_code_arguments, add_decoder_arguments, load_code
+from .arguments import add_code_arguments, add_decoder_arguments, load_code_or_model, refuse_for_models
+from .output import refuse_overlap, replacing
 from .shot_formats import FORMATS, encode_shots, read_shots
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_code_arguments(parser)
+    add_code_arguments(parser, circuits=True)
     add = parser.add_argument
-    add("-p", "--error-rate", type=float, metavar="P", help="needed by the default method")
+    add("-p", "--error-rate", type=float, metavar="P", help="for a code; the default method needs it")
     add("-m", "--method", help="stages joined by + (default: the most accurate)")
     add_decoder_arguments(parser)
     add("-i", "--in", dest="source", type=Path, metavar="FILE", help="(default: standard input)")
@@ -30,26 +34,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    code = load_code(arguments)
-    settings = {"error_rate": arguments.error_rate, "error_type": arguments.error_type}
-    decoder = Decoder(code, arguments.method, **settings, **dict(arguments.option))
     threads = whole_number(arguments.threads, "--threads", 1, MAX_THREADS)
-    checks = code._product(arguments.error_type).num_checks
-    _refuse_overlap([arguments.source, *arguments.code], [arguments.out, arguments.halts])
+    refuse_overlap([arguments.source, *arguments.code], [arguments.out, arguments.halts])
+    decode, bits_in, bits_out = _decoder(arguments)
     shots = halts = 0
     with ExitStack() as stack:
         source: Any = sys.stdin.buffer
         if arguments.source:
             source = stack.enter_context(arguments.source.open("rb"))
-        out = stack.enter_context(_replacing(arguments.out)) if arguments.out else sys.stdout.buffer
-        flags = stack.enter_context(_replacing(arguments.halts)) if arguments.halts else None
+        out = stack.enter_context(replacing(arguments.out)) if arguments.out else sys.stdout.buffer
+        flags = stack.enter_context(replacing(arguments.halts)) if arguments.halts else None
         name = str(arguments.source or "standard input")
-        for syndromes in read_shots(source, name, arguments.in_format, checks):
-            corrections, converged = decoder.decode_batch(
-                syndromes, bit_packed_shots=True, bit_packed_corrections=True, threads=threads,
-                return_converged=True,
-            )  # fmt: skip
-            out.write(encode_shots(corrections, arguments.out_format, code.n))
+        for rows in read_shots(source, name, arguments.in_format, bits_in):
+            answers, converged = decode(
+                rows, bit_packed_shots=True, threads=threads, return_converged=True
+            )
+            out.write(encode_shots(answers, arguments.out_format, bits_out))
             out.flush()
             if flags:
                 flags.write(encode_shots((~converged)[:, None].view("u1"), "01", 1))
@@ -58,26 +58,14 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"{shots} shots, {halts} halts", file=sys.stderr)
 
 
-def _refuse_overlap(inputs: list[Any], outputs: list[Path | None]) -> None:
-    taken = {Path(path).resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise ValueError(f"{path} is named twice; expected an output file of its own")
-        taken.add(path.resolve())
-
-
-@contextmanager
-def _replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` only once all has gone well."""
-    if path.exists() and (not path.is_file() or str(path).startswith(("/dev/std", "/dev/fd/"))):
-        with path.open("wb") as device:
-            yield device
-        return
-    path = path.resolve()
-    partial = path.with_name(f"{path.name}.{os.getpid()}.part")
-    try:
-        with partial.open("wb") as file:
-            yield file
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+def _decoder(arguments: argparse.Namespace) -> tuple[Callable[..., Any], int, int]:
+    """What decodes a batch, and the bits of a shot and of its answer."""
+    subject, options = load_code_or_model(arguments), dict(arguments.option)
+    if isinstance(subject, HgpCode):
+        settings = {"error_rate": arguments.error_rate, "error_type": arguments.error_type or "Z"}
+        decoder = Decoder(subject, arguments.method, **settings, **options)
+        return partial(decoder.decode_batch, bit_packed_corrections=True), *decoder._shape
+    refuse_for_models(arguments, "error_rate", "error_type")
+    predictor = CircuitDecoder(subject, arguments.method, **options)
+    predict = partial(predictor.predict_batch, bit_packed_predictions=True)
+    return predict, predictor.num_detectors, predictor.num_observables

@@ -3,12 +3,13 @@
 import argparse
 import json
 import math
+import warnings
 from pathlib import Path
 
 from .._decoder import Decoder
 from .._inputs import one_probability, whole_number
 from .._plots import draw_rates, draw_stopping_syndrome, new_figure
-from .._simulation.results import Row, read_results, summed
+from .._simulation.rows import Row, read_together, summed
 from .._simulation.stats import Stats
 from .._simulation.stopping import covering_lines, halted_shots
 from .arguments import add_code_arguments, add_decoder_arguments, load_code
@@ -20,6 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     kinds = parser.add_subparsers(required=True, metavar="KIND")
     rates = kinds.add_parser("rates", help="failure rate against p, with 95%% intervals")
     rates.add_argument("results", nargs="+", type=Path, metavar="CSV", help="from simulate --out")
+    rates.add_argument("--per-round", action="store_true", help="for noisy syndromes")
     rates.set_defaults(run=plot_rates)
     syndrome = kinds.add_parser("syndrome", help="a stopping syndrome and the lines that cover it")
     add_code_arguments(syndrome, default="peg34_900")
@@ -37,17 +39,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def plot_rates(arguments: argparse.Namespace) -> None:
-    # Each task's rows start at its first shot, so of two copies the longer holds the shorter.
-    rows: dict[str, Row] = {}
-    for path in arguments.results:
-        for row in read_results(path):
-            if row.strong_id not in rows or row.stats.shots > rows[row.strong_id].stats.shots:
-                rows[row.strong_id] = row
-    usable = [r for r in rows.values() if r.stats.shots and not math.isnan(r.stats.error_rate)]
+    rows = read_together(arguments.results)
+    usable = [row for row in rows if row.stats.shots and not math.isnan(row.stats.error_rate)]
     if not usable:
         raise ValueError("there is nothing to plot: expected rows with 'p' in their json_metadata")
+    if len(usable) < sum(bool(row.stats.shots) for row in rows):
+        warnings.warn("rows with no 'p' in their json_metadata are left out", stacklevel=1)
+    if arguments.per_round and not all(row.stats.rounds for row in usable):
+        raise ValueError("--per-round expects 'rounds' in the json_metadata of every row")
     figure = new_figure()
-    draw_rates(figure.subplots(), _curves(usable))
+    draw_rates(figure.subplots(), _curves(usable), arguments.per_round)
     figure.savefig(arguments.out, bbox_inches="tight")
     print(f"wrote {arguments.out}")
 
@@ -57,27 +58,37 @@ def _curves(rows: list[Row]) -> dict[str, list[Stats]]:
     settings = [
         {key: json.dumps(value).strip('"') for key, value in row.metadata.items()} for row in rows
     ]
-    keys = sorted({key for each in settings for key in each} - {"p", "seed"})
-    shown = [key for key in keys if len({each.get(key) for each in settings}) > 1]
-    sizes = {(each.get("n"), each.get("k")) for each in settings}
-    if "code" in shown and len(sizes) == len({each.get("code") for each in settings}):
-        shown.remove("code")
+    names = [_name(row, each) for row, each in zip(rows, settings, strict=True)]
     curves: dict[str, dict[float, Stats]] = {}
-    for row, each in zip(rows, settings, strict=True):
-        sized = {"n", "k"} <= each.keys()
-        label = (f"[[{each['n']},{each['k']}]] " if sized else "") + row.stats.method
-        for key in shown:
-            if each.get(key, "{}") != "{}" and not (sized and key in ("n", "k")):
-                label += f", {key} {each[key][:8] if key == 'code' else each[key]}"
+    for row, own, name in zip(rows, settings, names, strict=True):
+        namesakes = [each for each, other in zip(settings, names, strict=True) if other == name]
+        # A circuit's priors change with its p, so they set apart only circuits with one p.
+        at_this_rate = [each for each in namesakes if each["p"] == own["p"]]
+        label = name
+        for key in sorted(own.keys() - {"p", "seed"}):
+            rivals = at_this_rate if key == "priors" else namesakes
+            if own[key] != "{}" and any(each.get(key) != own[key] for each in rivals):
+                label += f", {key} {own[key][:8] if key in ('code', 'priors') else own[key]}"
         curve, rate = curves.setdefault(label, {}), row.stats.error_rate
         curve[rate] = summed(curve[rate], row.stats) if rate in curve else row.stats
     return {label: list(curve.values()) for label, curve in curves.items()}
 
 
+def _name(row: Row, settings: dict[str, str]) -> str:
+    name = row.stats.method
+    if {"n", "k"} <= settings.keys():
+        name = f"[[{settings['n']},{settings['k']}]] {name}"
+    elif row.is_ours and "circuit" in settings:
+        name = f"circuit {settings['circuit'][:8]} {name}"
+    if "noise" in settings:
+        name += f", {settings['noise']} noise"
+    return name + (f", {row.stats.rounds} rounds" if row.stats.rounds else "")
+
+
 def plot_syndrome(arguments: argparse.Namespace) -> None:
     figure = new_figure(6.5, 5.6)
     code, rate = load_code(arguments), one_probability(arguments.error_rate)
-    settings = {"error_rate": rate, "error_type": arguments.error_type}
+    settings = {"error_rate": rate, "error_type": arguments.error_type or "Z"}
     decoder = Decoder(code, arguments.method, **settings, **dict(arguments.option))
     seed = whole_number(arguments.seed, "--seed", 0)
     halt = next(halted_shots(decoder, rate, _SHOTS_TO_FIND_A_HALT, seed), None)

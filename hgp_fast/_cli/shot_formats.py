@@ -7,7 +7,7 @@ from io import BufferedIOBase
 import numpy as np
 
 from .._inputs import Bits, first_row_with_padding
-from .._simulation.noise import unpack
+from .._bits import unpack
 
 FORMATS = ["01", "b8"]
 _READ_BYTES = 1 << 18
@@ -16,7 +16,7 @@ _READ_BYTES = 1 << 18
 def read_shots(file: BufferedIOBase, name: str, kind: str, bits: int) -> Iterator[Bits]:
     """Shots come out as soon as they arrive, so a program may wait for each answer."""
     if bits == 0:
-        raise ValueError("this code has no checks, so there are no syndromes to read")
+        raise ValueError("there are no checks or detectors, so there are no shots to read")
     return (_read_01 if kind == "01" else _read_b8)(file, name, bits)
 
 
@@ -36,7 +36,7 @@ def _read_b8(file: BufferedIOBase, name: str, bits: int) -> Iterator[Bits]:
         rows, rest = np.frombuffer(data[:whole], np.uint8).reshape(-1, width), data[whole:]
         if (row := first_row_with_padding(rows, bits)) is not None:
             raise ValueError(
-                f"{name}, shot {shots + row + 1}: a bit is set past the {bits} checks; "
+                f"{name}, shot {shots + row + 1}: a bit is set past the {bits} of a shot; "
                 "expected zero padding"
             )
         shots += len(rows)

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from .._inputs import binary_matrix, one_of
 from .product import Product
-from .recover import product_of_pair
+from .recover import product_of_pair, warn_if_checks
 
 
 class HgpCode:
@@ -33,13 +33,15 @@ class HgpCode:
     def __init__(self, h1: Any, h2: Any = None) -> None:
         first = binary_matrix(h1, "h1")
         second = first if h2 is None else binary_matrix(h2, "h2")
+        warn_if_checks(first, second)
         self._z_errors = Product(first, second.T.tocsr())
 
     @classmethod
     def from_checks(cls, hx: Any, hz: Any) -> "HgpCode":
         """Recover a code from check matrices made elsewhere, such as by qldpc, bposd or quits.
 
-        The result's `hx` and `hz` equal those given. Raises ValueError if they are no product.
+        The result's `hx` and `hz` equal those given, but that a toric code gets a dropped
+        redundant row back, with a warning. Raises ValueError if they are no product.
         """
         code = cls.__new__(cls)
         code._z_errors = product_of_pair(binary_matrix(hx, "hx"), binary_matrix(hz, "hz"))

@@ -36,7 +36,7 @@ def peg(bits: int, bit_degree: int, check_degree: int, *, seed: int = 0) -> sp.c
     rng = random.Random(whole_number(seed, "seed", 0))
     # Without 4-cycles, a node reaches each other node of its kind at most once in two steps.
     avoidable = bit_degree * (check_degree - 1) < bits and check_degree * (bit_degree - 1) < checks
-    checks_of = _Graph(bits, checks, rng).grow(bit_degree, check_degree)
+    checks_of = _Graph(bits, checks, bit_degree, check_degree).grow(rng)
     if avoidable:
         checks_of = _without_four_cycles(checks_of, checks, rng)
     columns = np.repeat(np.arange(bits), bit_degree)
@@ -50,38 +50,39 @@ def _pick(rng: random.Random, options: Any) -> int:
 
 
 class _Graph:
-    def __init__(self, bits: int, checks: int, rng: random.Random) -> None:
-        self.checks_of: list[set[int]] = [set() for _ in range(bits)]
-        self.bits_of: list[set[int]] = [set() for _ in range(checks)]
-        self.rng = rng
+    """Free places hold the index past the end, whose own row holds nothing else."""
 
-    def grow(self, bit_degree: int, check_degree: int) -> NDArray[np.intp]:
+    def __init__(self, bits: int, checks: int, bit_degree: int, check_degree: int) -> None:
+        self.checks_of = np.full((bits + 1, bit_degree), checks)
+        self.bits_of = np.full((checks + 1, check_degree), bits)
+        self.room = np.full(checks, check_degree)
+
+    def grow(self, rng: random.Random) -> NDArray[np.intp]:
         """Join each bit in turn to the farthest checks with room. Returns the checks of each."""
-        bits = len(self.checks_of)
-        for bit in range(bits):
-            for _ in range(bit_degree):
-                room = {
-                    check: check_degree - len(members)
-                    for check, members in enumerate(self.bits_of)
-                    if len(members) < check_degree and bit not in members
-                }
+        bits, room = len(self.checks_of) - 1, self.room
+        for bit, own in enumerate(self.checks_of[:-1]):
+            for place in range(len(own)):
+                open_checks = room > 0
+                open_checks[own[:place]] = False
                 # A check that needs every remaining bit cannot wait.
-                urgent = {check for check, free in room.items() if free == bits - bit}
-                farthest = self.farthest(bit, urgent or set(room))
-                most = max(room[check] for check in farthest)
-                check = _pick(self.rng, sorted(c for c in farthest if room[c] == most))
-                self.checks_of[bit].add(check)
-                self.bits_of[check].add(bit)
-        return np.array([sorted(own) for own in self.checks_of])
+                urgent = open_checks & (room == bits - bit)
+                farthest = self.farthest(own[:place], urgent if urgent.any() else open_checks)
+                check = _pick(rng, farthest[room[farthest] == room[farthest].max()])
+                room[check] -= 1
+                own[place], self.bits_of[check, room[check]] = check, bit
+        return np.sort(self.checks_of[:-1])
 
-    def farthest(self, bit: int, candidates: set[int]) -> set[int]:
-        seen = level = set(self.checks_of[bit])
-        while level:
-            near_bits = set().union(*(self.bits_of[check] for check in level))
-            level = set().union(*(self.checks_of[other] for other in near_bits)) - seen
-            if candidates <= level:
+    def farthest(self, level: NDArray[np.intp], allowed: NDArray[np.bool_]) -> NDArray[np.intp]:
+        candidates = np.flatnonzero(allowed)
+        unseen = np.ones(len(self.bits_of), dtype=bool)
+        unseen[level] = unseen[-1] = False
+        while len(level):
+            before = unseen.copy()
+            unseen[self.checks_of.take(self.bits_of.take(level, axis=0), axis=0)] = False
+            level, beyond = (before ^ unseen).nonzero()[0], candidates[unseen[candidates]]
+            if not len(beyond):
                 break
-            candidates, seen = candidates - level, seen | level
+            candidates = beyond
         return candidates
 
 

@@ -79,10 +79,12 @@ class Product:
         """The mean degree of the qubits on each side."""
         return [code.nnz / max(code.shape[1], 1) for code in self.line_codes]
 
+    def qubit_at(self, side: int, bit: int | np.ndarray, lane: int | np.ndarray) -> np.ndarray:
+        within = lane * self.row_code.shape[1] + bit if side else bit * self.grid_shape[1] + lane
+        return self.first_qubits[side] + np.asarray(within)
+
     def qubits_on_line(self, side: int, lane: int) -> np.ndarray:
-        bits = np.arange(self.line_codes[side].shape[1])
-        within = lane * len(bits) + bits if side else bits * self.grid_shape[1] + lane
-        return self.first_qubits[side] + within
+        return self.qubit_at(side, np.arange(self.line_codes[side].shape[1]), lane)
 
     def dual(self) -> "Product":
         """The other error type. Its checks are this one's generators."""

@@ -1,16 +1,22 @@
 """Matrix files. The contents decide the format, not the name."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import scipy.sparse as sp
 
 from .._inputs import one_of
 from .arrays import read_npy, read_npz
-from .common import MAX_FILE_BYTES, FormatError, choose
+from .blocks import read_blocks
+from .common import MAX_FILE_BYTES, FormatError
+from .json_files import is_json, read_json
 from .market import is_market, read_market
-from .neighbours import is_code_file, is_json, read_code_file, read_json
-from .tables import read_table
+from .matlab import is_mat, read_mat
+from .named import Named, choose, choose_for_code
+from .neighbours import is_code_file, is_qcode_file, read_code_file, read_qcode_file
 from .text import decode_text, split_lines
 
 
@@ -20,7 +26,8 @@ def load_matrix(
     """Read a binary matrix as CSR of uint8. docs/files.md describes the formats.
 
     Args:
-        path: Dense text or CSV, index lists, alist, MatrixMarket, .npy, .npz, .code or JSON.
+        path: Dense text, CSV or a print; index lists, alist, MatrixMarket, .code, .qcode or JSON;
+            .npy, .npz or .mat.
         select: Where a file holds several matrices, the position (from 0) or name of one.
         alist_first: Whether an alist gives its "rows" or its "columns" first. By default, the
             reading with fewer checks than bits.
@@ -28,17 +35,19 @@ def load_matrix(
     Raises:
         ValueError: The file is broken or ambiguous. The message gives the line and the cause.
     """
-    if alist_first is not None:
-        one_of(alist_first, "alist_first", ("rows", "columns"))
-    path = Path(path)
-    try:
-        return _read(_contents(path), path.suffix.lower(), select, alist_first)
-    except FormatError as error:
-        place = f"{path}, line {error.line}" if error.line else str(path)
-        raise ValueError(f"{place}: {error}") from None
+    with _faults_in(path):
+        return choose(_matrices(Path(path), alist_first), select)
 
 
-def _contents(path: Path) -> bytes:
+def load_for_code(
+    path: str, checks: bool, alist_first: str | None
+) -> tuple[list[sp.csr_matrix], bool]:
+    """The seed or the pair of matrices in a file, and whether they are Hx and Hz."""
+    with _faults_in(path):
+        return choose_for_code(_matrices(Path(path), alist_first), checks)
+
+
+def read_file(path: Path) -> bytes:
     # In pieces: one read up to the limit would reserve that much memory for the smallest file.
     data = bytearray()
     with path.open("rb") as file:
@@ -49,19 +58,33 @@ def _contents(path: Path) -> bytes:
     return bytes(data)
 
 
-def _read(
-    data: bytes, suffix: str, select: int | str | None, alist_first: str | None
-) -> sp.csr_matrix:
+@contextmanager
+def _faults_in(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except FormatError as error:
+        place = f"{path}, line {error.line}" if error.line else str(path)
+        raise ValueError(f"{place}: {error}") from None
+
+
+def _matrices(path: Path, alist_first: str | None) -> list[Named]:
+    if alist_first is not None:
+        one_of(alist_first, "alist_first", ("rows", "columns"))
+    data, suffix = read_file(path), path.suffix.lower()
     if data.startswith(b"PK\x03\x04") or suffix == ".npz":
-        return read_npz(data, select)
+        return read_npz(data)
     if data.startswith(b"\x93NUMPY") or suffix == ".npy":
-        return choose([("", read_npy(data))], select)
+        return [Named("", partial(read_npy, data))]
+    if is_mat(data):
+        return read_mat(data)
     text = decode_text(data)
-    if is_json(text):
-        return choose(read_json(text), select)
+    if is_json(text, suffix == ".json"):
+        return read_json(text)
     lines = split_lines(text)
     if is_code_file(lines):
-        return choose(read_code_file(lines), select)
+        return read_code_file(lines)
+    if is_qcode_file(lines):
+        return read_qcode_file(lines)
     if is_market(text) or suffix == ".mtx":
-        return choose([("", read_market(text, lines))], select)
-    return choose([("", read_table(lines, suffix == ".alist", alist_first))], select)
+        return [Named("", partial(read_market, text, lines))]
+    return read_blocks(text, suffix == ".alist", alist_first)

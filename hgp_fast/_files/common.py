@@ -12,7 +12,8 @@ MAX_SIDE = 1 << 24
 MAX_ENTRIES = 1 << 27  # cells of a dense matrix, or stored entries of a sparse one
 MAX_FILE_BYTES = 1 << 28
 
-Named = tuple[str, sp.csr_matrix]
+# Indices, and the line that they stand on.
+Listed = tuple[list[int], int | None]
 
 
 class FormatError(Exception):
@@ -56,20 +57,9 @@ def check_indices(indices: Sequence[int], first: int, count: int, line: int | No
         raise FormatError("an index is repeated; expected each at most once", line)
 
 
-def choose(matrices: list[Named], select: int | str | None) -> sp.csr_matrix:
-    if select is None and len(matrices) == 1:
-        return matrices[0][1]
-    by_name = [matrix for name, matrix in matrices if name and name == select]
-    if len(by_name) == 1:
-        return by_name[0]
-    for position, (_, matrix) in enumerate(matrices):
-        if str(select) == str(position):
-            return matrix
-    listing = "; ".join(
-        f"{position}: {name or 'unnamed'} ({matrix.shape[0]}x{matrix.shape[1]})"
-        for position, (name, matrix) in enumerate(matrices)
-    )
-    cause = f"{len(matrices)} matrices" if select is None else f"no single matrix {select!r}"
-    raise FormatError(
-        f"the file holds {cause}; choose with select= or --select, by position or name: {listing}"
-    )
+def from_index_lists(rows: Sequence[Listed], columns: int) -> sp.csr_matrix:
+    check_size(len(rows), columns)
+    for indices, line in rows:
+        check_indices(indices, 0, columns, line)
+    ones = ((row, column) for row, (indices, _) in enumerate(rows) for column in indices)
+    return from_ones(ones, (len(rows), columns))

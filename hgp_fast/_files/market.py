@@ -6,6 +6,7 @@ import scipy.sparse as sp
 
 from .common import FormatError, check_indices, check_size, from_ones
 from .text import Line
+from .titles import could_be_row
 
 _BANNER = re.compile(r'^[ \t"]*%%MatrixMarket(.*)', re.I | re.M)
 _KINDS = re.compile(
@@ -26,7 +27,10 @@ def read_market(text: str, lines: list[Line]) -> sp.csr_matrix:
     if kind is None:
         raise FormatError(f"expected a banner of the form '{_KINDS.pattern}'", banner_line)
     sparse, symmetric = kind[1] == "coordinate", kind[3] == "symmetric"
-    filled = [line for line in lines if line.fields and line.number > banner_line]
+    for line in lines:
+        if line.number < banner_line and could_be_row(line, 0):
+            raise FormatError("expected only a title before the banner, got numbers", line.number)
+    filled = [line for line in lines if line.number > banner_line]
     if not filled or len(filled[0].fields) != 2 + sparse:
         raise FormatError(
             f"expected a line of {2 + sparse} sizes", filled[0].number if filled else banner_line

@@ -1,41 +1,84 @@
-"""The .code format of Grospellier and Krishna, and JSON with the same lists or with dense rows."""
+"""Index lists under headings: Grospellier and Krishna's .code format, and .qcode."""
 
-import json
-import re
+from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import scipy.sparse as sp
 
-from .common import FormatError, Named, check_indices, check_size, from_ones, from_values
-from .text import Line
+from .common import FormatError, Listed, check_indices, check_size, from_index_lists, from_ones
+from .named import Named
+from .text import Line, value_of
+from .titles import could_be_row
 
-_LISTS = ("bit_nbhd", "check_nbhd")
-_KEYS = ("n", "m", "dv", "dc", "id", *_LISTS)
-# A line that opens an object, or an array and has no prose: "[[900,36]] code" is a title.
-_JSON_START = re.compile(r"^[ \t]*(\{|\[[\s\[]*\{|\[([-+.,\d \t\[\]eE]|true|false|null)*$)", re.M)
-
-# A neighbourhood, and the line that it stands on.
-Listed = tuple[list[int], int | None]
+LISTS = ("bit_nbhd", "check_nbhd")
+_KEYS = ("n", "m", "dv", "dc", "id", *LISTS)
+# The header of a .qcode file that counts the rows of each section.
+_COUNTS = {"hx": "xm", "hz": "zm", "lx": "k", "lz": "k"}
 
 
 def is_code_file(lines: list[Line]) -> bool:
-    return any(_key(line) in _LISTS for line in lines)
+    return any(_key(line) in LISTS for line in lines)
 
 
 def read_code_file(lines: list[Line]) -> list[Named]:
-    filled = [line for line in lines if line.fields]
-    starts = [at for at, line in enumerate(filled) if _key(line) == "n"]
-    if not starts or any(_key(line) in _KEYS for line in filled[: starts[0]]):
-        raise FormatError("expected a code to start with 'n,<bits>'", filled[0].number)
-    return [_read_one_code(filled[a:b]) for a, b in pairwise([*starts, len(filled)])]
+    starts = _starts(lines)
+    codes = [lines[a:b] for a, b in pairwise([*starts, len(lines)])]
+    names = [next((each.fields[1:] for each in code if _key(each) == "id"), []) for code in codes]
+    return [
+        Named(",".join(name), partial(_read_one_code, code))
+        for name, code in zip(names, codes, strict=True)
+    ]
+
+
+def is_qcode_file(lines: list[Line]) -> bool:
+    keys = {(_key(line), len(line.fields)) for line in lines}
+    return ("n", 2) in keys and bool(keys & {("xm", 2), ("zm", 2)})
+
+
+def read_qcode_file(lines: list[Line]) -> list[Named]:
+    heads: dict[str, Line] = {}
+    sections: list[tuple[Line, list[Line]]] = []
+    for line in lines:
+        is_word = value_of(line.fields[0]) is None and line.fields[0][:1].isalpha()
+        if is_word and len(line.fields) == 1 and line.fields[0].isalpha():
+            sections.append((line, []))
+        elif is_word and len(line.fields) == 2 and not any(rows for _, rows in sections):
+            if heads.setdefault(_key(line), line) is not line:
+                raise FormatError(f"expected one {_key(line)!r} line", line.number)
+        elif sections and heads:
+            sections[-1][1].append(line)
+        elif heads or could_be_row(line, 0):
+            raise FormatError("expected 'name,count' or the name of a section", line.number)
+    return [
+        Named(title.fields[0], partial(_read_section, title, rows, heads))
+        for title, rows in sections
+        if _key(title) in ("hx", "hz") or (rows and _key(title) != "mapping")
+    ]
+
+
+def _read_section(title: Line, rows: list[Line], heads: dict[str, Line]) -> sp.csr_matrix:
+    if "n" not in heads:
+        raise FormatError("expected 'n,<qubits>' before the sections", title.number)
+    count = heads.get(_COUNTS.get(_key(title), ""))
+    if count and count.integers(1) != [len(rows)]:
+        raise FormatError(
+            f"line {count.number} gives {count.fields[1]} rows, but {len(rows)} follow", title.number
+        )
+    return from_index_lists([(row.integers(), row.number) for row in rows], *heads["n"].integers(1))
+
+
+def _starts(lines: list[Line]) -> list[int]:
+    starts = [at for at, line in enumerate(lines) if _key(line) == "n"]
+    if not starts or any(_key(each) in _KEYS or could_be_row(each, 0) for each in lines[: starts[0]]):
+        raise FormatError("expected a code to start with 'n,<bits>'", lines[0].number)
+    return starts
 
 
 def _key(line: Line) -> str:
-    return line.fields[0].lower() if line.fields else ""
+    return line.fields[0].lower()
 
 
-def _read_one_code(lines: list[Line]) -> Named:
+def _read_one_code(lines: list[Line]) -> sp.csr_matrix:
     heads: dict[str, Line] = {}
     lists: dict[str, list[Listed]] = {}
     key = ""
@@ -43,11 +86,11 @@ def _read_one_code(lines: list[Line]) -> Named:
         if _key(line) in _KEYS and _key(line) not in heads:
             key = _key(line)
             heads[key], lists[key] = line, []
-        elif key in _LISTS:
+        elif key in LISTS:
             lists[key].append((line.integers(), line.number))
         else:
             raise FormatError(f"expected a line that starts with one of {_KEYS}", line.number)
-    for key in ("m", *_LISTS):
+    for key in ("m", *LISTS):
         if key not in heads:
             raise FormatError(f"the code that starts here has no {key!r} line", lines[0].number)
     for key in "nm":
@@ -55,16 +98,15 @@ def _read_one_code(lines: list[Line]) -> Named:
             raise FormatError(f"expected '{key},<size>'", heads[key].number)
     bits, checks = (heads[key].integers(1)[0] for key in "nm")
     check_size(checks, bits, line=lines[0].number)
-    for key, count in zip(_LISTS, (bits, checks), strict=True):
+    for key, count in zip(LISTS, (bits, checks), strict=True):
         if len(lists[key]) != count:
             raise FormatError(
                 f"expected {count} lines under {key}, got {len(lists[key])}", heads[key].number
             )
-    name = ",".join(heads["id"].fields[1:]) if "id" in heads else ""
-    return name, _from_neighbourhoods(lists["bit_nbhd"], lists["check_nbhd"])
+    return from_neighbourhoods(lists["bit_nbhd"], lists["check_nbhd"])
 
 
-def _from_neighbourhoods(of_bits: list[Listed], of_checks: list[Listed]) -> sp.csr_matrix:
+def from_neighbourhoods(of_bits: list[Listed], of_checks: list[Listed]) -> sp.csr_matrix:
     for listed, count in ((of_bits, len(of_checks)), (of_checks, len(of_bits))):
         for indices, line in listed:
             check_indices(indices, 0, count, line)
@@ -77,60 +119,3 @@ def _from_neighbourhoods(of_bits: list[Listed], of_checks: list[Listed]) -> sp.c
             (of_bits[bit] if (check, bit) in by_bit else of_checks[check])[1],
         )
     return from_ones(by_bit, (len(of_checks), len(of_bits)))
-
-
-def is_json(text: str) -> bool:
-    return _json_start(_without_comments(text)) is not None
-
-
-def _without_comments(text: str) -> str:
-    return re.sub(r'("[^"\n]*")|(?:#|//).*', lambda match: match[1] or "", text)
-
-
-def _json_start(text: str) -> int | None:
-    start = _JSON_START.search(text)
-    # Only a title may come before it.
-    if start is None or re.search(r"^[ \t]*\d[\d \t,;.]*$", text[: start.start()], re.M):
-        return None
-    return start.start()
-
-
-def read_json(text: str) -> list[Named]:
-    text = _without_comments(text)
-    start = _json_start(text) or 0
-    body = re.sub(r"(?<=[\d\]}\"e])(\s*),(?=\s*[\]}])", r"\1", text[start:])  # trailing commas
-    try:
-        value = json.loads("\n" * text.count("\n", 0, start) + body, object_pairs_hook=_object)
-    except json.JSONDecodeError as error:
-        raise FormatError(f"broken JSON: {error.msg}", error.lineno) from None
-    except (RecursionError, ValueError):
-        raise FormatError("the JSON is nested too deeply or has too long a number") from None
-    if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
-        return [_from_object(item) for item in value]
-    return [_from_object(value) if isinstance(value, dict) else ("", from_values(value))]
-
-
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(dict(pairs)) != len(pairs):
-        raise FormatError("a JSON object repeats a key; expected each once")
-    return dict(pairs)
-
-
-def _is_index(value: Any) -> bool:
-    return type(value) is int or (type(value) is float and value.is_integer())
-
-
-def _from_object(value: dict[str, Any]) -> Named:
-    sides: list[list[Listed]] = []
-    for key, size in zip(_LISTS, "nm", strict=True):
-        lists = value.get(key)
-        if not isinstance(lists, list) or not all(
-            isinstance(item, list) and all(map(_is_index, item)) for item in lists
-        ):
-            raise FormatError(
-                f"expected dense rows, or an object whose {key!r} is a list of lists of integers"
-            )
-        if value.get(size) not in (None, len(lists)):
-            raise FormatError(f"{size} is {value[size]!r}, but {key} has {len(lists)} lists")
-        sides.append([(list(map(int, indices)), None) for indices in lists])
-    return str(value.get("id", "")), _from_neighbourhoods(*sides)

@@ -2,23 +2,27 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from itertools import islice
 
 import scipy.sparse as sp
 
 from .._inputs import same_matrix
-from .common import FormatError, check_indices, check_size, from_ones
-from .text import Line, without_title
+from .common import FormatError, check_indices, check_size, from_index_lists, from_ones
+from .text import Line
 
 
-def read_table(lines: list[Line], named_alist: bool, alist_first: str | None) -> sp.csr_matrix:
+def read_table(
+    lines: list[Line], title: Line | None, named_alist: bool, alist_first: str | None
+) -> sp.csr_matrix:
     """Read in every way that the first line allows. More than one answer is an error."""
-    lines = without_title(lines)
     filled = [line for line in lines if line.fields]
     alist = partial(_read_alist, filled, alist_first)
     if named_alist or alist_first:
         return alist()
+    if unlabelled := _without_labels(filled, title):
+        return read_rows(unlabelled)
     if len(filled[0].fields) != 2:
         return _read_dense(filled)
     readers: dict[str, Callable[[], sp.csr_matrix]] = {
@@ -45,6 +49,37 @@ def read_table(lines: list[Line], named_alist: bool, alist_first: str | None) ->
     return first
 
 
+def fits_its_header(lines: list[Line], named_alist: bool, alist_first: str | None) -> bool:
+    """Whether the lines start with the sizes of all that follows."""
+    if named_alist or alist_first or len(lines[0].fields) == 2:
+        with suppress(FormatError):
+            read_table(lines, None, named_alist, alist_first)
+            return not all(field in "01" for field in lines[0].fields)
+    return False
+
+
+def _without_labels(lines: list[Line], title: Line | None) -> list[Line] | None:
+    """The rows of a table with the row and column labels of pandas or R. None if it has none."""
+    head, rows = lines[0].fields, lines[1:]
+    names = head[1:] if head[0] == "" else head
+    if rows and _counts_up(names) and len(rows[0].fields) == len(names) + 1:
+        if _counts_up([row.fields[0] for row in rows]) or (head[0] == "" and len(names) > 2):
+            return [Line(row.number, row.fields[1:]) for row in rows]
+    elif rows and _counts_up(head) and len(head) > 2:
+        return rows
+    elif title and len(head) > 1:
+        labels = [row.fields[0] for row in lines]
+        has_corner = len(title.fields) == len(head) and title.fields[0] in ("", "Unnamed: 0")
+        # Labels of 0 and 1 alone could be a column of the matrix.
+        if has_corner or (_counts_up(labels) and "2" in labels and len(head) > 2):
+            return [Line(row.number, row.fields[1:]) for row in lines]
+    return None
+
+
+def _counts_up(fields: list[str]) -> bool:
+    return any(fields == [str(first + step) for step in range(len(fields))] for first in (0, 1))
+
+
 def _likeliest_format(lines: list[Line]) -> str:
     def is_bits(line: Line) -> bool:
         return all(re.fullmatch(r"[01](\.0*(e\+0+)?)?", field) for field in line.fields)
@@ -63,17 +98,21 @@ def _likeliest_format(lines: list[Line]) -> str:
 
 
 def _read_dense(lines: list[Line]) -> sp.csr_matrix:
-    if all(len(line.fields) == 1 and re.fullmatch("[01]+", line.fields[0]) for line in lines):
-        lines = [Line(line.number, list(line.fields[0])) for line in lines]
+    unseparated = [line for line in lines if re.fullmatch("[01]{2,}", " ".join(line.fields))]
+    if unseparated and len(lines[0].fields) == 1:
+        lines = [Line(line.number, list("".join(line.fields))) if len(line.fields) == 1 else line for line in lines]
+    return read_rows(lines)
+
+
+def read_rows(lines: list[Line]) -> sp.csr_matrix:
     width = len(lines[0].fields)
-    if width > 2 and lines[1:] and lines[0].fields == list(map(str, range(width))):
-        lines = lines[1:]  # the column numbers that pandas writes
     ones = []
     for row, line in enumerate(lines):
         ones += [(row, column) for column, bit in enumerate(line.bits()) if bit]
         if len(line.fields) != width:
             raise FormatError(
-                f"expected {width} entries as on the first row, got {len(line.fields)}", line.number
+                f"expected {width} entries as on line {lines[0].number}, got {len(line.fields)}",
+                line.number,
             )
     return from_ones(ones, (len(lines), width))
 
@@ -108,12 +147,7 @@ def _read_index_lists(lines: list[Line]) -> sp.csr_matrix:
         raise FormatError(
             f"the header gives {checks} checks, but {len(rows)} lines follow", header.number
         )
-    ones = []
-    for check, row in enumerate(rows):
-        indices = row.integers()
-        check_indices(indices, 0, bits, row.number)
-        ones += [(check, bit) for bit in indices]
-    return from_ones(ones, (checks, bits))
+    return from_index_lists([(row.integers(), row.number) for row in rows], bits)
 
 
 def _read_alist(lines: list[Line], first: str | None) -> sp.csr_matrix:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .common import FormatError
@@ -27,14 +28,14 @@ class Line:
         return [self._integer(field) for field in self.fields[skip:]]
 
     def bits(self, skip: int = 0) -> list[int]:
-        bits = [_BITS[field] if field in _BITS else _value(field) for field in self.fields[skip:]]
+        bits = [_BITS[field] if field in _BITS else value_of(field) for field in self.fields[skip:]]
         for column, bit in enumerate(bits, skip):
             if bit not in (0, 1):
                 raise self._unexpected("0 or 1", column)
         return [int(bit == 1) for bit in bits]
 
     def _integer(self, field: str) -> int:
-        value = _value(field)
+        value = value_of(field)
         if value is None or not float(value).is_integer():
             raise self._unexpected("an integer", self.fields.index(field))
         return int(value)
@@ -55,42 +56,24 @@ def decode_text(data: bytes) -> str:
     except UnicodeDecodeError as error:
         raise FormatError(f"the file is not valid {encoding}: {error.reason}") from None
     if "\0" in text:
-        raise FormatError("the file is binary; expected text, .npy or .npz")
+        raise FormatError("the file is binary; expected text, .npy, .npz or .mat")
     return re.sub("\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
 
 
-def split_lines(text: str) -> list[Line]:
-    """Every line but those that hold only a comment."""
-    lines = []
+def split_comments(text: str) -> Iterator[tuple[int, str, str | None]]:
+    """The number, the content and the comment of each line."""
     for number, raw in enumerate(text.removesuffix("\n").split("\n"), 1):
         content, *comment = _COMMENT.split(raw, maxsplit=1)
-        fields = _fields(content)
-        if fields or not comment:
-            lines.append(Line(number, fields))
-    return lines
+        yield number, content, comment[0].rstrip(',;"\t') if comment else None
 
 
-def without_title(lines: list[Line]) -> list[Line]:
-    """Drop leading lines of words, but never what may be a row with a mistake in it."""
-    filled = [line for line in lines if line.fields]
-    for line, following in zip(filled, [*filled[1:], filled[-1]] if filled else [], strict=True):
-        values = [_value(field) for field in line.fields if field]
-        like_a_row = 2 * sum(value in (0, 1) for value in values) >= len(values)
-        same_width = len(line.fields) == len(following.fields)
-        starts_with_digit = line.fields[0][:1].isdigit()
-        if (
-            None not in values
-            or (like_a_row and (same_width or starts_with_digit))
-            or (len(line.fields) == 1 and starts_with_digit)
-        ):
-            return lines[lines.index(line) :]
-    raise FormatError(
-        "the file holds no row of numbers; expected a matrix, with one kind of separator",
-        filled[0].number if filled else None,
-    )
+def split_lines(text: str) -> list[Line]:
+    """The lines that hold more than a comment."""
+    lines = (Line(number, fields_of(content)) for number, content, _ in split_comments(text))
+    return [line for line in lines if line.fields]
 
 
-def _fields(content: str) -> list[str]:
+def fields_of(content: str) -> list[str]:
     content = content.replace('"', "").replace("'", "").strip()
     while content.endswith((",", ";")):
         content = content.rstrip(",; \t")
@@ -103,7 +86,7 @@ def _fields(content: str) -> list[str]:
     return [field.strip() for field in fields]
 
 
-def _value(field: str) -> float | None:
+def value_of(field: str) -> float | None:
     if not _NUMBER.fullmatch(field):
         return None
     return _BITS[field.lower()] if field.lower() in _BITS else float(field)

@@ -38,11 +38,18 @@ else:
 
 def fastest_build(lanes: int, vector_bound: bool) -> ModuleType:
     """512-bit vectors can slow the clock, so they pay only where they are full and much used."""
+    return _build("product", wide=lanes > (32 if vector_bound else 128))
+
+
+def fault_build() -> ModuleType:
+    return importlib.import_module(f"{__name__}.faults.{INSTRUCTION_SET.replace('512', '2')}")
+
+
+def _build(engine: str, wide: bool) -> ModuleType:
     # Refused here, not at import, where the command line could not turn it into one line.
     if _forced not in ("", INSTRUCTION_SET):
         raise ImportError(
             f"{_VARIABLE}={_forced} is not available here; expected one of {', '.join(_available)}"
         )
-    if INSTRUCTION_SET == "avx512" and not _forced and lanes <= (32 if vector_bound else 128):
-        return importlib.import_module(f"{__name__}.product.avx2")
-    return active
+    narrower = INSTRUCTION_SET == "avx512" and not (_forced or wide)
+    return importlib.import_module(f"{__name__}.{engine}.{'avx2' if narrower else INSTRUCTION_SET}")

@@ -12,9 +12,11 @@ from typing import Any, overload
 import numpy as np
 from tqdm import tqdm
 
-from .._codes.hgp import HgpCode, require_code
-from .._inputs import one_probability, probabilities, whole_number
-from .._stages import options_for, parse_method, reject_unused_options
+from .._codes.hgp import HgpCode
+from .._inputs import whole_number
+from .._stages import reject_unused_options
+from .experiments import make_experiments
+from .experiments.base import Experiment
 from .results import ResultsFile
 from .stats import Stats
 from .task import Chunk, Task
@@ -27,26 +29,31 @@ _MAX_CHUNK = 1 << 20
 
 @overload
 def simulate(
-    code: HgpCode, method: str | None = ..., *, error_rate: float, **settings: Any
+    code: Any, method: str | None = ..., *, error_rate: float | None = ..., **settings: Any
 ) -> Stats: ...
 
 
 @overload
 def simulate(
-    code: HgpCode,
+    code: Any,
     method: str | Sequence[str | None] | None = ...,
     *,
-    error_rate: float | Sequence[float] | np.ndarray,
+    error_rate: float | Sequence[float] | np.ndarray | None = ...,
     **settings: Any,
 ) -> list[Stats]: ...
 
 
 def simulate(
-    code: HgpCode,
+    code: HgpCode | Any,
     method: str | Sequence[str | None] | None = None,
     *,
-    error_rate: float | Sequence[float] | np.ndarray,
-    error_type: str = "Z",
+    error_rate: float | Sequence[float] | np.ndarray | None = None,
+    noise: str | None = None,
+    error_type: str | None = None,
+    bias: float | Sequence[float] | None = None,
+    depolarizing_rate: float | None = None,
+    rounds: int | None = None,
+    basis: str | None = None,
     shots: int | None = None,
     max_failures: int | None = None,
     seed: int = 0,
@@ -56,16 +63,23 @@ def simulate(
     progress: bool = False,
     **options: Any,
 ) -> Stats | list[Stats]:
-    """Estimate failure rates under independent errors with perfect syndromes.
+    """Estimate the failure rates of a code under some noise, or of a stim circuit.
 
     All methods see the same shots. The counts depend on the seed and the limits, not on the
     workers or on interruptions.
 
     Args:
-        code: The code.
-        method: As for `Decoder`, or a list.
-        error_rate: The probability of an error on each qubit, or a list of such to run in turn.
-        error_type: "Z" or "X".
+        code: An `HgpCode`; or a `stim.Circuit` or `stim.DetectorErrorModel`, with its own noise.
+        method: As for the decoders, or a list.
+        error_rate: The rate of the noise, or a list of such to run in turn.
+        noise: "independent" (the default), "depolarizing" or "erasure", with perfect syndromes;
+            or "phenomenological" or "circuit", as in `memory_circuit`.
+        error_type: For independent noise, "Z" (the default) or "X".
+        bias: For depolarizing noise, pz / (px + py), or weights for X, Y and Z.
+        depolarizing_rate: For erasures, the rate of depolarizing noise beneath them.
+        rounds: For noisy syndromes, how often the checks are measured. With a circuit, it only
+            serves the rate per round.
+        basis: For noisy syndromes, "Z" (the default) or "X".
         shots: Stop after this many: by default 100,000, or a billion with `max_failures`.
         max_failures: Stop a method at this many failures.
         seed: Chooses the shots.
@@ -84,30 +98,30 @@ def simulate(
     >>> plain.failures > 20 * repaired.failures
     True
     """
-    tasks = make_tasks(code, method, error_rate, error_type, seed, options)
+    experiments = make_experiments(
+        code, error_rate, noise, seed, error_type=error_type, bias=bias,
+        depolarizing_rate=depolarizing_rate, rounds=rounds, basis=basis,
+    )  # fmt: skip
+    tasks = make_tasks(experiments, method, options)
     results = list(run_tasks(tasks, shots, max_failures, workers, executor, out, progress))
     return results if isinstance(method, list | tuple) or np.ndim(error_rate) else results[0]
 
 
-def make_tasks(
-    code: HgpCode, method: Any, error_rate: Any, error_type: str, seed: int, options: dict[str, Any]
-) -> list[Task]:
-    product = require_code(code)._product(error_type)
+def make_tasks(experiments: list[Experiment], method: Any, options: dict[str, Any]) -> list[Task]:
+    first = experiments[0]
     listed = method if isinstance(method, list | tuple) else [method]
-    methods = [parse_method(each, product) for each in listed]
-    rates = np.atleast_1d(probabilities(error_rate))
-    if not methods or not rates.size or rates.ndim > 1:
-        raise ValueError("method and error_rate must each be one value, or a list of one or more")
-    reject_unused_options([name for names in methods for name in names], options)
-    seed = whole_number(seed, "seed", 0)
-    tasks = [
-        Task(code, "+".join(names), rate, error_type, seed, options_for(names, options))
-        for rate in map(one_probability, rates)
+    if not listed:
+        raise ValueError("method must be one value, or a list of one or more")
+    methods = [first.stages(each) for each in listed]
+    every_stage = [name for names in methods for name in names]
+    reject_unused_options(every_stage, options, sorted(set(first.option_names(every_stage))))
+    settings = [
+        ("+".join(names), {key: options[key] for key in first.option_names(names) if key in options})
         for names in methods
     ]
-    for task in tasks[: len(methods)]:
-        _ = replace(task).decoder  # A bad setting is to raise now, not hours into the run.
-    return tasks
+    for each in settings:
+        first.check(*each)
+    return [Task(experiment, *each) for experiment in experiments for each in settings]
 
 
 def run_tasks(
@@ -147,22 +161,23 @@ def _run_task(
     results: ResultsFile | None,
     progress: bool,
 ) -> Stats:
-    stats = results.saved(task) if results else Stats(task.method, task.error_rate)
+    stats = results.saved(task) if results else task.no_shots
     pending: deque[Future[Chunk]] = deque()
     next_shot, size = stats.shots, 1
     started = saved_at = time.monotonic()
     bar = tqdm(
-        desc=f"{task.method}, p = {task.error_rate:g}", total=shots, initial=stats.shots,
+        desc=f"{task.method}, p = {stats.error_rate:g}", total=shots, initial=stats.shots,
         unit="shot", unit_scale=True, leave=False, disable=None if progress else True,
     )  # fmt: skip
     try:
         while stats.shots < shots and (max_failures is None or stats.failures < max_failures):
             width = pool.width(task)
             while next_shot < shots and len(pending) < 2 * width - 1:
-                count = min(size, shots - next_shot, max(shots // (4 * width), 1))
+                count = max(min(size, shots // (4 * width)), task.experiment.least_chunk)
+                count = min(count, shots - next_shot)
                 pending.append(pool.submit(task, next_shot, count))
                 next_shot += count
-            chunk = pending.popleft().result()
+            chunk = pool.result(pending.popleft())
             stats = chunk.added_to(stats, max_failures)
             affordable = pool.chunk_seconds * chunk.shots / max(chunk.total_seconds, 1e-6)
             size = max(min(int(affordable), 4 * size, 64 * chunk.shots, _MAX_CHUNK), 1)

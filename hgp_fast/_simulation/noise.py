@@ -1,36 +1,53 @@
-"""Independent errors on a code: their shots, and the verdict on a correction."""
+"""Errors of one type on a code: their shots, and the verdict on a correction."""
 
 import hashlib
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from .._codes import gf2
 from .._codes.hgp import HgpCode
+from .._codes.product import Product
 from .._inputs import Bits
 from .._kernels.common import sampling
 
 
-def bit_matrix(matrix: sp.csr_matrix) -> sampling.BitMatrix:
-    by_column = matrix.tocsc()
-    return sampling.BitMatrix(matrix.shape[0], by_column.indptr, by_column.indices)
+def stream_key(*parts: object) -> int:
+    """Results files count on these streams: a change needs a new revision of the experiment."""
+    name = " ".join(map(str, parts))
+    return int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], "little")
 
 
-def unpack(rows: Bits, length: int) -> Bits:
-    return np.unpackbits(rows, axis=-1, count=length, bitorder="little")
+class Judge:
+    """Syndromes and logical flips of one error type. All rows are bit-packed."""
+
+    def __init__(self, product: Product) -> None:
+        self.num_checks, self.num_qubits = product.num_checks, product.num_qubits
+        self._checks = sampling.BitMatrix.of_product(product)
+        sides = []
+        for side, code in enumerate(product.line_codes):
+            across = product.line_codes[1 - side].T.tocsr()
+            by_lane = gf2.to_matrix(list(gf2.kernel(across).values()), across.shape[1]).T.tocsr()
+            place_of = np.full(code.shape[1], -1, dtype=np.int32)
+            free = list(gf2.kernel(code))
+            place_of[free] = np.arange(len(free))
+            words = gf2.to_words(gf2.rows_of(by_lane), by_lane.shape[1])
+            sides.append((product.first_qubits[side], place_of, words))
+        self._logicals = sampling.LogicalChecks(*sides)
+
+    def syndromes_of(self, errors: Bits) -> Bits:
+        return self._checks.multiply(errors)
+
+    def flips_logical(self, errors: Bits, corrections: Bits) -> NDArray[np.bool_]:
+        return self._logicals.tells_apart(errors, corrections)
 
 
-class Noise:
-    """An endless, numbered sequence of shots, fixed by the arguments. All rows are bit-packed."""
+class Noise(Judge):
+    """An endless, numbered sequence of shots, fixed by the arguments."""
 
     def __init__(self, code: HgpCode, error_type: str, error_rate: float, seed: int) -> None:
-        product = code._product(error_type)
-        self.num_checks, self.num_qubits = product.num_checks, product.num_qubits
-        self._checks = bit_matrix(product.check_matrix())
-        self._logicals = bit_matrix(product.logical_checks())
-        # Results files count on this stream: a change here needs a new REVISION in task.py.
-        name = f"{code._digest()} {error_type} {error_rate.hex()} {seed}"
-        key = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], "little")
+        super().__init__(code._product(error_type))
+        key = stream_key(code._digest(), error_type, error_rate.hex(), seed)
         self._sampler = sampling.Sampler(self._checks, error_rate, key)
 
     def sample(self, first_shot: int, shots: int) -> tuple[Bits, Bits]:
@@ -39,9 +56,3 @@ class Noise:
         syndromes = np.empty((shots, self._checks.column_bytes), dtype=np.uint8)
         self._sampler.sample(first_shot, errors, syndromes)
         return errors, syndromes
-
-    def syndromes_of(self, errors: Bits) -> Bits:
-        return self._checks.multiply(errors)
-
-    def flips_logical(self, errors: Bits, corrections: Bits) -> NDArray[np.bool_]:
-        return self._logicals.tells_apart(errors, corrections)

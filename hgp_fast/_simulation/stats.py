@@ -14,6 +14,8 @@ class Stats:
         halts: Shots whose correction did not have the syndrome.
         logical_errors: Shots whose correction had it, but left a logical operator.
         seconds: Processor time spent decoding, summed over the workers.
+        rounds: Of syndrome measurement, where they are known.
+        unclassified: Failures from a results file that no longer says of which kind they were.
     """
 
     method: str
@@ -22,10 +24,12 @@ class Stats:
     halts: int = 0
     logical_errors: int = 0
     seconds: float = 0.0
+    rounds: int | None = None
+    unclassified: int = 0
 
     @property
     def failures(self) -> int:
-        return self.halts + self.logical_errors
+        return self.halts + self.logical_errors + self.unclassified
 
     @property
     def failure_rate(self) -> float:
@@ -38,8 +42,23 @@ class Stats:
         return wilson_interval(self.failures, self.shots)
 
     @property
+    def failure_rate_per_round(self) -> float:
+        """The r for which 1 - (1 - r) ** rounds is the failure rate; NaN without `rounds`."""
+        return self._per_round(self.failure_rate)
+
+    @property
+    def interval_per_round(self) -> tuple[float, float]:
+        low, high = map(self._per_round, self.interval)
+        return low, high
+
+    @property
     def seconds_per_shot(self) -> float:
         return self.seconds / self.shots if self.shots else math.nan
+
+    def _per_round(self, rate: float) -> float:
+        if not self.rounds:
+            return math.nan
+        return 1.0 if rate == 1 else -math.expm1(math.log1p(-rate) / self.rounds) + 0.0
 
 
 def wilson_interval(hits: int, shots: int) -> tuple[float, float]:

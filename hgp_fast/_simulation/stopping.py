@@ -9,7 +9,8 @@ from .._codes.hgp import HgpCode, require_code
 from .._decoder import Decoder
 from .._inputs import Bits, one_probability, whole_number
 from .._stages.pal import DEFAULT_PRIORS
-from .noise import Noise, unpack
+from .._bits import unpack
+from .noise import Noise
 
 _BLOCK = 256
 

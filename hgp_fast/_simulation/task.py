@@ -4,24 +4,16 @@ import hashlib
 import json
 import pickle
 import time
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._codes.hgp import HgpCode
-from .._decoder import Decoder
 from .._stages import STAGES
-from .noise import Noise
+from .experiments.base import Experiment, Trial
 from .stats import Stats
-
-# Raise this when a change alters any correction or the stream of errors. Stored rows then stay in
-# their files, and are not added to.
-REVISION = 1
-# Shots are handled in blocks that stay in the processor's cache.
-_BLOCK_BYTES = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -51,67 +43,70 @@ class Chunk:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    code: HgpCode
+    experiment: Experiment
     method: str
-    error_rate: float
-    error_type: str
-    seed: int
     options: dict[str, Any]
 
     @property
     def holds_gil(self) -> bool:
         return any(STAGES[name].holds_gil for name in self.method.split("+"))
 
+    @property
+    def no_shots(self) -> Stats:
+        return Stats(self.method, self.experiment.error_rate, rounds=self.experiment.rounds)
+
     @cached_property
     def metadata(self) -> str:
         """As JSON, all that decides the counts beside the method."""
-        values = {
-            "code": self.code._digest()[:32],
-            "n": self.code.n,
-            "k": self.code.k,
-            "p": self.error_rate,
-            "error_type": self.error_type,
-            "seed": self.seed,
+        return _as_json({
+            **self.experiment.metadata(),
+            "p": self.experiment.error_rate,
+            "seed": self.experiment.seed,
             "options": self.options,
-            "revision": REVISION,
-        }
-        return json.dumps(values, sort_keys=True, separators=(",", ":"), default=_plain)
+            # When it rises, stored rows stay in their files, and are not added to.
+            "revision": self.experiment.revision(self.method.split("+"), self.options),
+        })  # fmt: skip
 
     @cached_property
     def strong_id(self) -> str:
-        return hashlib.sha256(f"{self.method} {self.metadata}".encode()).hexdigest()
+        return strong_id(self.method, json.loads(self.metadata))
 
     @cached_property
     def pickled(self) -> bytes:
-        return pickle.dumps([getattr(self, field.name) for field in fields(self)])
+        for name, value in self.options.items():
+            try:
+                pickle.dumps(value)
+            except (pickle.PicklingError, AttributeError, TypeError):
+                raise TypeError(
+                    f"the option {name} cannot be pickled, so it cannot go to an executor; "
+                    f"expected a function at the top level of a module, got {value!r}"
+                ) from None
+        return pickle.dumps((self.experiment, self.method, self.options))
 
     @cached_property
-    def decoder(self) -> Decoder:
-        settings = {"error_rate": self.error_rate, "error_type": self.error_type, **self.options}
-        return Decoder(self.code, self.method, **settings)
+    def trial(self) -> Trial:
+        return self.experiment.start(self.method, self.options)
 
-    @cached_property
-    def noise(self) -> Noise:
-        return Noise(self.code, self.error_type, self.error_rate, self.seed)
-
-    def run(self, first_shot: int, shots: int) -> Chunk:
-        decoder, noise = self.decoder, self.noise
-        block = min(max(8 * _BLOCK_BYTES // noise.num_qubits, 1), 4096)
+    def run(self, first_shot: int, shots: int, stop: list[BaseException] | None = None) -> Chunk:
+        """It may give up, with an exception, once `stop` has an entry."""
+        trial = self.trial
         converged, flipped = np.empty((2, shots), dtype=bool)
         decode_seconds, started = 0.0, time.perf_counter()
         # No numpy arithmetic in this loop: its 512-bit vectors slow some processors' clocks.
-        for start in range(0, shots, block):
-            part = slice(start, start + block)
-            errors, syndromes = noise.sample(first_shot + start, min(block, shots - start))
+        for start in range(0, shots, trial.block):
+            part = slice(start, start + trial.block)
+            truth, seen = trial.sample(first_shot + start, min(trial.block, shots - start))
             decode_seconds -= time.thread_time()
-            corrections, converged[part] = decoder.decode_batch(
-                syndromes, bit_packed_shots=True, bit_packed_corrections=True, return_converged=True
-            )
+            answers, converged[part] = trial.decode(seen, [] if stop is None else stop)
             decode_seconds += time.thread_time()
-            flipped[part] = noise.flips_logical(errors, corrections)
+            flipped[part] = trial.judge(truth, answers)
         failed = np.flatnonzero(~converged | flipped)
         total_seconds = time.perf_counter() - started
         return Chunk(shots, failed, ~converged[failed], decode_seconds, total_seconds)
+
+
+def strong_id(method: str, metadata: Any) -> str:
+    return hashlib.sha256(f"{method} {_as_json(metadata)}".encode()).hexdigest()
 
 
 def run_pickled(task: bytes, first_shot: int, shots: int) -> Chunk:
@@ -122,6 +117,10 @@ def run_pickled(task: bytes, first_shot: int, shots: int) -> Chunk:
 @lru_cache(maxsize=2)
 def _unpickled(task: bytes) -> Task:
     return Task(*pickle.loads(task))
+
+
+def _as_json(values: Any) -> str:
+    return json.dumps(values, sort_keys=True, separators=(",", ":"), default=_plain)
 
 
 def _plain(value: Any) -> Any:

@@ -2,8 +2,9 @@
 
 import signal
 import time
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import loky
@@ -12,6 +13,8 @@ from .task import Chunk, Task, run_pickled
 
 # A method that holds the GIL needs processes, which take a second or two to start.
 _SECONDS_BEFORE_PROCESSES = 3.0
+# For an executor that does not tell its size. Chunks that only wait in its queue cost nothing.
+_UNKNOWN_WIDTH = 64
 
 
 class LocalWorkers(ExitStack):
@@ -21,7 +24,9 @@ class LocalWorkers(ExitStack):
         super().__init__()
         self._count = count or loky.cpu_count()
         self._threads = ThreadPoolExecutor(self._count)
+        self._stop: list[BaseException] = []
         self.callback(self._threads.shutdown, wait=False, cancel_futures=True)
+        self.callback(self._stop.append, InterruptedError("the run has ended"))
         self._processes: Any = None
         self._inline_seconds = 0.0
 
@@ -40,14 +45,21 @@ class LocalWorkers(ExitStack):
             self._inline_seconds += time.monotonic() - started
             return done
         if not task.holds_gil:
-            return self._threads.submit(task.run, first_shot, shots)
+            _ = task.trial  # Built here, once, and where Ctrl-C can stop it.
+            return self._threads.submit(task.run, first_shot, shots, self._stop)
         if self._processes is None:
             # Unlike multiprocessing, loky does not run the caller's script again in each worker.
             self._processes = loky.ProcessPoolExecutor(
-                self._count, timeout=10, initializer=_leave_interrupts_to_parent
+                self._count, timeout=10, initializer=_ignore_interrupts
             )
-            self.callback(self._processes.shutdown, kill_workers=True)
-        return self._processes.submit(run_pickled, task.pickled, first_shot, shots)
+            # The last chunks are waited for: to kill a worker, loky needs psutil or pgrep.
+            self.callback(self._processes.shutdown)
+        with _lost_workers_named():
+            return self._processes.submit(_run_interruptibly, task.pickled, first_shot, shots)
+
+    def result(self, future: Future[Chunk]) -> Chunk:
+        with _lost_workers_named():
+            return future.result()
 
 
 class ExecutorWorkers(ExitStack):
@@ -65,19 +77,59 @@ class ExecutorWorkers(ExitStack):
         self._client = executor if hasattr(executor, "get_executor") else None
         self._executor = executor.get_executor(pure=False) if self._client else executor
         self._fixed = count is not None or self._client is None
-        self._count = count or loky.cpu_count()
+        self._count = count or _size_of(executor)
         self._counted_at = -float("inf")
 
     def width(self, task: Task) -> int:
         # A cluster may grow and shrink.
         if self._client and not self._fixed and time.monotonic() - self._counted_at > 5:
-            self._count = max(sum(self._client.nthreads().values()), 1)
+            with _lost_workers_named(self._client):
+                self._count = max(sum(self._client.nthreads().values()), 1)
             self._counted_at = time.monotonic()
         return self._count
 
     def submit(self, task: Task, first_shot: int, shots: int) -> Future[Chunk]:
-        return self._executor.submit(run_pickled, task.pickled, first_shot, shots)
+        pickled = task.pickled
+        with _lost_workers_named(self._client):
+            return self._executor.submit(run_pickled, pickled, first_shot, shots)
+
+    def result(self, future: Future[Chunk]) -> Chunk:
+        with _lost_workers_named(self._client):
+            return future.result()
 
 
-def _leave_interrupts_to_parent() -> None:
+def _size_of(executor: Any) -> int:
+    """The standard library's and loky's executors have the first name, and mpi4py's the second."""
+    for name in ("_max_workers", "num_workers"):
+        if isinstance(size := getattr(executor, name, None), int) and size > 0:
+            return size
+    return _UNKNOWN_WIDTH
+
+
+@contextmanager
+def _lost_workers_named(client: Any = None) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        from_dask = type(error).__module__.startswith("distributed")
+        gone = client is not None and (from_dask or client.status != "running")
+        if not (gone or isinstance(error, CancelledError | BrokenExecutor)):
+            raise
+        lost = "the workers were" if client is None else "the Dask scheduler or its workers were"
+        raise ConnectionError(
+            f"{lost} lost or shut down during the run ({type(error).__name__}); "
+            "with a results file, the same call resumes it"
+        ) from error
+
+
+def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _run_interruptibly(task: bytes, first_shot: int, shots: int) -> Chunk:
+    """Ctrl-C ends a chunk, but not an idle worker, which would print a traceback."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return run_pickled(task, first_shot, shots)
+    finally:
+        _ignore_interrupts()

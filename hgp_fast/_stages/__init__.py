@@ -7,8 +7,9 @@ from functools import cached_property
 from typing import Any
 
 from .._codes.product import Product
+from .._inputs import Rates
 from . import bp, pal, paper_ssf, repair, retry, ssf
-from .problem import StageFactory
+from .problem import Problem, StageFactory
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,9 @@ class StageKind:
     needs_error_rate: bool = False
     holds_gil: bool = False
     vector_bound: bool = False  # most of its time goes into vector instructions
+    # When a change alters the stage's corrections, set this above every revision in the package.
+    # A method has the highest of its stages', so the stored results of others still resume.
+    revision: Callable[[dict[str, Any]], int] = lambda options: 1
 
     @cached_property
     def options(self) -> list[str]:
@@ -29,8 +33,8 @@ STAGES = {
     "bp": StageKind(bp.prepare, needs_error_rate=True, vector_bound=True),
     "ssf": StageKind(ssf.prepare),
     "repair": StageKind(repair.prepare),
-    "retry": StageKind(retry.prepare, needs_error_rate=True, vector_bound=True),
-    "pal": StageKind(pal.prepare, holds_gil=True),
+    "retry": StageKind(retry.prepare, needs_error_rate=True, vector_bound=True, revision=lambda options: 2),
+    "pal": StageKind(pal.prepare, holds_gil=True, revision=pal.revision),
     "ssf_0": StageKind(paper_ssf.variant("lexicographic")),
     "ssf_1": StageKind(paper_ssf.variant("gray")),
     "ssf_2": StageKind(paper_ssf.variant("gray", skip_satisfied=True)),
@@ -40,10 +44,14 @@ STAGES = {
 
 def parse_method(method: Any, product: Product) -> list[str]:
     """The stage names of a method. None and "default" stand for the best that we have."""
+    return stage_names(method, "bp+ssf+repair+retry" if ssf.is_quick(product) else "bp+repair+retry")
+
+
+def stage_names(method: Any, default: str) -> list[str]:
     if method is not None and not isinstance(method, str):
-        raise TypeError(f"method must be a string such as 'ssf+pal', got {method!r}")
+        raise TypeError(f"method must be a string such as 'bp+repair', got {method!r}")
     if method is None or method == "default":
-        method = "bp+ssf+repair+retry" if ssf.is_quick(product) else "bp+repair+retry"
+        method = default
     names = [name.strip() for name in method.split("+")]
     for name in names:
         if name not in STAGES:
@@ -52,6 +60,14 @@ def parse_method(method: Any, product: Product) -> list[str]:
                 f"expected stages joined by '+', from {', '.join(STAGES)}"
             )
     return names
+
+
+def pipeline_factory(
+    problem: Problem, names: list[str], options: dict[str, Any], rates: Rates
+) -> Callable[[], Any]:
+    """Builds the stages' tables, and returns a function that makes one thread's pipeline."""
+    makers = [STAGES[name].prepare(problem, **options_for([name], options)) for name in names]
+    return lambda: problem.kernels.Pipeline(problem.grid, [make() for make in makers], rates)
 
 
 def option_names(names: Iterable[str]) -> list[str]:
@@ -65,8 +81,7 @@ def options_for(names: Iterable[str], options: dict[str, Any]) -> dict[str, Any]
     return {option: value for option, value in options.items() if option in known}
 
 
-def reject_unused_options(names: list[str], options: dict[str, Any]) -> None:
-    known = option_names(names)
+def reject_unused_options(names: list[str], options: dict[str, Any], known: list[str]) -> None:
     if unused := [option for option in options if option not in known]:
         raise TypeError(
             f"{unused[0]!r} is not an option of {', '.join(dict.fromkeys(names))}; "

@@ -26,18 +26,22 @@ def prepare(
     bp_patience: int = 4,
     bp_scaling: float | None = None,
 ) -> StageFactory:
-    if bp_scaling not in (None, 0.5, 0.625, 0.75, 0.875, 1):
-        raise ValueError(f"bp_scaling must be 0.5, 0.625, 0.75, 0.875 or 1, got {bp_scaling!r}")
     degrees = problem.product.mean_degrees
     settings = Settings(
         flooding=one_of(bp_schedule, "bp_schedule", ("layered", "flooding")) == "flooding",
         rounds=whole_number(bp_rounds, "bp_rounds", 1, MAX_ROUNDS),
         patience=whole_number(bp_patience, "bp_patience", 0, 2 * MAX_ROUNDS),
-        damping=_damping(sum(degrees) / 2) if bp_scaling is None else round(8 - 8 * bp_scaling),
+        damping=_damping(sum(degrees) / 2) if bp_scaling is None else damping_of(bp_scaling),
         # Qubits with more checks are the sooner sure.
         first_side=int(degrees[1] >= degrees[0]),
     )
     return lambda: problem.kernels.Bp(problem.grid, settings)
+
+
+def damping_of(scaling: float) -> int:
+    if scaling not in (0.5, 0.625, 0.75, 0.875, 1):
+        raise ValueError(f"bp_scaling must be 0.5, 0.625, 0.75, 0.875 or 1, got {scaling!r}")
+    return round(8 - 8 * scaling)
 
 
 def _damping(degree: float) -> int:

@@ -87,7 +87,8 @@ def bp_osd(code: sp.csr_matrix, error_rate: float, *, method: str, order: int) -
 
     return BpOsdDecoder(
         code,
-        error_rate=error_rate,
+        # A prior of 1/2 is a belief of zero, on which min-sum has nothing to scale.
+        error_rate=error_rate if error_rate < 0.5 else DEFAULT_PRIORS[0],
         bp_method="minimum_sum",
         # The paper gives no scaling. Without any, PAL fails twice as often.
         ms_scaling_factor=0.5,
@@ -97,6 +98,11 @@ def bp_osd(code: sp.csr_matrix, error_rate: float, *, method: str, order: int) -
         osd_order=min(order, len(gf2.kernel(code))),
         input_vector_type="syndrome",
     )
+
+
+def revision(options: dict[str, Any]) -> int:
+    """Only the corrections for a prior of 1/2 differ from those of revision 1."""
+    return 2 if 0.5 in np.ravel(options.get("pal_priors", ())) else 1
 
 
 def prepare(

@@ -19,6 +19,7 @@ StageFactory = Callable[[], core.Stage]
 class Problem:
     product: Product
     vector_bound: bool = False  # whether any of the stages is
+    lanes: int = 0  # of a larger problem, whose build this one must share
     _computed: dict[Any, Any] = field(default_factory=dict)
 
     def once(self, compute: Callable[["Problem"], T]) -> T:
@@ -30,7 +31,7 @@ class Problem:
     @cached_property
     def kernels(self) -> Any:
         """The compiled module that all stages of this problem come from."""
-        return _kernels.fastest_build(max(self.product.grid_shape), self.vector_bound)
+        return _kernels.fastest_build(max(self.lanes, *self.product.grid_shape), self.vector_bound)
 
     @cached_property
     def grid(self) -> core.Grid:

@@ -1,6 +1,6 @@
 """The settings of the retry stage. The algorithm is in _kernels/product/repair/retry.pxi."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from .._inputs import whole_number
 from . import bp, repair, ssf
@@ -10,32 +10,56 @@ MAX_ATTEMPTS = 1000
 
 
 @dataclass(frozen=True)
+class Effort:
+    """Of the region solver: see the struct in _kernels/common/region_solver.pxi."""
+
+    extra: int = 40
+    extra_each: int = 8
+    most: int = 200
+    paired: int = 20
+    horizon: int = 40
+
+
+@dataclass(frozen=True)
 class Settings:
     attempts: int
-    # Stop once this many attempts have matched the best cost.
-    agreements: int
-    # A shot is doubtful once repair has added this many qubits to its correction.
-    least_doubt: float
-    # Every so many attempts, the local solver goes before SSF and repair.
-    solver_period: int
-    # An attempt whose BP leaves more unsatisfied checks than this is not worth finishing.
+    # A shot is doubtful once repair has added this much cost, where a typical qubit is 16.
+    least_doubt: int
+    # A guess that leaves no more unsatisfied checks than this goes to the region solver alone.
+    light_weight: int
+    # One that leaves more than this is not worth finishing.
     hopeless_weight: int
+    # The others get SSF and line repair, and the region solver every so many attempts.
+    region_period: int = 3
+    # What each round of the first BP adds to the doubt.
+    doubt_per_round: int = 5
+    # Stop when so many attempts match the best, or so many with regions do not improve it.
+    agreements: int = 3
+    calm: int = 8
+    calm_if_agreed: int = 3
+    # Of a leg. On dense seeds, longer legs diverge and shorter ones do not settle.
+    rounds: int = 10
+    patience: int = 4
+    # Of memory, in 128ths.
+    least_strength: int = -40
+    most_strength: int = 75
+    effort: Effort = Effort()  # noqa: RUF009
 
 
-def prepare(problem: Problem, *, retry_attempts: int = 12) -> StageFactory:
+def prepare(problem: Problem, *, retry_attempts: int = 60) -> StageFactory:
     # With qubits on two checks, errors are strings that turn corners, which no line explains.
     stringlike = min(problem.product.mean_degrees) < 2.5
     checks = problem.product.num_checks
     settings = Settings(
         attempts=whole_number(retry_attempts, "retry_attempts", 1, MAX_ATTEMPTS),
-        agreements=2,
-        least_doubt=0.5 if stringlike else 4,
-        solver_period=1 if stringlike else 6,
-        hopeless_weight=checks if stringlike else 40 + checks // 100,
+        least_doubt=8 if stringlike else 104,
+        light_weight=checks if stringlike else 12,
+        hopeless_weight=checks if stringlike else 60 + checks // 100,
     )
-    make_bp = bp.prepare(problem, bp_rounds=30)
+    # Memory adds confidence of its own, so the messages are damped more than in the first BP.
+    make_bp = bp.prepare(problem, bp_scaling=None if stringlike else 0.625)
     make_ssf = ssf.prepare(problem) if ssf.is_quick(problem.product) else lambda: None
     make_repair = repair.prepare(problem)
     return lambda: problem.kernels.Retry(
-        problem.grid, settings, make_bp(), make_ssf(), make_repair()
+        problem.grid, asdict(settings), make_bp(), make_ssf(), make_repair()
     )

@@ -1,4 +1,5 @@
 # What every kernel may lean on: scratch memory, costs, a clock and a hash.
+cimport cython
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
@@ -16,8 +17,31 @@ cdef class Scratch:
     cdef void** blocks
     cdef Py_ssize_t block_count
 
+    cdef void* reserve(self, Py_ssize_t count, Py_ssize_t size) except NULL
     cdef void* allocate(self, Py_ssize_t count, Py_ssize_t size) except NULL
     cdef void* copy_of(self, object values, object dtype) except NULL
+
+
+@cython.final
+cdef class Buffer:
+    cdef void* data
+    cdef Py_ssize_t capacity
+
+    cdef void* resize(self, Py_ssize_t size) except NULL nogil
+
+
+@cython.final
+cdef class Watch:
+    cdef Py_ssize_t work
+    cdef double looked_at
+    cdef list stop
+
+    cdef start(self, list stop)
+    cdef int look(self) except -1 nogil
+
+    cdef inline int note_work(self, Py_ssize_t steps) except -1 nogil:
+        self.work += steps
+        return self.look() if self.work > 1 << 18 else 0
 
 
 cdef class Pool:
@@ -30,6 +54,7 @@ cdef class Pool:
 
 cdef double now() noexcept nogil
 cdef const double* log_ratios() noexcept nogil
+cdef double typical_scale(const double* rates, Py_ssize_t count) noexcept nogil
 
 
 cdef enum:

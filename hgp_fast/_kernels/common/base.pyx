@@ -1,6 +1,8 @@
 """Scratch memory, pools of it, and the processor's abilities."""
 
+cimport cython
 cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memset
 from posix.stdlib cimport posix_memalign
@@ -18,6 +20,21 @@ LOG_RATIO = (np.round(1024 * np.log(1 / _cell_rates - 1)) / 1024).tolist()
 
 cdef const double* log_ratios() noexcept nogil:
     return LOG_RATIO
+
+
+cdef double typical_scale(const double* rates, Py_ssize_t count) noexcept nogil:
+    """1 over the log-ratio of a typical error.
+
+    Each rate counts by its share of the expected cost, so neither erased nor nearly perfect
+    qubits set the unit.
+    """
+    cdef Py_ssize_t index
+    cdef double ratio, mean = 0, mean_square = 0
+    for index in range(count):
+        ratio = log_ratio(LOG_RATIO, rates[index])
+        mean += rates[index] * ratio
+        mean_square += rates[index] * ratio * ratio
+    return mean / mean_square if mean_square > 0 else 0
 
 
 cdef double now() noexcept nogil:
@@ -58,8 +75,8 @@ cdef class Scratch:
             free(self.blocks[index])
         free(self.blocks)
 
-    cdef void* allocate(self, Py_ssize_t count, Py_ssize_t size) except NULL:
-        """Zeroed, and aligned for any vector."""
+    cdef void* reserve(self, Py_ssize_t count, Py_ssize_t size) except NULL:
+        """Aligned for any vector. It is not cleared, so pages that stay unused cost nothing."""
         cdef void* block = NULL
         cdef void** blocks = <void**>realloc(self.blocks, (self.block_count + 1) * sizeof(void*))
         if blocks != NULL:
@@ -68,12 +85,52 @@ cdef class Scratch:
             raise MemoryError(f"cannot allocate {count * size} bytes for the decoder")
         blocks[self.block_count] = block
         self.block_count += 1
-        return memset(block, 0, count * size)
+        return block
+
+    cdef void* allocate(self, Py_ssize_t count, Py_ssize_t size) except NULL:
+        return memset(self.reserve(count, size), 0, count * size)
 
     cdef void* copy_of(self, object values, object dtype) except NULL:
         cdef cnp.ndarray array = np.ascontiguousarray(values, dtype=dtype)
         cdef Py_ssize_t size = cnp.PyArray_NBYTES(array)
         return memcpy(self.allocate(size, 1), cnp.PyArray_DATA(array), size)
+
+
+@cython.final
+cdef class Buffer:
+    """A block that grows when a shot needs more than any before it, and keeps its contents."""
+
+    def __dealloc__(self):
+        free(self.data)
+
+    cdef void* resize(self, Py_ssize_t size) except NULL nogil:
+        cdef void* data
+        if size > self.capacity or self.data == NULL:
+            data = realloc(self.data, max(size, 1))
+            if data == NULL:
+                with gil:
+                    raise MemoryError(f"cannot allocate {size} bytes for the decoder")
+            self.data, self.capacity = data, size
+        return self.data
+
+
+@cython.final
+cdef class Watch:
+    """Looks for Ctrl-C now and then, from within work that has released the GIL."""
+
+    cdef start(self, list stop):
+        """Signals reach the main thread alone. Others give up when `stop` gets an entry."""
+        self.stop, self.looked_at = stop, now()
+
+    cdef int look(self) except -1 nogil:
+        self.work = 0
+        if now() - self.looked_at > 0.05:
+            with gil:
+                PyErr_CheckSignals()
+                if self.stop:
+                    raise InterruptedError("another thread of this batch has failed")
+            self.looked_at = now()
+        return 0
 
 
 cdef class Pool:

@@ -28,6 +28,16 @@ cdef inline void xor_into(
         target[index] ^= source[index]
 
 
+cdef inline void xor_blocks(
+    uint64_t* target, const uint64_t* source, Py_ssize_t count
+) noexcept nogil:
+    """`xor_into` for rows that are padded to whole blocks."""
+    cdef Py_ssize_t block, at
+    for block in range((count + BLOCK_WORDS - 1) // BLOCK_WORDS):
+        at = BLOCK_WORDS * block
+        store_block(target + at, xor_block(xor_block(zero_block(), target + at), source + at))
+
+
 cdef bint pack_bytes(const uint8_t* values, Py_ssize_t count, uint8_t* flat) noexcept nogil:
     """False if a value is neither 0 nor 1."""
     cdef Py_ssize_t block, whole = count // LANES

@@ -34,6 +34,7 @@
 typedef uint8_t vec __attribute__((vector_size(LANES)));
 typedef int8_t vec_signed __attribute__((vector_size(LANES)));
 typedef uint16_t vec_pairs __attribute__((vector_size(LANES)));
+typedef int16_t vec_signed_pairs __attribute__((vector_size(LANES)));
 typedef uint64_t vec_words __attribute__((vector_size(LANES)));
 
 #define popcount(word) __builtin_popcountll(word)
@@ -94,6 +95,30 @@ PRIMITIVE vec v_shrink(vec x, uint16_t eighths) {
     return x - ((vec)(((vec_pairs)x * eighths) >> 3) & 0x1f);
 }
 
+/* x - floor(x * sixteenths / 16), for x * sixteenths < 256. */
+PRIMITIVE vec v_shrink_finely(vec x, uint16_t sixteenths) {
+    return x - ((vec)(((vec_pairs)x * sixteenths) >> 4) & 0x0f);
+}
+
+/* x * factor / 128 in signed bytes, rounded down. */
+PRIMITIVE vec v_scale(vec x, vec factor) {
+    vec_signed_pairs even = ((vec_signed_pairs)((vec_pairs)x << 8) >> 8)
+                          * ((vec_signed_pairs)((vec_pairs)factor << 8) >> 8);
+    vec_signed_pairs odd = ((vec_signed_pairs)x >> 8) * ((vec_signed_pairs)factor >> 8);
+    return (vec)((((vec_pairs)even >> 7) & 0x00ff) | (((vec_pairs)odd << 1) & 0xff00));
+}
+
+PRIMITIVE vec v_min_signed(vec a, vec b) {
+#if LANES > 16
+    return X86(min_epi8, a, b);
+#else
+    return v_min(a ^ 0x80, b ^ 0x80) ^ 0x80;
+#endif
+}
+
+/* `yes` in the lanes where `mask` is 0xff, and `no` where it is 0. */
+PRIMITIVE vec v_pick(vec mask, vec yes, vec no) { return no ^ (mask & (yes ^ no)); }
+
 /* v_sign_bits: bit k is the top bit of lane k.   v_from_bits: lane k is 0xff where bit k is set.
    v_negate_where: -x in the lanes where `sign` is negative.   v_abs: -128 gives 128. */
 #if LANES == 64
@@ -147,10 +172,28 @@ PRIMITIVE vec v_from_bits(uint64_t bits) {
     return (vec)((v_spread_bytes(bits) & BIT_OF_LANE) == BIT_OF_LANE);
 }
 PRIMITIVE vec v_pick_equal(vec a, vec b, vec yes, vec no) {
-    return no ^ ((vec)(a == b) & (yes ^ no));
+    return v_pick((vec)(a == b), yes, no);
 }
 PRIMITIVE uint64_t v_at_least(vec a, vec b) { return v_sign_bits((vec)(v_max(a, b) == a)); }
 #endif
+
+/* Rows of bits are summed four words at a time, whatever LANES is. */
+#define BLOCK_WORDS 4
+typedef uint64_t block_part __attribute__((vector_size(LANES > 16 ? 32 : 16)));
+typedef struct { block_part parts[LANES > 16 ? 1 : 2]; } Block;
+PRIMITIVE Block zero_block(void) { return (Block){{{0}}}; }
+PRIMITIVE Block xor_block(Block block, const uint64_t *words) {
+    for (size_t k = 0; k < sizeof(Block) / sizeof(block_part); k++) {
+        block_part part;
+        memcpy(&part, words + 2 * k, sizeof part);
+        block.parts[k] ^= part;
+    }
+    return block;
+}
+PRIMITIVE void store_block(uint64_t *words, Block block) {
+    for (size_t k = 0; k < sizeof(Block) / sizeof(block_part); k++)
+        memcpy(words + 2 * k, &block.parts[k], sizeof(block_part));
+}
 
 /* Bit k is set where the 64-bit word k is not zero. */
 PRIMITIVE uint64_t v_nonzero_words(vec a) {

@@ -1,9 +1,15 @@
+# The primitives of simd.h.
 from libc.stdint cimport uint8_t, uint16_t, uint64_t
+from libc.string cimport memcpy
 
 
 cdef extern from "simd.h" nogil:
     enum:
         LANES
+        BLOCK_WORDS
+
+    ctypedef struct Block:
+        pass
 
     ctypedef struct vec:
         pass
@@ -15,6 +21,10 @@ cdef extern from "simd.h" nogil:
     uint64_t load_lane_bits(const void* address)
     void store_word(void* address, uint64_t word)
 
+    Block zero_block()
+    Block xor_block(Block block, const uint64_t* words)
+    void store_block(uint64_t* words, Block block)
+
     vec v_load(const void* address)
     void v_store(void* address, vec a)
     vec v_set(uint8_t byte)
@@ -24,10 +34,15 @@ cdef extern from "simd.h" nogil:
     vec v_add(vec a, vec b)
     vec v_sub(vec a, vec b)
     vec v_shrink(vec a, uint16_t eighths)
+    vec v_shrink_finely(vec a, uint16_t sixteenths)
     vec v_add_saturated(vec a, vec b)
     vec v_sub_saturated(vec a, vec b)
     vec v_min(vec a, vec b)
+    vec v_min_signed(vec a, vec b)
     vec v_max(vec a, vec b)
+    vec v_mean(vec a, vec b)
+    vec v_scale(vec a, vec factor)
+    vec v_pick(vec mask, vec yes, vec no)
     vec v_abs(vec a)
     vec v_negate_where(vec sign, vec a)
     vec v_pick_equal(vec a, vec b, vec yes, vec no)
@@ -40,3 +55,14 @@ cdef extern from "simd.h" nogil:
     void transpose_bit_tile(const uint64_t* source, uint64_t* target, int levels)
     void transpose_narrow_tile(const uint64_t* source, uint64_t* target, int levels)
     void transpose_short_tile(const uint64_t* source, uint64_t* target, int levels)
+
+
+cdef inline uint64_t word_of_row(
+    const uint8_t* row, Py_ssize_t size, Py_ssize_t index
+) noexcept nogil:
+    """From a caller's row of `size` bytes, which has none to spare."""
+    cdef uint64_t word = 0
+    if 8 * index + 8 <= size:
+        return load_word(row + 8 * index)
+    memcpy(&word, row + 8 * index, size - 8 * index)
+    return word

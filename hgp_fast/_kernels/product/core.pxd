@@ -7,7 +7,7 @@
 # have the same layout, with 64 bytes for a word. Padding bits are zero.
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
-from hgp_fast._kernels.common.base cimport CERTAIN_COST, Scratch, bit_of
+from hgp_fast._kernels.common.base cimport CERTAIN_COST, Scratch, Watch, bit_of
 
 
 cdef enum:
@@ -36,13 +36,15 @@ cdef struct Priors:
     uint8_t* cost[2]  # bytes of (bit, lane)
     bint uniform
     bint any_certain
+    bint only_erasures  # each qubit is erased or known to be good
 
 
 cdef struct Shot:
     uint64_t* residual[2]  # bits of (check, lane): transposes of each other between stages
-    uint64_t* flips[2]  # bits of (bit, lane): the correction so far
+    uint64_t* flips[2]  # bits of (bit, lane): the correction so far, in one block
     Py_ssize_t weight  # unsatisfied checks
     Py_ssize_t doubt  # cost that the stages after BP added, which may be a sign of a mistake
+    Py_ssize_t half_rounds  # that BP took: the longer it struggled, the less it is believed
     const Priors* priors
 
 
@@ -50,12 +52,16 @@ cdef class Grid(Scratch):
     cdef Side sides[2]
     cdef readonly Py_ssize_t num_checks, num_qubits
 
+    cdef furnish(self, Scratch owner, Shot* shot)
+
 
 cdef class Stage(Scratch):
     cdef Grid grid
     cdef const Side* sides
     cdef int64_t counts[COUNTERS]
     cdef bint settles_doubt  # it runs on a doubtful shot too, although the residual is zero
+    cdef bint solves_erasures  # where one stage does, a pure erasure goes to that stage alone
+    cdef Watch watch
     cdef bint tracing
     cdef list trace
 
@@ -73,6 +79,7 @@ cdef class Workspace(Scratch):
         self, const uint8_t* syndrome, bint packed_in, uint8_t* correction, bint packed_out
     ) except -1 nogil
     cdef void use_rates(self, const double* rates, Py_ssize_t count) noexcept nogil
+    cdef start_watches(self, list failures)
 
 
 cdef inline Py_ssize_t word_of(Py_ssize_t rows, Py_ssize_t row, Py_ssize_t lane) noexcept nogil:
@@ -81,6 +88,13 @@ cdef inline Py_ssize_t word_of(Py_ssize_t rows, Py_ssize_t row, Py_ssize_t lane)
 
 cdef inline Py_ssize_t byte_of(Py_ssize_t rows, Py_ssize_t row, Py_ssize_t lane) noexcept nogil:
     return 64 * word_of(rows, row, lane) + (lane & 63)
+
+
+cdef inline Py_ssize_t first_byte(const Side* sides, Py_ssize_t s) noexcept nogil:
+    """Where side `s` starts in bytes of (bit, lane) that hold both. 2 gives the end."""
+    return 64 * (
+        (s > 0) * sides[0].planes * sides[0].bit_rows + (s > 1) * sides[1].planes * sides[1].bit_rows
+    )
 
 
 cdef inline uint64_t cell(

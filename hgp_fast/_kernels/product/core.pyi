@@ -1,7 +1,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ..._inputs import Bits, Rates
 from ..common.base import Pool, Scratch
@@ -12,6 +13,7 @@ class Grid(Scratch):
     num_checks: int
     num_qubits: int
     def __init__(self, column_side: _Side, row_side: _Side) -> None: ...
+    def places(self) -> tuple[NDArray[np.int32], int]: ...
 
 class Stage(Scratch):
     counter_names: tuple[str, ...]
@@ -39,6 +41,7 @@ class Workspace(Scratch):
         rates: Rates | None,
         start: int,
         stop: int,
+        failures: list[BaseException] | None = None,
     ) -> int: ...
 
 class WorkspacePool(Pool):

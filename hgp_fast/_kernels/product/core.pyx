@@ -52,6 +52,28 @@ cdef class Grid(Scratch):
             self.num_qubits += side.bits * side.lanes
         self.num_checks = self.sides[0].checks * self.sides[1].checks
 
+    cdef furnish(self, Scratch owner, Shot* shot):
+        """Give a shot its memory."""
+        cdef const Side* sides = self.sides
+        shot.flips[0] = <uint64_t*>owner.allocate(first_byte(sides, 2) >> 6, 8)
+        shot.flips[1] = shot.flips[0] + (first_byte(sides, 1) >> 6)
+        for s in range(2):
+            shot.residual[s] = <uint64_t*>owner.allocate(sides[s].planes * sides[s].check_rows, 8)
+
+    def places(self):
+        """For each qubit, its place in bytes of (bit, lane) that hold both sides; and their size."""
+        cdef const Side* side
+        cdef Py_ssize_t s, bit, lane
+        cdef int32_t[::1] places = np.empty(self.num_qubits, dtype=np.int32)
+        for s in range(2):
+            side = &self.sides[s]
+            for bit in range(side.bits):
+                for lane in range(side.lanes):
+                    places[qubit_of(side, bit, lane)] = (
+                        first_byte(self.sides, s) + byte_of(side.bit_rows, bit, lane)
+                    )
+        return np.asarray(places), first_byte(self.sides, 2)
+
 
 cdef class Stage(Scratch):
     """Improves a shot in place. An instance holds scratch memory, so it serves one thread."""
@@ -61,6 +83,7 @@ cdef class Stage(Scratch):
     def __cinit__(self, Grid grid not None, *_settings):
         self.grid = grid
         self.sides = grid.sides
+        self.watch = Watch()
 
     cdef int run(self, Shot* shot) except -1 nogil:
         with gil:

@@ -1,6 +1,8 @@
 from collections.abc import Sequence
+from typing import Any
 
-from ..._stages import bp, repair, retry, ssf
+from ..._inputs import Bits
+from ..._stages import bp, repair, ssf
 from .core import Grid, Stage, Workspace
 
 def pack_view(cells: Sequence[Sequence[int]]) -> bytes: ...
@@ -30,5 +32,24 @@ class Repair(Stage):
 
 class Retry(Stage):
     def __init__(
-        self, grid: Grid, settings: retry.Settings, bp: Bp, ssf: Ssf | None, repair: Repair
+        self, grid: Grid, settings: dict[str, Any], bp: Bp, ssf: Ssf | None, repair: Repair
     ) -> None: ...
+
+class PauliPipeline:
+    def __init__(
+        self,
+        pipelines: Sequence[Pipeline],
+        costs: Sequence[Bits],
+        places: Sequence[Any],
+        settings: dict[str, bool],
+    ) -> None: ...
+    def decode_rows(
+        self,
+        syndromes: Sequence[Bits],
+        erased: Bits | None,
+        corrections: Sequence[Bits],
+        converged: Bits,
+        start: int,
+        stop: int,
+        failures: list[BaseException],
+    ) -> int: ...

@@ -12,23 +12,20 @@ cdef void set_priors(
 ) noexcept nogil:
     """`rates` has one entry for each qubit, or fewer than two when all qubits are alike."""
     cdef Py_ssize_t qubit, s, bit, lane
-    cdef double ratio, rate, scale, mean = 0, mean_square = 0
+    cdef double rate, scale
     cdef const double* table = log_ratios()
     cdef uint8_t cost
-    cdef bint uniform = True, any_certain = False
+    cdef bint uniform = True, any_certain = False, only_erasures = True
     for qubit in range(count):
-        ratio = log_ratio(table, rates[qubit])
-        mean += rates[qubit] * ratio
-        mean_square += rates[qubit] * ratio * ratio
         uniform &= rates[qubit] == rates[0]
         any_certain |= rates[qubit] == 0
+        only_erasures &= (rates[qubit] == 0) | (rates[qubit] == 0.5)
     if uniform and priors.uniform:
         return
     priors.uniform = uniform
     priors.any_certain = any_certain and not uniform
-    # Each qubit counts by its share of the expected cost, so neither erased nor nearly perfect
-    # qubits set the unit.
-    scale = <int>TYPICAL_COST * mean / mean_square if mean_square > 0 else 0
+    priors.only_erasures = only_erasures and not uniform
+    scale = <int>TYPICAL_COST * typical_scale(rates, count)
     for s in range(2):
         if uniform:
             memset(priors.cost[s], TYPICAL_COST, 64 * sides[s].planes * sides[s].bit_rows)

@@ -19,10 +19,9 @@ cdef class Workspace(Scratch):
         cdef const Side* side
         self.grid = grid
         self.stages = tuple(stages)
+        grid.furnish(self, &self.shot)
         for s in range(2):
             side = &grid.sides[s]
-            self.shot.residual[s] = <uint64_t*>self.allocate(side.planes * side.check_rows, 8)
-            self.shot.flips[s] = <uint64_t*>self.allocate(side.planes * side.bit_rows, 8)
             self.standing_priors.cost[s] = <uint8_t*>self.allocate(side.planes * side.bit_rows, 64)
             self.shot_priors.cost[s] = <uint8_t*>self.allocate(side.planes * side.bit_rows, 64)
         set_priors(&self.standing_priors, grid.sides, &rates[0], rates.shape[0])
@@ -42,6 +41,10 @@ cdef class Workspace(Scratch):
             set_priors(&self.shot_priors, self.grid.sides, rates, count)
             self.shot.priors = &self.shot_priors
 
+    cdef start_watches(self, list failures):
+        for stage in self.stages:
+            (<Stage>stage).watch.start(failures)
+
     def decode_rows(
         self,
         const uint8_t[:, ::1] syndromes not None,
@@ -52,6 +55,7 @@ cdef class Workspace(Scratch):
         const double[:, ::1] rates,
         Py_ssize_t start,
         Py_ssize_t stop,
+        list failures=None,
     ):
         """Decode rows from `start` for one time slice, and return the first row not decoded.
 
@@ -60,6 +64,7 @@ cdef class Workspace(Scratch):
         cdef Py_ssize_t row = start
         cdef bint overridden = rates is not None
         cdef double deadline = now() + TIME_SLICE
+        self.start_watches(failures)
         try:
             with nogil:
                 while row < stop:
@@ -80,6 +85,7 @@ cdef class Workspace(Scratch):
                         break
         finally:
             self.use_rates(NULL, 0)
+            self.start_watches(None)
         return row
 
 
@@ -118,11 +124,9 @@ cdef class WorkspacePool(Pool):
         cdef uint8_t* target = <uint8_t*>cnp.PyArray_DATA(correction)
         cdef int outcome
         cdef Workspace workspace = self.take()
-        try:
-            with nogil:
-                outcome = workspace.decode(source, False, target, False)
-        finally:
-            self.give_back(workspace)
+        with nogil:
+            outcome = workspace.decode(source, False, target, False)
+        self.give_back(workspace)
         return None if outcome == NOT_BINARY else correction
 
 

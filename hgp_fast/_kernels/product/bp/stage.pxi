@@ -61,10 +61,8 @@ cdef class Bp(Stage):
             self.believe(s, shot.priors.cost[s])
         if self.flooding:
             self.run_flooding(shot)
-        elif shot.priors.uniform:
-            self.run_layered(shot, self.first_side, self.uniform_summary)
         else:
-            self.run_layered(shot, self.first_side, self.opening_summary(self.first_side))
+            self.run_layered(shot)
         return 0
 
     cdef void believe(self, Py_ssize_t s, const uint8_t* costs) noexcept nogil:
@@ -86,34 +84,49 @@ cdef class Bp(Stage):
         )
         return self.banks[s].summary_in
 
-    cdef void run_layered(self, Shot* shot, Py_ssize_t s, const uint8_t* opening) noexcept nogil:
-        """From the present beliefs and side `s`. The shot gets the best guess on the way."""
-        cdef Py_ssize_t half, weight, last_progress = 0
-        cdef const uint8_t* heard
+    cdef void run_layered(self, Shot* shot) noexcept nogil:
+        """The shot gets the best guess on the way."""
+        cdef Py_ssize_t half, last_progress = 0
         self.start(shot)
         for half in range(2 * self.rounds):
-            heard = self.summary_for(s) if half else opening
-            if half < 2:
-                answer_each_check(
-                    &self.sides[s], &self.banks[s], heard, NULL, self.spill, self.damping, OPENING
-                )
-            else:
-                answer_each_check(
-                    &self.sides[s], &self.banks[s], heard, NULL, self.spill, self.damping, LAYERED
-                )
-            self.end_half_round(shot, s)
-            self.update_guess(s)
-            s = 1 - s
+            self.half_round(shot, (self.first_side + half) & 1, half, shot.priors.uniform)
             if half == 0:
                 continue
-            weight = self.weight_left()
-            if weight < shot.weight:
-                self.keep_guess(shot, weight)
+            if self.keep_if_lighter(shot):
                 last_progress = half
             # A light residual is quickly left to the later stages; a heavy one is beyond them.
-            if weight == 0 or half - last_progress >= self.patience + shot.weight:
+            if shot.weight == 0 or half - last_progress >= self.patience + shot.weight:
                 break
+        shot.half_rounds = half + 1
         self.finish(shot)
+
+    cdef inline void half_round(
+        self, const Shot* shot, Py_ssize_t s, Py_ssize_t half, bint uniform_start
+    ) noexcept nogil:
+        """Layered, on side `s`. `half` counts from the `start`."""
+        cdef const uint8_t* heard = self.uniform_summary
+        if half:
+            heard = self.summary_for(s)
+        elif not uniform_start:
+            heard = self.opening_summary(s)
+        if half < 2:
+            answer_each_check(
+                &self.sides[s], &self.banks[s], heard, NULL, self.spill, self.damping, OPENING
+            )
+        else:
+            answer_each_check(
+                &self.sides[s], &self.banks[s], heard, NULL, self.spill, self.damping, LAYERED
+            )
+        self.end_half_round(shot, s)
+        self.update_guess(s)
+
+    cdef inline bint keep_if_lighter(self, Shot* shot) noexcept nogil:
+        """Once both sides have had a half round."""
+        cdef Py_ssize_t weight = self.weight_left()
+        if weight >= shot.weight:
+            return False
+        self.keep_guess(shot, weight)
+        return True
 
     cdef void run_flooding(self, Shot* shot) noexcept nogil:
         """The paper's schedule: all checks at once, for a fixed number of rounds."""

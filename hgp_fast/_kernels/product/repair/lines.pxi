@@ -101,7 +101,7 @@ cdef class Repair(Stage):
         cdef const uint64_t* flips = shot.flips[s] + word_of(side.bit_rows, 0, lane)
         for index in range(self.words[s]):
             gathered = 0
-            for bit in range(64):
+            for bit in range(min(side.bits - 64 * index, 64)):
                 gathered |= ((flips[64 * index + bit] >> (lane & 63)) & 1) << bit
             word[index] = gathered
         if not shot.priors.uniform:

@@ -1,74 +1,116 @@
-# Decode a halted or doubtful shot again, from jittered priors, and keep the cheapest parts.
-# Leans on the other files here, bp/stage.pxi and ssf/stage.pxi.
+# The `retry` stage: decode a halted or doubtful shot again, and keep the cheapest parts.
+# Leans on the other files here, bp/stage.pxi, ssf/stage.pxi and common/memory.pxi.
+#
+# An attempt is a leg of BP with memory. Its guess is finished in two ways that fail in different
+# places: by line repair, which sees a whole line at once, and by regions, which turn corners.
 
 cdef enum:
     RETRY_RUNS, ATTEMPTS, IMPROVEMENTS
-    # Each prior moves by -3 to +12: the upward drift keeps BP from seeing errors everywhere.
-    JITTER_MASK = 15
-    JITTER_DROP = 3
-    NOISE_BITS = 13
+
+
+cdef struct RetrySettings:
+    Py_ssize_t attempts, agreements, calm, calm_if_agreed, least_doubt, doubt_per_round
+    Py_ssize_t rounds, patience, least_strength, most_strength
+    Py_ssize_t light_weight, hopeless_weight, region_period
+    Effort effort
 
 
 @cython.final
 cdef class Retry(Stage):
-    """`settings` is a hgp_fast._stages.retry.Settings. `ssf` may be None."""
+    """`settings` is from hgp_fast._stages.retry. `ssf` may be None."""
 
     counter_names = ("runs", "attempts", "improvements")
 
+    cdef RetrySettings settings
     cdef Bp bp
     cdef Ssf ssf
     cdef Repair repair
-    cdef LocalSolver solver
-    cdef Merger merger
-    cdef Py_ssize_t attempts, agreements, least_doubt, solver_period, hopeless_weight
-    cdef Shot trial
+    cdef Regions regions
+    cdef Shot guess, trial
     cdef uint64_t* syndrome
-    cdef uint8_t* noise
+    cdef uint8_t* mixed_in
+    cdef const uint8_t* strengths
+    cdef Py_ssize_t agreed, calm  # since the last improvement: equal answers, and tries with regions
 
     def __init__(self, Grid grid, settings, Bp bp not None, Ssf ssf, Repair repair not None):
-        cdef uint64_t index
-        self.settles_doubt = True
-        self.bp, self.ssf, self.repair = bp, ssf, repair
-        self.solver, self.merger = LocalSolver(bp), Merger(grid)
-        self.attempts, self.agreements = settings.attempts, settings.agreements
-        self.least_doubt = round(settings.least_doubt * TYPICAL_COST)
-        self.solver_period, self.hopeless_weight = settings.solver_period, settings.hopeless_weight
+        self.settles_doubt = self.solves_erasures = True
+        self.settings, self.bp, self.ssf, self.repair = settings, bp, ssf, repair
+        self.regions = Regions(grid, self.watch)
         self.syndrome = <uint64_t*>self.allocate(check_words(&self.sides[0]), 8)
-        for s in range(2):
-            self.trial.residual[s] = <uint64_t*>self.allocate(check_words(&self.sides[s]), 8)
-            self.trial.flips[s] = <uint64_t*>self.allocate(bit_words(&self.sides[s]), 8)
-        self.noise = <uint8_t*>self.allocate((1 << NOISE_BITS) + 64, 1)
-        for index in range((1 << NOISE_BITS) + 64):
-            self.noise[index] = mix(index) & JITTER_MASK
+        self.mixed_in = <uint8_t*>self.reserve(first_byte(self.sides, 2), 1)
+        self.strengths = draw_strengths(self, self.settings.least_strength, self.settings.most_strength)
+        grid.furnish(self, &self.guess)
+        grid.furnish(self, &self.trial)
 
     cdef int run(self, Shot* shot) except -1 nogil:
-        cdef Py_ssize_t attempt, agreed = 0
-        if not shot.weight and shot.doubt < self.least_doubt and not self.flips_certain(shot):
+        cdef Py_ssize_t attempt
+        if not (shot.weight or self.is_doubtful(shot)):
             return 0
         self.counts[RETRY_RUNS] += 1
         self.recover_syndrome(shot)
-        self.trial.priors = shot.priors
-        for attempt in range(self.attempts):
-            self.counts[ATTEMPTS] += 1
-            self.run_attempt(attempt)
-            if self.trial.weight < shot.weight:
-                self.adopt_trial(shot)
-                self.counts[IMPROVEMENTS] += 1
-                agreed = 1
-            elif self.trial.weight == 0:
-                self.merger.merge(shot, &self.trial)
-                self.counts[IMPROVEMENTS] += self.merger.improved
-                agreed = (0 if self.merger.improved else agreed) + self.merger.matched
-                if self.merger.matched and (
-                    agreed >= self.agreements or self.trial.doubt < self.least_doubt
-                ):
+        self.regions.use_priors(shot.priors)
+        self.guess.priors = self.trial.priors = shot.priors
+        self.agreed = self.calm = 0
+        if shot.priors.only_erasures:
+            # Any solution within the erasure is as likely as any other.
+            self.run_leg(0)
+            self.regions.solve(&self.guess, Effort(0, 0, 0, 0, 0))
+            if self.guess.weight <= shot.weight:
+                copy_shot(self.sides, shot, &self.guess)
+        else:
+            for attempt in range(self.settings.attempts):
+                self.run_leg(attempt)
+                if self.finish_guess(shot, attempt):
                     break
+            if shot.weight:
+                copy_shot(self.sides, &self.trial, shot)
+                self.regions.solve(&self.trial, self.settings.effort)
+                self.offer(shot, &self.trial)
         shot.doubt = 0
         return 0
 
-    cdef bint flips_certain(self, const Shot* shot) noexcept nogil:
+    cdef int finish_guess(self, Shot* shot, Py_ssize_t attempt) except -1 nogil:
+        """1 if the shot needs no more attempts."""
+        cdef const RetrySettings* settings = &self.settings
+        cdef Py_ssize_t weight = self.guess.weight
+        cdef bint light = weight <= settings.light_weight
+        if weight > settings.hopeless_weight:
+            return 0
+        if not light:
+            copy_shot(self.sides, &self.trial, &self.guess)
+            if self.ssf is not None:
+                self.ssf.run(&self.trial)
+            if self.trial.weight:
+                self.repair.run(&self.trial)
+        # A heavy residual needs a large region, which costs as much as several legs.
+        if light or (attempt + 1) % settings.region_period == 0:
+            if weight:
+                self.regions.solve(&self.guess, settings.effort)
+            self.calm += 1
+            self.offer(shot, &self.guess)
+        if not light:
+            self.offer(shot, &self.trial)
+        return self.agreed >= settings.agreements or self.calm >= (
+            settings.calm_if_agreed if self.agreed else settings.calm
+        )
+
+    cdef void offer(self, Shot* shot, const Shot* rival) noexcept nogil:
+        cdef Verdict verdict = Verdict(True, rival.weight == 0)
+        if rival.weight < shot.weight:
+            copy_shot(self.sides, shot, rival)
+        else:
+            verdict = self.regions.merge(shot, rival)
+        self.counts[IMPROVEMENTS] += verdict.improved
+        if verdict.improved:
+            self.calm = 0
+        self.agreed = (0 if verdict.improved else self.agreed) + verdict.matched
+
+    cdef bint is_doubtful(self, const Shot* shot) noexcept nogil:
         cdef Py_ssize_t s, index
         cdef uint64_t word
+        cdef Py_ssize_t struggle = self.settings.doubt_per_round * min(shot.half_rounds, 32) >> 1
+        if shot.doubt and shot.doubt + struggle >= self.settings.least_doubt:
+            return True
         for s in range(2 * shot.priors.any_certain):
             for index in range(bit_words(&self.sides[s])):
                 word = shot.flips[s][index]
@@ -93,54 +135,61 @@ cdef class Retry(Stage):
         xor_matrix(self.syndrome, self.trial.residual[0], check_words(side))
         xor_matrix(self.syndrome, shot.residual[0], check_words(side))
 
-    cdef int run_attempt(self, Py_ssize_t attempt) except -1 nogil:
-        cdef Shot* trial = &self.trial
-        cdef Py_ssize_t s
-        memcpy(trial.residual[0], self.syndrome, 8 * check_words(&self.sides[0]))
-        mirror_residual(self.sides, trial, 0)
-        trial.weight, trial.doubt = residual_weight(&self.sides[0], self.syndrome), 0
+    cdef int run_leg(self, Py_ssize_t attempt) except -1 nogil:
+        """Leaves the guess with the lightest residual, and the trust for the region solver."""
+        cdef Shot* guess = &self.guess
+        cdef Py_ssize_t half, s, last_progress = 0
+        self.counts[ATTEMPTS] += 1
+        restart_shot(self.sides, guess, self.syndrome)
         for s in range(2):
-            memset(trial.flips[s], 0, 8 * bit_words(&self.sides[s]))
-            self.jitter(s, attempt)
-        self.bp.run_layered(trial, attempt & 1, self.bp.opening_summary(attempt & 1))
-        # Erasures stall BP on sets that only elimination solves, however many checks they leave.
-        if trial.priors.any_certain and attempt % 2 == 0:
-            self.solve_locally()
-        if trial.weight > self.hopeless_weight:
-            return 0
-        if (attempt + 1) % self.solver_period == 0:
-            self.solve_locally()
-        if trial.weight and self.ssf is not None:
-            self.ssf.run(trial)
-        if trial.weight:
-            self.repair.run(trial)
-        self.solve_locally()
-        return 0
+            if attempt == 0:
+                self.bp.believe(s, guess.priors.cost[s])
+            self.remember_side(s, attempt, True)
+        self.bp.start(guess)
+        for half in range(2 * self.settings.rounds):
+            s = (attempt + half) & 1
+            if half >= 2:
+                self.remember_side(s, attempt, False)
+            self.bp.half_round(guess, s, half, False)
+            self.update_trust(s, half < 2)
+            if half and self.bp.keep_if_lighter(guess):
+                last_progress = half
+            if half and (
+                guess.weight == 0 or half - last_progress >= self.settings.patience + guess.weight
+            ):
+                break
+        self.bp.finish(guess)
+        return self.watch.note_work(half * self.grid.num_qubits >> 3)
 
-    cdef inline void solve_locally(self) noexcept nogil:
-        if self.trial.weight:
-            self.solver.solve(&self.trial)
-            self.trial.doubt += self.least_doubt
-
-    cdef void jitter(self, Py_ssize_t s, Py_ssize_t attempt) noexcept nogil:
-        """Set BP's beliefs. The noise depends on the attempt and the qubit alone."""
+    cdef void remember_side(self, Py_ssize_t s, Py_ssize_t attempt, bint opening) noexcept nogil:
+        """The strengths depend on the attempt and the qubit alone."""
         cdef const Side* side = &self.sides[s]
-        cdef const uint8_t* costs = self.trial.priors.cost[s]
+        cdef const uint8_t* costs = self.guess.priors.cost[s]
         cdef Bank* bank = &self.bp.banks[s]
+        cdef uint8_t* beliefs = bank.beliefs
+        cdef uint8_t* mixed_in = self.mixed_in + first_byte(self.sides, s)
+        cdef const uint8_t* strengths = self.strengths
         cdef Py_ssize_t block, bit, at
-        cdef uint64_t start
         for block in range(bank.blocks):
+            at = byte_of(side.bit_rows, 0, block * LANES)
             for bit in range(side.bits):
-                at = byte_of(side.bit_rows, bit, block * LANES)
-                start = mix((attempt << 33) + (s << 32) + (at >> 6)) >> (64 - NOISE_BITS)
-                v_store(bank.beliefs + at, v_add_saturated(
-                    v_load(costs + at),
-                    v_sub(v_load(self.noise + start + (at & 63)), v_set(JITTER_DROP)),
-                ))
+                remember(
+                    beliefs + at, mixed_in + at, v_load(costs + at),
+                    v_load(strengths + strength_place(2 * attempt + s, at >> 6) + (at & 63)),
+                    opening,
+                )
+                at += 64
 
-    cdef void adopt_trial(self, Shot* shot) noexcept nogil:
-        cdef Py_ssize_t s
-        shot.weight = self.trial.weight
-        for s in range(2):
-            memcpy(shot.residual[s], self.trial.residual[s], 8 * check_words(&self.sides[s]))
-            memcpy(shot.flips[s], self.trial.flips[s], 8 * bit_words(&self.sides[s]))
+    cdef void update_trust(self, Py_ssize_t s, bint opening) noexcept nogil:
+        cdef const Side* side = &self.sides[s]
+        cdef const uint8_t* beliefs = self.bp.banks[s].beliefs
+        cdef uint8_t* trust = self.regions.trust + first_byte(self.sides, s)
+        cdef Py_ssize_t block, bit, at
+        for block in range(self.bp.banks[s].blocks):
+            at = byte_of(side.bit_rows, 0, block * LANES)
+            for bit in range(side.bits):
+                if opening:
+                    v_store(trust + at, trust_in(v_load(beliefs + at)))
+                else:
+                    v_store(trust + at, next_trust(v_load(trust + at), v_load(beliefs + at)))
+                at += 64

@@ -1,0 +1,147 @@
+"""Memory experiments on hypergraph product codes, as stim circuits."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._codes.hgp import HgpCode, require_code
+from .._inputs import one_of, one_probability, true_or_false, whole_number
+from .schedule import Layout
+
+MEMORY_NOISES = ("circuit", "phenomenological")
+_FLIP = {"X": "Z_ERROR", "Z": "X_ERROR"}
+_MAX_ROUNDS = 1 << 40
+
+
+def memory_circuit(
+    code: HgpCode,
+    *,
+    rounds: int,
+    error_rate: float,
+    noise: str = "circuit",
+    basis: str = "Z",
+    both_bases: bool = True,
+) -> Any:
+    """A `stim.Circuit` that prepares the data, measures all checks, and reads the data out.
+
+    docs/circuits.md gives the schedule, the coordinates, and every place that has noise.
+
+    Args:
+        code: The code.
+        rounds: How often the checks are measured.
+        error_rate: The probability of each fault, from 0 to 1/2.
+        noise: "circuit" for noise at every step. "phenomenological" for X and Z flips of the
+            data before each round and flips of the checks' results, with a perfect readout.
+        basis: "Z" or "X": that of the preparation, the readout and the observables.
+        both_bases: Give the checks of the other basis detectors too.
+
+    >>> import hgp_fast as hf
+    >>> circuit = hf.memory_circuit(hf.bundled_code("peg34_900"), rounds=10, error_rate=1e-3)
+    >>> circuit.num_detectors, circuit.num_observables
+    (8640, 36)
+    """
+    import stim
+
+    rounds = check_memory(code, rounds, noise, basis)
+    true_or_false(both_bases, "both_bases")
+    writer = _Writer(code, one_probability(error_rate), noise == "circuit")
+    writer.prepare(basis)
+    writer.measure_checks()
+    writer.detect(basis, compare=False)
+    if rounds > 1:
+        writer.lines.append(f"REPEAT {rounds - 1} {{")
+        writer.measure_checks()
+        for kind in "XZ" if both_bases else basis:
+            writer.detect(kind, compare=True)
+        writer.lines.append("}")
+    writer.read_out(basis)
+    return stim.Circuit("\n".join(writer.lines))
+
+
+def check_memory(code: Any, rounds: Any, noise: Any, basis: Any) -> int:
+    require_code(code)
+    one_of(noise, "noise", MEMORY_NOISES)
+    one_of(basis, "basis", ("Z", "X"))
+    return whole_number(rounds, "rounds", 1, _MAX_ROUNDS)
+
+
+class _Writer:
+    def __init__(self, code: HgpCode, rate: float, noisy_gates: bool) -> None:
+        self.code, self.layout, self.data = code, Layout(code), np.arange(code.n)
+        self.rate, self.gate_rate = rate, rate if noisy_gates else 0.0
+        self.flip_rate = 0.0 if noisy_gates else rate
+        self.ancillas = len(self.layout.places) - code.n
+        self.lines: list[str] = []
+        self.rounds_written = 0
+
+    def gate(self, name: str, qubits: np.ndarray) -> None:
+        if len(qubits):
+            self.lines.append(" ".join([name, *map(str, qubits.tolist())]))
+
+    def noise(self, name: str, rate: float, qubits: np.ndarray) -> None:
+        if rate:
+            self.gate(f"{name}({rate!r})", qubits)
+
+    def measure(self, basis: str, rate: float, qubits: np.ndarray) -> None:
+        self.gate(f"M{basis}({rate!r})" if rate else f"M{basis}", qubits)
+
+    def reset(self, basis: str, qubits: np.ndarray) -> None:
+        self.gate(f"R{basis}", qubits)
+        self.noise(_FLIP[basis], self.gate_rate, qubits)
+
+    def prepare(self, basis: str) -> None:
+        for qubit, (row, column) in enumerate(self.layout.places.tolist()):
+            self.lines.append(f"QUBIT_COORDS({row}, {column}) {qubit}")
+        self.reset(basis, self.data)
+
+    def measure_checks(self) -> None:
+        self.lines += ["TICK"] + ["SHIFT_COORDS(1)"] * (self.rounds_written > 0)
+        self.rounds_written += 1
+        for kind, ancillas in self.layout.ancillas.items():
+            self.reset(kind, ancillas)
+            self.noise(_FLIP[kind], self.flip_rate, self.data)
+        self.noise("DEPOLARIZE1", self.gate_rate, self.data)
+        everyone = np.arange(len(self.layout.places))
+        for pairs in self.layout.layers:
+            self.lines.append("TICK")
+            self.gate("CX", pairs)
+            self.noise("DEPOLARIZE2", self.gate_rate, pairs)
+            self.noise("DEPOLARIZE1", self.gate_rate, np.setdiff1d(everyone, pairs))
+        self.lines.append("TICK")
+        for kind, ancillas in self.layout.ancillas.items():
+            self.measure(kind, self.rate, ancillas)
+        self.noise("DEPOLARIZE1", self.gate_rate, self.data)
+
+    def detector(self, ancilla: int, records: Iterable[int]) -> None:
+        row, column = self.layout.places[ancilla]
+        self.lines.append(f"DETECTOR(0, {row}, {column}) {records_text(records)}")
+
+    def detect(self, kind: str, compare: bool) -> None:
+        for ancilla in self.layout.ancillas[kind].tolist():
+            last = ancilla - len(self.layout.places)
+            self.detector(ancilla, [last, last - self.ancillas] if compare else [last])
+
+    def read_out(self, basis: str) -> None:
+        code = self.code
+        self.lines += ["TICK", "SHIFT_COORDS(1)"]
+        self.measure(basis, self.gate_rate, self.data)
+        checks, logicals = (code.hz, code.lz) if basis == "Z" else (code.hx, code.lx)
+        for ancilla, records in zip(self.layout.ancillas[basis], readouts(checks), strict=True):
+            self.detector(ancilla, [*records, ancilla - len(self.layout.places) - code.n])
+        self.lines += observable_lines(logicals)
+
+
+def readouts(matrix: sp.csr_matrix) -> list[list[int]]:
+    """For each row, the records of its qubits, just after all qubits were measured."""
+    return [[qubit - matrix.shape[1] for qubit in row] for row in matrix.tolil().rows]
+
+
+def records_text(records: Iterable[int]) -> str:
+    return " ".join(f"rec[{record}]" for record in records)
+
+
+def observable_lines(logicals: sp.csr_matrix) -> list[str]:
+    rows = enumerate(readouts(logicals))
+    return [f"OBSERVABLE_INCLUDE({index}) {records_text(records)}" for index, records in rows]

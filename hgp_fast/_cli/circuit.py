@@ -1,0 +1,34 @@
+"""Write a code's memory experiment as a stim circuit."""
+
+import argparse
+from pathlib import Path
+
+from .._circuits.memory import MEMORY_NOISES, memory_circuit
+from .arguments import add_code_arguments, load_code
+from .output import require_new
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_code_arguments(parser)
+    add = parser.add_argument
+    add("--rounds", type=int, required=True, help="how often the checks are measured")
+    add("-p", "--error-rate", type=float, default=0.001, metavar="P", help="(default: 0.001)")
+    add("--noise", choices=MEMORY_NOISES, default="circuit", help="(default: circuit)")
+    add("--basis", type=str.upper, choices=["Z", "X"], default="Z", help="(default: Z)")
+    add("--one-basis", action="store_true", help="no detectors for the other basis's checks")
+    add("-o", "--out", type=Path, metavar="FILE", help="a new file (default: standard output)")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.out:
+        require_new(arguments.out)
+    circuit = memory_circuit(
+        load_code(arguments), rounds=arguments.rounds, error_rate=arguments.error_rate,
+        noise=arguments.noise, basis=arguments.basis, both_bases=not arguments.one_basis,
+    )  # fmt: skip
+    if arguments.out:
+        with arguments.out.open("x") as file:
+            print(circuit, file=file)
+    else:
+        print(circuit)

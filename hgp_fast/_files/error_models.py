@@ -1,0 +1,122 @@
+"""From the text of a detector error model to matrices."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from .._inputs import Rates
+from .dem_text import scan
+
+LIMITS = {"detectors": 1 << 22, "observables": 1 << 16, "faults": 1 << 24, "targets": 1 << 27}
+_BRACES = re.compile(rb"\n *(?:repeat(?:\[[^\]\n]*\])? (\d+) \{|\})")
+
+
+@dataclass(frozen=True, eq=False)
+class Faults:
+    """Independent faults: a column of each matrix, and a probability, for each."""
+
+    detectors: sp.csc_matrix
+    observables: sp.csc_matrix
+    rates: Rates
+
+    def __getitem__(self, chosen: NDArray[Any]) -> "Faults":
+        return Faults(self.detectors[:, chosen], self.observables[:, chosen], self.rates[chosen])
+
+
+class _Block(NamedTuple):
+    rates: Rates
+    sizes: NDArray[np.int32]
+    targets: NDArray[np.int32]
+    shift: int
+
+
+def is_stim(value: Any, class_name: str) -> bool:
+    """Without importing stim, which most callers never need."""
+    return any(
+        kind.__name__ == class_name and kind.__module__.split(".")[0] == "stim"
+        for kind in type(value).__mro__
+    )
+
+
+def require_size(count: int, what: str) -> None:
+    if count > LIMITS[what]:
+        raise ValueError(
+            f"the error model is too large: it has {count} {what} with its repeats written out; "
+            f"expected at most {LIMITS[what]}"
+        )
+
+
+def read_faults(dem: Any) -> Faults:
+    """One fault for each error of a stim.DetectorErrorModel, in its order."""
+    require_size(dem.num_errors, "faults")
+    require_size(dem.num_detectors, "detectors")
+    require_size(dem.num_observables, "observables")
+    rates, sizes, targets, _ = _unrolled(b"\n" + str(dem).encode().replace(b"\0", b""))
+    require_size(int(targets.max(initial=0)), "detectors")
+    if (rates > 0.5).any():
+        raise ValueError(
+            f"error {np.argmax(rates > 0.5)} of the model has probability "
+            f"{rates[rates > 0.5][0]:g}; expected at most 0.5"
+        )
+    starts = np.concatenate([[0], np.cumsum(sizes)])
+    observed = np.flatnonzero(targets < 0)
+    before = np.searchsorted(observed, starts)
+    return Faults(
+        parity_matrix(targets[targets >= 0], starts - before, dem.num_detectors),
+        parity_matrix(-1 - targets[observed], before, dem.num_observables),
+        rates,
+    )
+
+
+def parity_matrix(rows: NDArray[Any], starts: NDArray[Any], height: int) -> sp.csc_matrix:
+    """From compressed columns, in which a row that is named twice cancels."""
+    ones = np.ones(len(rows), dtype=np.uint8)
+    matrix = sp.csc_matrix((ones, rows, starts), shape=(height, len(starts) - 1))
+    matrix.sum_duplicates()
+    matrix.data &= 1
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _unrolled(text: bytes) -> _Block:
+    first, *rest = _BRACES.split(text)
+    open_blocks = [(1, [_Block(*scan(first))])]
+    for times, following in zip(rest[::2], rest[1::2], strict=True):
+        if times is None:
+            times, body = open_blocks.pop()
+            open_blocks[-1][1].append(_repeated(_joined(body), times))
+        else:
+            open_blocks.append((int(times), []))
+        open_blocks[-1][1].append(_Block(*scan(following)))
+    return _joined(open_blocks[0][1])
+
+
+def _shifted(targets: NDArray[np.int32], shifts: Any) -> NDArray[np.int32]:
+    return np.where(targets < 0, targets, targets + shifts).ravel()
+
+
+def _joined(blocks: list[_Block]) -> _Block:
+    require_size(sum(len(block.targets) for block in blocks), "targets")
+    shift, targets = 0, []
+    for block in blocks:
+        targets.append(_shifted(block.targets, min(shift, LIMITS["detectors"] + 1)))
+        shift += block.shift
+    rates, sizes, *_ = zip(*blocks, strict=True)
+    return _Block(np.concatenate(rates), np.concatenate(sizes), np.concatenate(targets), shift)
+
+
+def _repeated(block: _Block, times: int) -> _Block:
+    if not len(block.rates):
+        return block._replace(shift=block.shift * times)
+    require_size(len(block.rates) * times, "faults")
+    require_size(len(block.targets) * times, "targets")
+    beyond = LIMITS["detectors"] + 1
+    shifts = np.minimum(np.arange(times) * min(block.shift, beyond), beyond).astype(np.int32)
+    targets = _shifted(block.targets, shifts[:, None])
+    return _Block(
+        np.tile(block.rates, times), np.tile(block.sizes, times), targets, block.shift * times
+    )

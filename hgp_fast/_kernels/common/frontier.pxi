@@ -1,0 +1,127 @@
+# A region that grows from some rows, always by the adjacent column that BP trusts least.
+# Leans on graph.pxd and bits.pxi.
+#
+# A column counts as more trusted by half the beliefs on the way to it. Without that, a region
+# wanders off to the weak spots of other clusters before it has covered its own.
+#
+# Most neighbours of a row are too well trusted ever to be taken. So only those below a horizon are
+# queued, and the horizon moves out when they are used up. Columns of equal trust leave in the
+# order that they came, which keeps a region round.
+
+cdef enum:
+    LAST_RESORT = 254  # the place in the queue of a forbidden column
+    QUEUED = 255  # stands in for a column's trust until the region is cleared
+    HORIZON_STEP = 20
+    FARTHEST = 60
+
+
+cdef struct Waiting:
+    int32_t column, following
+    uint8_t trust, distance
+
+
+@cython.final
+cdef class Frontier(Scratch):
+    cdef Draft* draft
+    cdef int32_t* members  # the rows, in the order that they came
+    cdef int32_t* number_of  # for each row, 1 + its place in `members`, or 0
+    cdef uint8_t* distances  # of the members from the first
+    cdef Py_ssize_t distance  # that of the column taken last
+    cdef Py_ssize_t size, scanned, horizon
+    cdef Waiting* waiting  # the first 256 are the heads of the lists
+    cdef Py_ssize_t used
+    cdef int32_t last[256]
+    cdef uint64_t occupied[4]
+
+    def __init__(self, Py_ssize_t rows, Py_ssize_t columns):
+        self.members = <int32_t*>self.reserve(rows, 4)
+        self.distances = <uint8_t*>self.reserve(rows, 1)
+        self.number_of = <int32_t*>self.allocate(rows, 4)
+        self.waiting = <Waiting*>self.reserve(257 + columns, sizeof(Waiting))
+
+    cdef void start(self, Draft* draft, Py_ssize_t horizon) noexcept nogil:
+        cdef Py_ssize_t trust
+        self.distance = 0
+        self.draft, self.horizon, self.used = draft, NEUTRAL_TRUST + horizon, 256
+        for trust in range(256):
+            self.last[trust] = trust
+        memset(self.occupied, 0, sizeof(self.occupied))
+
+    cdef void finish(self) noexcept nogil:
+        """Give the draft its trust back, and forget the rows."""
+        cdef Py_ssize_t index, stride = self.draft.stride
+        cdef uint8_t* trust = self.draft.trust
+        cdef const Waiting* waiting = self.waiting
+        for index in range(256, self.used):
+            trust[waiting[index].column * stride] = waiting[index].trust
+        for index in range(self.size):
+            self.number_of[self.members[index]] = 0
+        self.size = self.scanned = 0
+
+    cdef inline Py_ssize_t admit(self, Py_ssize_t row) noexcept nogil:
+        """The row's place in the region. That of a new row is the size before the call."""
+        if not self.number_of[row]:
+            self.members[self.size] = row
+            self.distances[self.size] = self.distance
+            self.size += 1
+            self.number_of[row] = self.size
+        return self.number_of[row] - 1
+
+    cdef inline Py_ssize_t take(self, bint forbidden_too) noexcept nogil:
+        """The next column, or -1 if there is none. The caller admits its rows."""
+        cdef Py_ssize_t trust, node
+        while True:
+            if self.scanned < self.size:
+                self.scan()
+            trust = self.least_trust()
+            if trust < self.horizon or self.horizon == LAST_RESORT:
+                break
+            self.horizon = min(self.horizon + HORIZON_STEP, <Py_ssize_t>LAST_RESORT)
+            self.scanned = 0
+        if trust == QUEUED or (trust == LAST_RESORT and not forbidden_too):
+            return -1
+        node = self.waiting[trust].following
+        if node == self.last[trust]:
+            self.last[trust] = trust
+            toggle_bit(self.occupied, trust)
+        else:
+            self.waiting[trust].following = self.waiting[node].following
+        trust = max(self.waiting[node].trust, <int>NEUTRAL_TRUST) - NEUTRAL_TRUST
+        self.distance = min(self.waiting[node].distance + (trust >> 1), <Py_ssize_t>FARTHEST)
+        return self.waiting[node].column
+
+    cdef inline Py_ssize_t least_trust(self) noexcept nogil:
+        cdef Py_ssize_t word
+        for word in range(4):
+            if self.occupied[word]:
+                return 64 * word + lowest_bit(self.occupied[word])
+        return QUEUED
+
+    cdef void scan(self) noexcept nogil:
+        cdef const Graph* graph = self.draft.graph
+        cdef const int32_t* columns = graph.row_columns
+        cdef uint8_t* trust = self.draft.trust
+        cdef Waiting* waiting = self.waiting
+        cdef Py_ssize_t index, row, edge, column, node, place
+        cdef Py_ssize_t used = self.used, stride = self.draft.stride, horizon
+        for index in range(self.scanned, self.size):
+            row, node = self.members[index], used
+            horizon = self.horizon - self.distances[index] * (self.horizon < LAST_RESORT)
+            # Without a branch: an entry past the horizon is overwritten by the next.
+            for edge in range(graph.row_start[row], graph.row_start[row + 1]):
+                column = columns[edge]
+                waiting[used].column = column
+                used += trust[column * stride] < horizon
+            while node < used:
+                column = waiting[node].column
+                place = waiting[node].trust = trust[column * stride]
+                trust[column * stride] = QUEUED
+                waiting[node].distance = self.distances[index]
+                place = min(place + self.distances[index], <Py_ssize_t>MOST_TRUSTED)
+                if self.draft.costs[column] == FORBIDDEN:
+                    place = LAST_RESORT
+                waiting[self.last[place]].following = node
+                self.last[place] = node
+                self.occupied[place >> 6] |= bit_of(place)
+                node += 1
+        self.used, self.scanned = used, self.size

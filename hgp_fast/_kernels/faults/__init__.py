@@ -1,0 +1,1 @@
+"""The engine for any sparse binary matrix. Start with engine.pxi."""

@@ -1,0 +1,3 @@
+"""The fault engine, compiled with the flags that setup.py gives for `avx2`."""
+
+include "kernels.pxi"

@@ -1,0 +1,207 @@
+# A batch's way through `bp`, `repair` and `retry`, with one thread's memory.
+# Leans on all the other files here.
+#
+# Each lane of BP holds a shot. When that is solved or has had its rounds, it goes to the later
+# stages, and the lane takes the next.
+
+cdef struct Settings:
+    Effort effort
+    Py_ssize_t rounds, largest, damping, least, fall, light
+    bint repair
+
+
+@cython.final
+cdef class Engine(Scratch):
+    cdef Matrix matrix
+    cdef Settings settings
+    cdef Watch watch
+    cdef ShotPriors priors
+    cdef Lanes lanes
+    cdef RegionSolver solver
+    cdef Retrier retrier
+    cdef bint retrying
+    cdef Draft draft
+    cdef uint8_t* plain_trust
+    cdef Py_ssize_t shot_in[WIDTH]
+    cdef Py_ssize_t rounds_of[WIDTH]
+    cdef Py_ssize_t weight_of[WIDTH]
+    cdef Py_ssize_t light_for[WIDTH]
+    cdef const uint8_t[:, ::1] syndromes
+    cdef uint8_t[:, ::1] corrections
+    cdef uint8_t[::1] converged
+    cdef int64_t bp_runs, bp_rounds, repair_runs, regions
+
+    def __init__(self, Matrix matrix not None, settings, retry_settings):
+        cdef Py_ssize_t rows = matrix.graph.rows, columns = matrix.graph.columns
+        self.matrix, self.settings, self.watch = matrix, settings, Watch()
+        self.priors = ShotPriors(matrix)
+        self.draft.graph, self.draft.costs = &matrix.graph, self.priors.costs
+        self.draft.flips = <uint64_t*>self.allocate(words_for(columns), 8)
+        self.draft.residual = <uint64_t*>self.allocate(words_for(rows), 8)
+        if self.settings.rounds:
+            self.lanes = Lanes(rows, columns, matrix.edges, matrix.max_row_degree)
+            self.lanes.graph = &matrix.graph
+            memset(self.lanes.beliefs, CERTAIN_COST, WIDTH * columns)
+            memset(self.lanes.messages, 0, WIDTH * matrix.edges)
+        else:
+            self.plain_trust = <uint8_t*>self.reserve(columns, 1)
+        if self.settings.repair:
+            self.solver = RegionSolver(rows, columns, self.watch)
+        if retry_settings is not None:
+            self.retrier = Retrier(matrix, retry_settings, self.watch)
+
+    def decode_rows(
+        self, syndromes, corrections, converged, rates=None, links=None, hints=None, retry=True,
+        stop=None,
+    ):
+        """All rows are packed. After an exception the engine must not be used again.
+
+        `rates` is one row for all shots, or a row for each. `hints` are the corrections that
+        `links` starts from. It gives up if the list `stop` gets an entry.
+        """
+        self.syndromes, self.corrections, self.converged = syndromes, corrections, converged
+        self.priors.start_batch(rates, links, hints)
+        self.watch.start(stop)
+        self.retrying = retry and self.retrier is not None
+        with nogil:
+            if self.settings.rounds:
+                self.run_lanes()
+            else:
+                self.run_without_bp()
+        self.priors.end_batch()
+        self.syndromes, self.corrections, self.converged = None, None, None
+
+    def take_counts(self):
+        """The counters since the last call."""
+        counts = {
+            "bp": {"runs": self.bp_runs, "rounds": self.bp_rounds},
+            "repair": {"runs": self.repair_runs, "regions": self.regions},
+        }
+        self.bp_runs = self.bp_rounds = self.repair_runs = self.regions = 0
+        cdef Retrier retrier = self.retrier
+        if retrier is not None:
+            counts["retry"] = {
+                "patches": retrier.patches, "legs": retrier.legs,
+                "improvements": retrier.improvements, "work": retrier.work,
+            }
+            retrier.patches = retrier.legs = retrier.improvements = retrier.work = 0
+        return counts
+
+    cdef int run_lanes(self) except -1 nogil:
+        cdef Py_ssize_t lane, shot = 0, shots = self.syndromes.shape[0]
+        cdef uint32_t busy = 0, fresh
+        while True:
+            fresh = 0
+            if shot < shots and busy != ALL_LANES:
+                self.lanes.clear_syndromes(~busy)
+            while shot < shots and busy != ALL_LANES:
+                if self.read_syndrome(shot):
+                    lane = lowest_bit(~busy)
+                    self.load(shot, lane)
+                    busy |= bit_of(lane)
+                    fresh |= bit_of(lane)
+                else:
+                    self.write(shot, True)
+                shot += 1
+            if not busy:
+                return 0
+            if fresh:
+                self.believe(fresh)
+            self.lanes.run_round(fresh, self.settings.largest, self.settings.damping)
+            self.watch.note_work(self.matrix.edges + self.matrix.graph.columns)
+            for lane in range(WIDTH):
+                if busy >> lane & 1 and self.is_done(lane):
+                    self.unload(lane)
+                    busy ^= bit_of(lane)
+
+    cdef inline bint is_done(self, Py_ssize_t lane) noexcept nogil:
+        """Call after each round. A stalled BP talks itself into a wrong answer, so it stops."""
+        cdef Py_ssize_t weight = self.lanes.weights[lane], before = self.weight_of[lane]
+        self.rounds_of[lane] += 1
+        self.weight_of[lane] = weight
+        if weight == 0 or self.rounds_of[lane] == self.settings.rounds:
+            return True
+        return self.rounds_of[lane] >= self.settings.least and (
+            weight <= self.light_for[lane] or 16 * weight > self.settings.fall * before
+        )
+
+    cdef int run_without_bp(self) except -1 nogil:
+        cdef Py_ssize_t shot, column
+        self.draft.trust, self.draft.stride = self.plain_trust, 1
+        for shot in range(self.syndromes.shape[0]):
+            self.read_syndrome(shot)
+            self.priors.turn_to(shot)
+            for column in range(self.matrix.graph.columns):
+                self.plain_trust[column] = min(
+                    NEUTRAL_TRUST + prior_of(self.draft.costs[column]), <int>MOST_TRUSTED
+                )
+            self.watch.note_work(self.matrix.graph.columns)
+            self.finish(shot)
+        return 0
+
+    cdef bint read_syndrome(self, Py_ssize_t shot) noexcept nogil:
+        """Start the draft afresh. False if there is nothing to correct."""
+        cdef Py_ssize_t index, size = self.syndromes.shape[1]
+        cdef uint64_t word, seen = 0
+        memset(self.draft.flips, 0, 8 * words_for(self.matrix.graph.columns))
+        memset(self.draft.residual, 0, 8 * words_for(self.matrix.graph.rows))
+        for index in range(words_for(8 * size)):
+            word = word_of_row(&self.syndromes[shot, 0], size, index)
+            seen |= word
+            while word:
+                toggle_bit(self.draft.residual, self.matrix.place_of[64 * index + lowest_bit(word)])
+                word &= word - 1
+        return seen != 0
+
+    cdef void load(self, Py_ssize_t shot, Py_ssize_t lane) noexcept nogil:
+        cdef uint32_t* syndrome = self.lanes.syndrome
+        cdef const uint64_t* residual = self.draft.residual
+        cdef Py_ssize_t index
+        cdef uint64_t word
+        self.shot_in[lane], self.rounds_of[lane] = shot, 0
+        self.weight_of[lane] = count_ones(residual, words_for(self.matrix.graph.rows))
+        self.light_for[lane] = max(self.settings.light, self.weight_of[lane] >> 6)
+        for index in range(words_for(self.matrix.graph.rows)):
+            word = residual[index]
+            while word:
+                syndrome[64 * index + lowest_bit(word)] |= bit_of(lane)
+                word &= word - 1
+
+    cdef void believe(self, uint32_t lanes) noexcept nogil:
+        cdef Py_ssize_t lane, index, column
+        self.lanes.believe(self.priors.common, lanes)
+        while lanes:
+            lane = lowest_bit(lanes)
+            lanes &= lanes - 1
+            self.priors.turn_to(self.shot_in[lane])
+            for index in range(self.priors.changed_count):
+                column = self.priors.changed[index]
+                self.lanes.beliefs[WIDTH * column + lane] = prior_of(self.priors.costs[column])
+
+    cdef int unload(self, Py_ssize_t lane) except -1 nogil:
+        self.bp_runs += 1
+        self.bp_rounds += self.rounds_of[lane]
+        self.priors.turn_to(self.shot_in[lane])
+        self.lanes.read_guess(lane, self.draft.flips)
+        self.lanes.hand_over(lane, &self.draft)
+        return self.finish(self.shot_in[lane])
+
+    cdef int finish(self, Py_ssize_t shot) except -1 nogil:
+        cdef Py_ssize_t index
+        cdef bint solved = not count_ones(self.draft.residual, words_for(self.matrix.graph.rows))
+        if self.settings.repair and not solved:
+            solved = self.solver.solve(
+                &self.draft, self.settings.effort
+            )
+            self.repair_runs += 1
+            self.regions += self.solver.spot_count
+            if solved and self.retrying:
+                for index in range(self.solver.spot_count):
+                    self.retrier.retry(&self.draft, self.solver.spots + index, self.solver.seeds)
+        self.write(shot, solved)
+        return 0
+
+    cdef inline void write(self, Py_ssize_t shot, bint solved) noexcept nogil:
+        self.converged[shot] = solved
+        if self.corrections.shape[1]:
+            memcpy(&self.corrections[shot, 0], self.draft.flips, self.corrections.shape[1])

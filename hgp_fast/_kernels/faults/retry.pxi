@@ -1,0 +1,148 @@
+# The `retry` stage: decode the neighbourhood of each doubtful spot again, in every lane at once.
+# Leans on lanes.pxi, patch.pxi, common/region_solver.pxi and common/merger.pxi.
+#
+# In each round a lane mixes every column's belief into its prior, with a strength drawn for that
+# lane, column and leg (Relay-BP, arXiv:2506.01779). Each guess is merged into the best so far, and
+# the most nearly solved are repaired first. If too few agree, the patch is cut again, larger.
+
+cdef struct RetrySettings:
+    Effort effort
+    Py_ssize_t least_searched, least_rise, patch_base, patch_factor, sizes, legs, rounds, repairs
+    Py_ssize_t agreements, largest, damping, low, high, growth, cut_horizon, calm, both
+
+
+@cython.final
+cdef class Retrier(Scratch):
+    cdef RetrySettings settings
+    cdef Watch watch
+    cdef Patch patch
+    cdef Lanes lanes
+    cdef RegionSolver solver
+    cdef Merger merger
+    cdef Draft trial
+    cdef uint8_t* priors  # [column]
+    cdef uint8_t* mixed_in  # [column][lane]: what memory has added to the belief
+    cdef int32_t* strength_at  # [column]: where its lanes' strengths start
+    cdef const uint8_t* strengths
+    cdef Py_ssize_t agreed
+    cdef int64_t patches, legs, improvements, work
+
+    def __init__(self, Matrix matrix, settings, Watch watch):
+        cdef Py_ssize_t rows = matrix.graph.rows, columns = matrix.graph.columns
+        self.settings, self.watch = settings, watch
+        self.solver, self.merger = RegionSolver(rows, columns, watch), Merger(rows, columns)
+        self.patch = Patch(rows, columns, matrix.edges, self.solver.frontier)
+        self.lanes = Lanes(rows, columns, matrix.edges, matrix.max_row_degree)
+        self.lanes.graph = self.trial.graph = &self.patch.graph
+        self.trial.costs = self.patch.costs
+        self.trial.flips = <uint64_t*>self.allocate(words_for(columns), 8)
+        self.trial.residual = <uint64_t*>self.allocate(words_for(rows), 8)
+        self.priors = <uint8_t*>self.reserve(columns, 1)
+        self.mixed_in = <uint8_t*>self.reserve(columns, WIDTH)
+        self.strength_at = <int32_t*>self.reserve(columns, 4)
+        self.strengths = draw_strengths(self, self.settings.low, self.settings.high)
+
+    cdef int retry(self, Draft* draft, const Spot* spot, const int32_t* seeds) except -1 nogil:
+        cdef Py_ssize_t turn, before, calm = 0
+        cdef Py_ssize_t size = self.settings.patch_base + self.settings.patch_factor * spot.searched
+        if spot.searched < self.settings.least_searched and spot.rise < self.settings.least_rise:
+            return 0
+        for turn in range(self.settings.sizes):
+            self.patches += 1
+            self.patch.cut(draft, seeds + spot.first_seed, spot.seeds, size, self.settings.cut_horizon)
+            before = self.improvements
+            self.relay(turn)
+            calm = calm + 1 if before == self.improvements else 0
+            self.patch.paste(draft)
+            if self.agreed >= self.settings.agreements or calm >= self.settings.calm or (calm and self.agreed >= self.settings.both):
+                break
+            size = size * self.settings.growth // 10
+        return 0
+
+    cdef int relay(self, Py_ssize_t turn) except -1 nogil:
+        cdef Py_ssize_t leg
+        self.agreed = 0
+        self.prepare()
+        for leg in range(self.settings.legs):
+            self.legs += 1
+            self.repair_best(~self.run_leg(turn * self.settings.legs + leg))
+            if self.agreed >= self.settings.agreements:
+                break
+        return 0
+
+    cdef void prepare(self) noexcept nogil:
+        cdef const Graph* graph = &self.patch.graph
+        cdef Py_ssize_t column, edge, part
+        cdef uint8_t belief
+        cdef uint32_t* syndrome = self.lanes.syndrome
+        memset(self.lanes.syndrome, 0, 4 * graph.rows)
+        memset(self.lanes.parity, 0, 4 * graph.rows)
+        memset(self.lanes.guess, 0, 4 * graph.columns)
+        for column in range(graph.columns):
+            self.priors[column] = belief = prior_of(self.patch.costs[column])
+            for part in range(PARTS):
+                v_store(self.lanes.beliefs + WIDTH * column + LANES * part, v_set(belief))
+            if has_bit(self.patch.best.flips, column):
+                for edge in range(graph.column_start[column], graph.column_start[column + 1]):
+                    syndrome[graph.column_rows[edge]] ^= ALL_LANES
+
+    cdef int64_t run_leg(self, uint64_t leg) except -1 nogil:
+        """Returns the lanes that found a solution on the way."""
+        cdef const Graph* graph = &self.patch.graph
+        cdef Py_ssize_t column, step
+        cdef uint32_t solved = 0, newly
+        for column in range(graph.columns):
+            self.strength_at[column] = strength_place(leg, column)
+        for step in range(self.settings.rounds):
+            self.remember_all(step == 0)
+            newly = ~solved & self.lanes.run_round(
+                ALL_LANES if step == 0 else 0, self.settings.largest, self.settings.damping
+            )
+            self.work += graph.row_start[graph.rows]
+            self.watch.note_work(graph.row_start[graph.rows])
+            solved |= newly
+            while newly:
+                self.lanes.read_guess(lowest_bit(newly), self.trial.flips)
+                self.offer()
+                newly &= newly - 1
+            if solved == ALL_LANES or self.agreed >= self.settings.agreements:
+                break
+        return solved
+
+    cdef void remember_all(self, bint opening) noexcept nogil:
+        cdef uint8_t* beliefs = self.lanes.beliefs
+        cdef uint8_t* mixed_in = self.mixed_in
+        cdef const uint8_t* priors = self.priors
+        cdef const uint8_t* strengths = self.strengths
+        cdef const int32_t* strength_at = self.strength_at
+        cdef Py_ssize_t column, part, at
+        for column in range(self.patch.graph.columns):
+            for part in range(PARTS):
+                at = WIDTH * column + LANES * part
+                remember(
+                    beliefs + at, mixed_in + at, v_set(priors[column]),
+                    v_load(strengths + strength_at[column] + LANES * part), opening,
+                )
+
+    cdef int repair_best(self, uint32_t lanes) except -1 nogil:
+        """Repair those of `lanes` that leave the fewest rows unsatisfied."""
+        cdef const int32_t* weights = self.lanes.weights
+        cdef Py_ssize_t lane, best, _turn
+        for _turn in range(self.settings.repairs):
+            if not lanes or self.agreed >= self.settings.agreements:
+                break
+            best = lowest_bit(lanes)
+            for lane in range(best, WIDTH):
+                if lanes >> lane & 1 and weights[lane] < weights[best]:
+                    best = lane
+            lanes ^= bit_of(best)
+            self.lanes.read_guess(best, self.trial.flips)
+            self.lanes.hand_over(best, &self.trial)
+            self.solver.solve(&self.trial, self.settings.effort)
+            self.offer()
+        return 0
+
+    cdef inline void offer(self) noexcept nogil:
+        cdef Verdict verdict = self.merger.merge(&self.patch.best, self.trial.flips)
+        self.improvements += verdict.improved
+        self.agreed = (0 if verdict.improved else self.agreed) + verdict.matched

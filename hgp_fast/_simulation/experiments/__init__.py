@@ -1,0 +1,79 @@
+"""One small experiment for each noise, and the choice among them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._circuits.memory import MEMORY_NOISES, check_memory
+from ..._circuits.models import is_model
+from ..._codes.hgp import HgpCode
+from ..._inputs import one_of, one_probability, probabilities, whole_number
+from .base import Experiment
+from .circuits import Given, Memory
+from .independent import Independent
+from .pauli import Pauli, shares_of
+
+# The settings that each noise takes, beside the rate.
+NOISES = {
+    "independent": ["error_type"],
+    "depolarizing": ["bias"],
+    "erasure": ["depolarizing_rate", "bias"],
+    "phenomenological": ["rounds", "basis"],
+    "circuit": ["rounds", "basis"],
+}
+
+
+def make_experiments(
+    subject: Any, error_rate: Any, noise: str | None, seed: int, **settings: Any
+) -> list[Experiment]:
+    """One for each rate. A setting that is None was not given."""
+    seed = whole_number(seed, "seed", 0)
+    given = {name: value for name, value in settings.items() if value is not None}
+    if is_model(subject):
+        return [_of_model(subject, seed, {"error_rate": error_rate, "noise": noise, **given})]
+    if not isinstance(subject, HgpCode):
+        raise TypeError(
+            "code must be an HgpCode, a stim.Circuit or a stim.DetectorErrorModel, got "
+            f"{type(subject).__name__}; use HgpCode(seed) or HgpCode.from_checks(hx, hz)"
+        )
+    noise = "independent" if noise is None else one_of(noise, "noise", tuple(NOISES))
+    if unused := [name for name in given if name not in NOISES[noise]]:
+        raise ValueError(
+            f"{unused[0]} is not a setting of {noise} noise; expected {' or '.join(NOISES[noise])}"
+        )
+    if error_rate is None:
+        raise TypeError("a code needs error_rate: one number from 0 to 0.5, or a list of such")
+    rates = np.atleast_1d(probabilities(error_rate))
+    if not rates.size or rates.ndim > 1:
+        raise ValueError("error_rate must be one value, or a list of one or more")
+    return list(map(_at_any_rate(subject, noise, seed, given), map(one_probability, rates)))
+
+
+def _at_any_rate(
+    code: HgpCode, noise: str, seed: int, given: dict[str, Any]
+) -> Callable[[float], Experiment]:
+    if noise == "independent":
+        error_type = one_of(given.get("error_type", "Z"), "error_type", ("X", "Z"))
+        return lambda rate: Independent(code, rate, seed, error_type)
+    if noise in MEMORY_NOISES:
+        if "rounds" not in given:
+            raise ValueError(f"{noise} noise needs rounds; the code's distance is usual")
+        basis = given.get("basis", "Z")
+        rounds = check_memory(code, given["rounds"], noise, basis)
+        return lambda rate: Memory(code, rate, seed, noise, basis, rounds)
+    shares = shares_of(given.get("bias"))
+    beneath = one_probability(given.get("depolarizing_rate", 0), "depolarizing_rate")
+    if noise == "erasure" and "bias" in given and not beneath:
+        raise ValueError("erasures have no bias; expected a depolarizing_rate with it")
+    return lambda rate: Pauli(code, rate, seed, noise, shares, beneath)
+
+
+def _of_model(source: Any, seed: int, given: dict[str, Any]) -> Experiment:
+    rounds = given.pop("rounds", None)
+    if unused := [name for name, value in given.items() if value is not None]:
+        raise ValueError(
+            f"a circuit or an error model brings its own noise, so it takes no {unused[0]}; "
+            "expected at most rounds, for the rate per round"
+        )
+    return Given(source, seed, None if rounds is None else whole_number(rounds, "rounds", 1))
