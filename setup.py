@@ -59,13 +59,18 @@ class CythonizeAndBuild(build_ext):
 PLAIN = ["-O1"] if CHECKED else ["-O2"]
 kernels = {
     "product.portable": [],
-"faults.portable": UNROLLED,
+    "faults.portable": UNROLLED,
     "product.core": PLAIN,
     "common.base": PLAIN,
     "common.sampling": [],
 }
 if sysconfig.get_platform().endswith("x86_64") and "arm64" not in os.environ.get("ARCHFLAGS", ""):
-    kernels = {"product.avx512": AVX512, "product.avx2": AVX2, "faults.avx2": [*AVX2, *UNROLLED], **kernels}
+    kernels = {
+        "product.avx512": AVX512,
+        "product.avx2": AVX2,
+        "faults.avx2": [*AVX2, *UNROLLED],
+        **kernels,
+    }
 modules = {f"hgp_fast._kernels.{name}": flags for name, flags in kernels.items()}
 for name in ("native", "_files.dem_text", "_circuits.components"):
     modules[f"hgp_fast.{name}"] = PLAIN

@@ -2,13 +2,13 @@
 
 from ._circuits.decoder import CircuitDecoder
 from ._circuits.memory import memory_circuit
-from ._pauli_decoder import PauliCorrection, PauliDecoder
-from ._fault_decoder import FaultDecoder
 from ._codes.bundled import bundled_code
 from ._codes.hgp import HgpCode
 from ._codes.peg import peg
 from ._decoder import Decoder, DecodeResult
+from ._fault_decoder import FaultDecoder
 from ._files import load_matrix
+from ._pauli_decoder import PauliCorrection, PauliDecoder
 from ._simulation.campaign import simulate
 from ._simulation.stats import Stats
 from ._simulation.stopping import calibrate_pal
@@ -16,10 +16,9 @@ from ._version import __version__
 
 __all__ = [
     "CircuitDecoder",
-    "FaultDecoder",
-    "memory_circuit",
     "DecodeResult",
     "Decoder",
+    "FaultDecoder",
     "HgpCode",
     "PauliCorrection",
     "PauliDecoder",
@@ -28,6 +27,7 @@ __all__ = [
     "bundled_code",
     "calibrate_pal",
     "load_matrix",
+    "memory_circuit",
     "peg",
     "simulate",
 ]

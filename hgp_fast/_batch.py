@@ -25,7 +25,12 @@ def borrowed(pool: Pool) -> Iterator[Any]:
 
 
 def run_batch(
-    pool: Pool, decode_rows: DecodeRows, shots: int, threads: int, least_piece: int = 1, outside_errors: list[BaseException] | None = None
+    pool: Pool,
+    decode_rows: DecodeRows,
+    shots: int,
+    threads: int,
+    least_piece: int = 1,
+    outside_errors: list[BaseException] | None = None,
 ) -> None:
     """An entry in `outside_errors`, from any thread, stops the batch and is raised."""
     threads = min(whole_number(threads, "threads", 1, MAX_THREADS), -(-shots // least_piece))

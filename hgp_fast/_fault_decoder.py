@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from . import _inputs
 from ._batch import borrowed, run_batch
 from ._bits import pack, unpack
-from ._fault_stages import SHOTS_PER_PIECE, Engines, FaultProblem, parse_fault_method
+from ._fault_stages import SHOTS_PER_PIECE, FaultProblem, parse_fault_method
 from ._files.error_models import is_stim, parity_matrix, read_faults
 from ._inputs import Bits, Rates
 from ._kernels.common.base import Pool
@@ -54,7 +54,8 @@ class FaultDecoder(MatrixDecoder):
                 "FaultDecoder needs error_rate: one number from 0 to 0.5, or one for each column"
             )
         self._rates = _inputs.rate_rows(error_rate, self._shape[1])[0].copy()
-        self._pool = Pool(FaultProblem(self._checks, self._rates, self._names, options).new_engines)
+        self._problem = FaultProblem(self._checks, self._rates, self._names, options)
+        self._pool = Pool(self._problem.new_engine)
 
     def __repr__(self) -> str:
         return "<FaultDecoder {} for {} detectors and {} faults>".format(self.method, *self._shape)
@@ -75,10 +76,10 @@ class FaultDecoder(MatrixDecoder):
         FaultDecoder.__init__(self, matrix, state["method"], **state["settings"])
 
     def _decode_shot(self, bits: Bits, rates: Rates | None, counts: Counts | None) -> Bits:
-        with borrowed(self._pool) as engines:
-            engines.engine.take_counts()
-            packed = engines.decode(pack(bits)[None], rates=rates)[0][0]
-            work = engines.engine.take_counts()
+        with borrowed(self._pool) as engine:
+            engine.take_counts()
+            packed = self._problem.decode(engine, pack(bits)[None], rates=rates)[0][0]
+            work = engine.take_counts()
         for name, counter in (counts or {}).items():
             counter.update(work[name])
         return unpack(packed, self._shape[1])
@@ -93,9 +94,10 @@ class FaultDecoder(MatrixDecoder):
         rates: Rates | None,
         threads: int,
     ) -> None:
-        def decode_rows(engines: Engines, start: int, stop: int, failures: Any) -> int:
+        def decode_rows(engine: Any, start: int, stop: int, failures: Any) -> int:
             span = slice(start, min(stop, start + SHOTS_PER_PIECE))
-            found, converged[span] = engines.decode(
+            found, converged[span] = self._problem.decode(
+                engine,
                 rows[span] if packed_in else pack(rows[span]),
                 rates=rates if rates is None or len(rates) == 1 else rates[span],
                 stop=failures,

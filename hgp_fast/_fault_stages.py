@@ -1,5 +1,6 @@
 """The stages on any matrix, and their settings. The algorithms are in _kernels/faults/."""
 
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from numpy.typing import NDArray
 from . import _kernels
 from ._inputs import Bits, Rates, whole_number
 from ._stages import bp, reject_unused_options, stage_names
+from ._stages.retry import MAX_ATTEMPTS, Effort
 
-# Raise it when a change alters any correction on faults: see _simulation/task.py.
+# Raise it when a change alters any correction on faults: see _stages/__init__.py.
 REVISION = 2
 MAX_ONES = 1 << 26
 # BP's lanes stand partly idle at the end of each piece of a batch.
@@ -20,8 +22,45 @@ FAULT_OPTIONS = {"bp": ["bp_rounds", "bp_scaling"], "repair": [], "retry": ["ret
 # Rows are shuffled within windows: BP likes disorder, and the cache likes order.
 _SHUFFLE_WINDOW = 128
 
-S = dict(rounds=14, least=5, fall=18, light=4, largest=32, damping=5, effort=dict(extra=100, extra_each=8, most=400, paired=20, horizon=40))
-R = dict(least_searched=24,least_rise=400,patch_base=400,patch_factor=3,sizes=3,legs=2,rounds=6,repairs=3,agreements=3,largest=32,damping=4,effort=dict(extra=40, extra_each=8, most=300, paired=20, horizon=40),low=-55,high=60,growth=20,cut_horizon=40,calm=2,both=1)
+
+@dataclass(frozen=True)
+class Settings:
+    """Of `bp` and `repair`. Costs are in units where a typical fault is 16."""
+
+    repair: bool = True
+    # Between these, BP stops once it leaves few rows unsatisfied, or their number has grown.
+    least_rounds: int = 5
+    most_rounds: int = 14
+    light_weight: int = 4
+    stalled_sixteenths: int = 18
+    largest_message: int = 31
+    damping: int = 5  # in sixteenths
+    effort: Effort = Effort(extra=100, most=400)  # noqa: RUF009
+
+
+@dataclass(frozen=True)
+class RetrySettings:
+    # A spot is doubtful if repair searched so many columns, or added so much (a fault is 256).
+    least_searched: int = 24
+    least_rise: int = 400
+    # The first patch has so many columns, and more for each one searched. Each next is doubled.
+    patch_base: int = 300
+    patch_per_searched: int = 3
+    patch_horizon: int = 40
+    patches: int = 4
+    # On each patch: legs, the rounds of a leg, and the lanes that are repaired after it.
+    legs: int = 2
+    rounds: int = 6
+    repairs: int = 3
+    # Stop when so many guesses match the best, or so many patches in a row do not improve it.
+    agreements: int = 3
+    calm: int = 2
+    largest_message: int = 31
+    damping: int = 4
+    # Of memory, in 128ths.
+    least_strength: int = -55
+    most_strength: int = 60
+    effort: Effort = Effort(most=300)  # noqa: RUF009
 
 
 def parse_fault_method(method: Any) -> list[str]:
@@ -43,18 +82,23 @@ def fault_option_names(names: list[str]) -> list[str]:
     return sorted(option for name in names for option in FAULT_OPTIONS[name])
 
 
-def fault_options(names: list[str], options: dict[str, Any]) -> dict[str, int]:
-    """The options, checked, as the kernels' settings."""
+def fault_settings(
+    names: list[str], options: dict[str, Any]
+) -> tuple[Settings, RetrySettings | None]:
     reject_unused_options(names, options, fault_option_names(names))
-    settings = {}
+    # A retry starts from a solution, so it brings `repair` with it.
+    settings, retry = Settings(repair=names != ["bp"]), RetrySettings()
+    if "bp" not in names:
+        settings = replace(settings, most_rounds=0)
     if "bp_rounds" in options:
         rounds = whole_number(options["bp_rounds"], "bp_rounds", 1, bp.MAX_ROUNDS)
-        settings |= {"rounds": rounds, "least": rounds}
+        settings = replace(settings, least_rounds=rounds, most_rounds=rounds)
     if options.get("bp_scaling") is not None:
-        settings["damping"] = 2 * bp.damping_of(options["bp_scaling"])
+        settings = replace(settings, damping=2 * bp.damping_of(options["bp_scaling"]))
     if "retry_attempts" in options:
-        settings["sizes"] = whole_number(options["retry_attempts"], "retry_attempts", 1, 1000)
-    return settings
+        patches = whole_number(options["retry_attempts"], "retry_attempts", 1, MAX_ATTEMPTS)
+        retry = replace(retry, patches=patches)
+    return settings, retry if "retry" in names else None
 
 
 class FaultProblem:
@@ -68,47 +112,25 @@ class FaultProblem:
                 f"the matrix is too large: it is {checks.shape[0]}x{checks.shape[1]} with "
                 f"{checks.nnz} ones; expected at most {MAX_ONES} rows, columns and ones"
             )
-        self.columns = checks.shape[1]
+        self._settings = [each and asdict(each) for each in fault_settings(names, options)]
+        self._row_bytes = (checks.shape[1] + 7) // 8
         self._kernels = _kernels.fault_build()
         rows = np.arange(checks.shape[0])
         order = np.lexsort((rows * 0x9E3779B1 % 2**32, rows // _SHUFFLE_WINDOW))
         self._matrix = self._kernels.Matrix(checks, order, rates)
-        chosen = fault_options(names, options)
-        self._settings = S | chosen | {"repair": names != ["bp"]}
-        if "bp" not in names:
-            self._settings["rounds"] = 0
-        self._retry = R | {k: v for k, v in chosen.items() if k == "sizes"} if "retry" in names else None
 
     def links(self, given: sp.csr_matrix, quiet: Rates, ceiling: float) -> Any:
         return self._kernels.Links(self._matrix, given, quiet, ceiling)
 
-    def new_engines(self) -> "Engines":
-        return Engines(self)
-
     def new_engine(self) -> Any:
-        return self._kernels.Engine(self._matrix, self._settings, self._retry)
-
-
-class Engines:
-    """One thread's memory for a problem."""
-
-    def __init__(self, problem: FaultProblem) -> None:
-        self._problem = problem
-        self.engine = problem.new_engine()
+        """One thread's memory."""
+        return self._kernels.Engine(self._matrix, *self._settings)
 
     def decode(
-        self,
-        syndromes: Bits,
-        *,
-        rates: Rates | None = None,
-        hints: tuple[Any, Bits] | None = None,
-        retry: bool = True,
-        stop: list[BaseException] | None = None,
+        self, engine: Any, syndromes: Bits, **settings: Any
     ) -> tuple[Bits, NDArray[np.bool_]]:
-        """Packed corrections for packed syndromes, and whether each converged."""
-        corrections = np.empty((len(syndromes), (self._problem.columns + 7) // 8), dtype=np.uint8)
+        """Packed corrections, and whether each converged. See the engine's `decode_rows`."""
+        corrections = np.empty((len(syndromes), self._row_bytes), dtype=np.uint8)
         converged = np.empty(len(syndromes), dtype=np.uint8)
-        self.engine.decode_rows(
-            syndromes, corrections, converged, rates, *(hints or (None, None)), retry, stop
-        )
+        engine.decode_rows(syndromes, corrections, converged, **settings)
         return corrections, converged.view(bool)

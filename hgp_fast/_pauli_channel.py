@@ -67,4 +67,4 @@ def cost_rows(rates: Rates, error_type: str) -> NDArray[np.uint8]:
 
 def _log_ratio(above: Rates, below: Rates) -> Rates:
     # Rounded, so that no result depends on the last digit of a platform's logarithm.
-    return np.round(np.log(np.maximum(above, 1e-12) / np.maximum(below, 1e-12)), 4)
+    return np.log(np.maximum(above, 1e-12) / np.maximum(below, 1e-12)).round(4)

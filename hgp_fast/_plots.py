@@ -27,12 +27,13 @@ def draw_rates(axes: Any, curves: dict[str, list[Stats]], per_round: bool = Fals
         unseen = [stats for stats in points if not stats.failures]
         colour = f"C{index % 10}"
         axes.errorbar(
-            [stats.error_rate for stats in seen], [_estimate(stats, per_round)[0] for stats in seen],
+            [each.error_rate for each in seen], [_estimate(each, per_round)[0] for each in seen],
             yerr=error_bars(seen, per_round), color=colour, marker=_MARKERS[index % len(_MARKERS)],
             markersize=4, capsize=2, linewidth=1.2, label=label,
         )  # fmt: skip
+        bounds = [_estimate(stats, per_round)[2] for stats in unseen]
         axes.plot(
-            [stats.error_rate for stats in unseen], [_estimate(stats, per_round)[2] for stats in unseen],
+            [stats.error_rate for stats in unseen], bounds,
             linestyle="none", marker=r"$\downarrow$", markersize=10, color=colour,
         )  # fmt: skip
     unit = " per round" if per_round else ""

@@ -33,7 +33,9 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
 
     _both_bases = True  # for pickles from before it could be chosen
 
-    def __init__(self, method: str | None = None, *, both_bases: bool = True, **options: Any) -> None:
+    def __init__(
+        self, method: str | None = None, *, both_bases: bool = True, **options: Any
+    ) -> None:
         self._method, self._options = method, options
         self._both_bases = _inputs.true_or_false(both_bases, "both_bases")
         # A bad setting is to raise here, not in a worker.

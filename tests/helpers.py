@@ -63,11 +63,11 @@ def pack(rows):
     return np.packbits(rows, axis=-1, bitorder="little")
 
 
-def outside_file(name):
+def outside_file(name, folder="codes"):
     """Other people's codes are not ours to ship, so the tests that read them are optional."""
-    path = ROOT.parent / "shared" / "codes" / name
+    path = ROOT.parent / "shared" / folder / name
     if not path.exists():
-        pytest.skip(f"the third-party code {name} is not beside this checkout")
+        pytest.skip(f"the third-party file {name} is not beside this checkout")
     return path
 
 

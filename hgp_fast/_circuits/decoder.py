@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from .. import _inputs
 from .._batch import run_batch
 from .._bits import bit_matrix, pack, unpack
-from .._fault_stages import SHOTS_PER_PIECE, FaultProblem, fault_options, parse_fault_method
+from .._fault_stages import SHOTS_PER_PIECE, FaultProblem, fault_settings, parse_fault_method
 from .._files.error_models import Faults, parity_matrix
 from .._inputs import Bits
 from .._kernels.common.base import Pool
@@ -31,7 +31,7 @@ class CircuitDecoder:
         circuit: A `stim.Circuit` or a `stim.DetectorErrorModel`.
         method: As for `FaultDecoder`.
         both_bases: Where the model has detectors of both bases, let each inform the other. That
-            takes up to three times as long, and fails several times less often.
+            takes about twice as long, and fails several times less often.
         **options: Settings of the stages, as for `FaultDecoder`.
 
     >>> import hgp_fast as hf
@@ -64,7 +64,7 @@ class CircuitDecoder:
         bases = split_bases(faults)
         wanted = [index for index, basis in enumerate(bases) if basis.parts.observables.nnz]
         linked = len(bases) == 2 and ((bases[0].part_of >= 0) & (bases[1].part_of >= 0)).any()
-        self._passes = _plan(wanted, both_bases and linked)
+        self._passes = _plan(wanted, both_bases and bool(linked))
         sides = self._sides = {
             index: _Side(bases[index], self.num_detectors, self._names, options)
             for index in {step.basis for step in self._passes}
@@ -73,7 +73,7 @@ class CircuitDecoder:
             given, quiet = influence(faults, bases[1 - index], bases[index])
             sides[index].links = sides[index].problem.links(given, quiet, _LINKED_CEILING)
         # The closure does not hold self, so a dropped decoder is freed at once.
-        self._pool = Pool(lambda: {index: sides[index].problem.new_engines() for index in sides})
+        self._pool = Pool(lambda: {index: sides[index].problem.new_engine() for index in sides})
 
     @property
     def method(self) -> str:
@@ -168,7 +168,9 @@ class CircuitDecoder:
             Faults(detectors, observables, state["rates"]), state["method"], both_bases, options
         )
 
-    def _predict_packed(self, events: Bits, threads: int, stop: list[BaseException] | None = None) -> tuple[Bits, NDArray[np.bool_]]:
+    def _predict_packed(
+        self, events: Bits, threads: int, stop: list[BaseException] | None = None
+    ) -> tuple[Bits, NDArray[np.bool_]]:
         flips = np.zeros((len(events), (self.num_observables + 7) // 8), dtype=np.uint8)
         converged = np.ones(len(events), dtype=bool)
 
@@ -190,16 +192,19 @@ class CircuitDecoder:
         syndromes = {index: side.select.multiply(events) for index, side in self._sides.items()}
         found: dict[int, tuple[Bits, NDArray[np.bool_]]] = {}
         for step in self._passes:
-            hints = (self._sides[step.basis].links, found[1 - step.basis][0]) if step.informed else None
-            found[step.basis] = engines[step.basis].decode(
-                syndromes[step.basis], hints=hints, retry=step.final, stop=failures
+            side = self._sides[step.basis]
+            hints = (
+                {"links": side.links, "hints": found[1 - step.basis][0]} if step.informed else {}
+            )
+            found[step.basis] = side.problem.decode(
+                engines[step.basis], syndromes[step.basis], retry=step.final, stop=failures, **hints
             )
         return found
 
 
 def check_settings(method: Any, *, both_bases: Any = True, **options: Any) -> None:
     _inputs.true_or_false(both_bases, "both_bases")
-    fault_options(parse_fault_method(method), options)
+    fault_settings(parse_fault_method(method), options)
 
 
 @dataclass(frozen=True)
@@ -210,11 +215,10 @@ class _Pass:
 
 
 def _plan(wanted: list[int], linked: bool) -> list[_Pass]:
-    """Each wanted basis is decoded alone, then the other, and then the first again."""
+    """The other basis is decoded quickly, and then each wanted one, informed by the last pass."""
     if not (linked and wanted):
         return [_Pass(basis, False, True) for basis in wanted or [0]]
-    first, count = wanted[0], 2 + len(wanted)
-    return [_Pass((first + turn) % 2, turn > 0, turn >= 2) for turn in range(count)]
+    return [_Pass(1 - wanted[0], False, False), *(_Pass(basis, True, True) for basis in wanted)]
 
 
 class _Side:

@@ -76,7 +76,7 @@ def row_keys(rows: int, salt: int = 0) -> NDArray[np.uint64]:
     x = (np.arange(1, rows + 1, dtype=np.uint64) + (salt << 32)) * np.uint64(0x9E3779B97F4A7C15)
     x = (x ^ x >> 30) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ x >> 27) * np.uint64(0x94D049BB133111EB)
-    return x ^ x >> 31
+    return (x ^ x >> 31).astype(np.uint64, copy=False)
 
 
 def column_keys(matrix: sp.csc_matrix, keys: NDArray[np.uint64]) -> NDArray[np.uint64]:

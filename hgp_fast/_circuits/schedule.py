@@ -36,10 +36,11 @@ class Layout:
 
         split, whole = map(colour_edges, product.line_codes)
         early, late = split[: (len(split) + 1) // 2], split[(len(split) + 1) // 2 :]
+        none: Edges = []
         steps = [
-            *((0, *pair) for pair in zip_longest(early, late, fillvalue=[])),
+            *((0, *pair) for pair in zip_longest(early, late, fillvalue=none)),
             *((1, edges, edges) for edges in whole),
-            *((0, *pair) for pair in zip_longest(late, early, fillvalue=[])),
+            *((0, *pair) for pair in zip_longest(late, early, fillvalue=none)),
         ]
         # Each layer is control, target, control, target and so on.
         self.layers = [self._layer(*step) for step in steps]

@@ -67,7 +67,9 @@ def load_code(arguments: argparse.Namespace) -> HgpCode:
     if len(sources) == 1 and arguments.select is None:
         matrices, checks = load_for_code(sources[0], checks, first)
     else:
-        matrices = [load_matrix(each, select=arguments.select, alist_first=first) for each in sources]
+        matrices = [
+            load_matrix(each, select=arguments.select, alist_first=first) for each in sources
+        ]
     if checks and len(matrices) != 2:
         raise ValueError("--checks expects two files, Hx and Hz, or one with both; got one matrix")
     return HgpCode.from_checks(*matrices) if checks else HgpCode(*matrices)

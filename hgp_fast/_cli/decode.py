@@ -13,7 +13,12 @@ from .._circuits.decoder import CircuitDecoder
 from .._codes.hgp import HgpCode
 from .._decoder import Decoder
 from .._inputs import whole_number
-from .arguments import add_code_arguments, add_decoder_arguments, load_code_or_model, refuse_for_models
+from .arguments import (
+    add_code_arguments,
+    add_decoder_arguments,
+    load_code_or_model,
+    refuse_for_models,
+)
 from .output import refuse_overlap, replacing
 from .shot_formats import FORMATS, encode_shots, read_shots
 
@@ -21,7 +26,13 @@ from .shot_formats import FORMATS, encode_shots, read_shots
 def configure(parser: argparse.ArgumentParser) -> None:
     add_code_arguments(parser, circuits=True)
     add = parser.add_argument
-    add("-p", "--error-rate", type=float, metavar="P", help="for a code; the default method needs it")
+    add(
+        "-p",
+        "--error-rate",
+        type=float,
+        metavar="P",
+        help="for a code; the default method needs it",
+    )
     add("-m", "--method", help="stages joined by + (default: the most accurate)")
     add_decoder_arguments(parser)
     add("-i", "--in", dest="source", type=Path, metavar="FILE", help="(default: standard input)")

@@ -5,6 +5,7 @@ import json
 import math
 import warnings
 from pathlib import Path
+from typing import Any
 
 from .._decoder import Decoder
 from .._inputs import one_probability, whole_number
@@ -88,7 +89,7 @@ def _name(row: Row, settings: dict[str, str]) -> str:
 def plot_syndrome(arguments: argparse.Namespace) -> None:
     figure = new_figure(6.5, 5.6)
     code, rate = load_code(arguments), one_probability(arguments.error_rate)
-    settings = {"error_rate": rate, "error_type": arguments.error_type or "Z"}
+    settings: dict[str, Any] = {"error_rate": rate, "error_type": arguments.error_type or "Z"}
     decoder = Decoder(code, arguments.method, **settings, **dict(arguments.option))
     seed = whole_number(arguments.seed, "--seed", 0)
     halt = next(halted_shots(decoder, rate, _SHOTS_TO_FIND_A_HALT, seed), None)

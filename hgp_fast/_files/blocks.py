@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from .common import FormatError
 from .named import Named
 from .prints import OPENING, Brackets, refuse_cut_print
-from .tables import read_rows, read_table, fits_its_header
+from .tables import fits_its_header, read_rows, read_table
 from .text import Line, fields_of, split_comments, value_of
 from .titles import MATRIX_NAME, could_be_row, width_of
 
@@ -50,7 +50,9 @@ def read_blocks(text: str, named_alist: bool, alist_first: str | None) -> list[N
         raise FormatError(
             "the file holds no row of numbers; expected a matrix, with one kind of separator"
         )
-    return [Named(each[0].name, partial(_read, each, named_alist, alist_first)) for each in matrices]
+    return [
+        Named(each[0].name, partial(_read, each, named_alist, alist_first)) for each in matrices
+    ]
 
 
 def _read(blocks: list[_Block], named_alist: bool, alist_first: str | None) -> sp.csr_matrix:
@@ -85,7 +87,9 @@ class _Splitter:
             else:
                 self._add_comment(comment)
         if self._brackets:
-            raise FormatError("the bracket that opens here is not closed", self._brackets.first_line)
+            raise FormatError(
+                "the bracket that opens here is not closed", self._brackets.first_line
+            )
         self.blocks = [block for block in self.blocks if block.lines]
 
     def _start(self, name: str = "") -> _Block:
@@ -126,7 +130,9 @@ class _Splitter:
     def _add_line(self, line: Line, content: str, width: int) -> None:
         block = self.blocks[-1]
         # The closing lines of a call, and pandas' note of the shape.
-        if block.lines and re.fullmatch(r"[),;\s]*(dtype=[\w.]+\))?|\[\d+ rows x \d+ columns\]", content):
+        if block.lines and re.fullmatch(
+            r"[),;\s]*(dtype=[\w.]+\))?|\[\d+ rows x \d+ columns\]", content
+        ):
             return
         in_table = bool(block.lines) and not block.bracketed
         if could_be_row(line, width) or (in_table and not _name_in(content)):

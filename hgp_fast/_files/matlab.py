@@ -78,7 +78,7 @@ def _read(
     from scipy.io import loadmat  # slow to import
 
     sparse = flags & 0xFF == _SPARSE_CLASS
-    check_size(*shape, 0 if sparse else min(math.prod(shape), MAX_ENTRIES + 1))
+    check_size(shape[0], shape[1], 0 if sparse else min(math.prod(shape), MAX_ENTRIES + 1))
     with faults_of(".mat"):
         if flags & _COMPLEX or len(kinds) != (6 if sparse else 4) or set(kinds) - _NUMBER_TYPES:
             raise ValueError(f"{name} is not an array of real numbers")

@@ -62,14 +62,17 @@ def _read_section(title: Line, rows: list[Line], heads: dict[str, Line]) -> sp.c
     count = heads.get(_COUNTS.get(_key(title), ""))
     if count and count.integers(1) != [len(rows)]:
         raise FormatError(
-            f"line {count.number} gives {count.fields[1]} rows, but {len(rows)} follow", title.number
+            f"line {count.number} gives {count.fields[1]} rows, but {len(rows)} follow",
+            title.number,
         )
     return from_index_lists([(row.integers(), row.number) for row in rows], *heads["n"].integers(1))
 
 
 def _starts(lines: list[Line]) -> list[int]:
     starts = [at for at, line in enumerate(lines) if _key(line) == "n"]
-    if not starts or any(_key(each) in _KEYS or could_be_row(each, 0) for each in lines[: starts[0]]):
+    if not starts or any(
+        _key(each) in _KEYS or could_be_row(each, 0) for each in lines[: starts[0]]
+    ):
         raise FormatError("expected a code to start with 'n,<bits>'", lines[0].number)
     return starts
 

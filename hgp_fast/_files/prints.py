@@ -65,7 +65,9 @@ class Brackets:
         self._row_depth = self._row_depth or self._depth
         if not inside or self._depth != self._row_depth or self._depth > 3:
             raise FormatError("expected every entry at one depth of brackets", self._text_line)
-        fields = [part for field in fields_of(text.replace("\t", " ")) for part in field.split() or [""]]
+        fields = [
+            part for field in fields_of(text.replace("\t", " ")) for part in field.split() or [""]
+        ]
         self.matrices[-1].append(Line(self._text_line, fields))
 
     def _close(self, rest: str, number: int) -> None:

@@ -100,7 +100,10 @@ def _likeliest_format(lines: list[Line]) -> str:
 def _read_dense(lines: list[Line]) -> sp.csr_matrix:
     unseparated = [line for line in lines if re.fullmatch("[01]{2,}", " ".join(line.fields))]
     if unseparated and len(lines[0].fields) == 1:
-        lines = [Line(line.number, list("".join(line.fields))) if len(line.fields) == 1 else line for line in lines]
+        lines = [
+            Line(line.number, list("".join(line.fields))) if len(line.fields) == 1 else line
+            for line in lines
+        ]
     return read_rows(lines)
 
 

@@ -38,18 +38,19 @@ else:
 
 def fastest_build(lanes: int, vector_bound: bool) -> ModuleType:
     """512-bit vectors can slow the clock, so they pay only where they are full and much used."""
-    return _build("product", wide=lanes > (32 if vector_bound else 128))
+    return _build("product", narrow=not _forced and lanes <= (32 if vector_bound else 128))
 
 
 def fault_build() -> ModuleType:
-    return importlib.import_module(f"{__name__}.faults.{INSTRUCTION_SET.replace('512', '2')}")
+    """Its 32 lanes fill a 256-bit vector, so it has no wider build."""
+    return _build("faults", narrow=True)
 
 
-def _build(engine: str, wide: bool) -> ModuleType:
+def _build(engine: str, narrow: bool) -> ModuleType:
     # Refused here, not at import, where the command line could not turn it into one line.
     if _forced not in ("", INSTRUCTION_SET):
         raise ImportError(
             f"{_VARIABLE}={_forced} is not available here; expected one of {', '.join(_available)}"
         )
-    narrower = INSTRUCTION_SET == "avx512" and not (_forced or wide)
+    narrower = INSTRUCTION_SET == "avx512" and narrow
     return importlib.import_module(f"{__name__}.{engine}.{'avx2' if narrower else INSTRUCTION_SET}")

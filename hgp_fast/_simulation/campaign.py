@@ -104,7 +104,8 @@ def simulate(
     )  # fmt: skip
     tasks = make_tasks(experiments, method, options)
     results = list(run_tasks(tasks, shots, max_failures, workers, executor, out, progress))
-    return results if isinstance(method, list | tuple) or np.ndim(error_rate) else results[0]
+    listed = isinstance(method, list | tuple) or np.asarray(error_rate).ndim
+    return results if listed else results[0]
 
 
 def make_tasks(experiments: list[Experiment], method: Any, options: dict[str, Any]) -> list[Task]:
@@ -116,7 +117,10 @@ def make_tasks(experiments: list[Experiment], method: Any, options: dict[str, An
     every_stage = [name for names in methods for name in names]
     reject_unused_options(every_stage, options, sorted(set(first.option_names(every_stage))))
     settings = [
-        ("+".join(names), {key: options[key] for key in first.option_names(names) if key in options})
+        (
+            "+".join(names),
+            {key: options[key] for key in first.option_names(names) if key in options},
+        )
         for names in methods
     ]
     for each in settings:

@@ -138,7 +138,9 @@ def _row(cells: dict[str, str]) -> Row:
     shots, errors, discards = (int(cells[name]) for name in COLUMNS[:3])
     metadata = json.loads(cells["json_metadata"])
     counts = json.loads(cells.get("custom_counts") or "{}")
-    kinds = [counts.get(k, 0) for k in ("halts", "logical_errors")] if type(counts) is dict else [-1]
+    kinds = (
+        [counts.get(k, 0) for k in ("halts", "logical_errors")] if type(counts) is dict else [-1]
+    )
     if not all(type(count) is int and count >= 0 for count in [*kinds, discards]) or not (
         sum(kinds) <= errors <= shots - discards
     ):

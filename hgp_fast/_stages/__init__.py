@@ -33,7 +33,9 @@ STAGES = {
     "bp": StageKind(bp.prepare, needs_error_rate=True, vector_bound=True),
     "ssf": StageKind(ssf.prepare),
     "repair": StageKind(repair.prepare),
-    "retry": StageKind(retry.prepare, needs_error_rate=True, vector_bound=True, revision=lambda options: 2),
+    "retry": StageKind(
+        retry.prepare, needs_error_rate=True, vector_bound=True, revision=lambda options: 2
+    ),
     "pal": StageKind(pal.prepare, holds_gil=True, revision=pal.revision),
     "ssf_0": StageKind(paper_ssf.variant("lexicographic")),
     "ssf_1": StageKind(paper_ssf.variant("gray")),
@@ -44,7 +46,9 @@ STAGES = {
 
 def parse_method(method: Any, product: Product) -> list[str]:
     """The stage names of a method. None and "default" stand for the best that we have."""
-    return stage_names(method, "bp+ssf+repair+retry" if ssf.is_quick(product) else "bp+repair+retry")
+    return stage_names(
+        method, "bp+ssf+repair+retry" if ssf.is_quick(product) else "bp+repair+retry"
+    )
 
 
 def stage_names(method: Any, default: str) -> list[str]:

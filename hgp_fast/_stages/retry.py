@@ -43,7 +43,7 @@ class Settings:
     # Of memory, in 128ths.
     least_strength: int = -40
     most_strength: int = 75
-    effort: Effort = Effort()  # noqa: RUF009
+    effort: Effort = Effort()
 
 
 def prepare(problem: Problem, *, retry_attempts: int = 60) -> StageFactory:

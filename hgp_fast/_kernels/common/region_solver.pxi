@@ -115,8 +115,9 @@ cdef class RegionSolver(Scratch):
             if explained:
                 allowance -= 1
             elif not has_bit(self.draft.flips, column):
-                allowance += 1 + effort.extra_each * (spot.searched * effort.extra_each < effort.extra)
-                allowance = min(allowance, effort.most)
+                if spot.searched * effort.extra_each < effort.extra:
+                    allowance += effort.extra_each
+                allowance = min(allowance + 1, effort.most)
                 spot.searched += 1
             self.add_column(column, not explained or self.frontier.size < GATHERING_ROWS)
             explained = self.empty_slot_of(self.target) < 0

@@ -4,9 +4,10 @@
 # Each lane of BP holds a shot. When that is solved or has had its rounds, it goes to the later
 # stages, and the lane takes the next.
 
+# Explained in _fault_stages.py.
 cdef struct Settings:
     Effort effort
-    Py_ssize_t rounds, largest, damping, least, fall, light
+    Py_ssize_t least_rounds, most_rounds, light_weight, stalled_sixteenths, largest_message, damping
     bint repair
 
 
@@ -38,7 +39,7 @@ cdef class Engine(Scratch):
         self.draft.graph, self.draft.costs = &matrix.graph, self.priors.costs
         self.draft.flips = <uint64_t*>self.allocate(words_for(columns), 8)
         self.draft.residual = <uint64_t*>self.allocate(words_for(rows), 8)
-        if self.settings.rounds:
+        if self.settings.most_rounds:
             self.lanes = Lanes(rows, columns, matrix.edges, matrix.max_row_degree)
             self.lanes.graph = &matrix.graph
             memset(self.lanes.beliefs, CERTAIN_COST, WIDTH * columns)
@@ -64,7 +65,7 @@ cdef class Engine(Scratch):
         self.watch.start(stop)
         self.retrying = retry and self.retrier is not None
         with nogil:
-            if self.settings.rounds:
+            if self.settings.most_rounds:
                 self.run_lanes()
             else:
                 self.run_without_bp()
@@ -82,9 +83,9 @@ cdef class Engine(Scratch):
         if retrier is not None:
             counts["retry"] = {
                 "patches": retrier.patches, "legs": retrier.legs,
-                "improvements": retrier.improvements, "work": retrier.work,
+                "improvements": retrier.improvements,
             }
-            retrier.patches = retrier.legs = retrier.improvements = retrier.work = 0
+            retrier.patches = retrier.legs = retrier.improvements = 0
         return counts
 
     cdef int run_lanes(self) except -1 nogil:
@@ -107,7 +108,7 @@ cdef class Engine(Scratch):
                 return 0
             if fresh:
                 self.believe(fresh)
-            self.lanes.run_round(fresh, self.settings.largest, self.settings.damping)
+            self.lanes.run_round(fresh, self.settings.largest_message, self.settings.damping)
             self.watch.note_work(self.matrix.edges + self.matrix.graph.columns)
             for lane in range(WIDTH):
                 if busy >> lane & 1 and self.is_done(lane):
@@ -119,10 +120,11 @@ cdef class Engine(Scratch):
         cdef Py_ssize_t weight = self.lanes.weights[lane], before = self.weight_of[lane]
         self.rounds_of[lane] += 1
         self.weight_of[lane] = weight
-        if weight == 0 or self.rounds_of[lane] == self.settings.rounds:
+        if weight == 0 or self.rounds_of[lane] == self.settings.most_rounds:
             return True
-        return self.rounds_of[lane] >= self.settings.least and (
-            weight <= self.light_for[lane] or 16 * weight > self.settings.fall * before
+        return self.rounds_of[lane] >= self.settings.least_rounds and (
+            weight <= self.light_for[lane]
+            or 16 * weight > self.settings.stalled_sixteenths * before
         )
 
     cdef int run_without_bp(self) except -1 nogil:
@@ -160,7 +162,7 @@ cdef class Engine(Scratch):
         cdef uint64_t word
         self.shot_in[lane], self.rounds_of[lane] = shot, 0
         self.weight_of[lane] = count_ones(residual, words_for(self.matrix.graph.rows))
-        self.light_for[lane] = max(self.settings.light, self.weight_of[lane] >> 6)
+        self.light_for[lane] = max(self.settings.light_weight, self.weight_of[lane] >> 6)
         for index in range(words_for(self.matrix.graph.rows)):
             word = residual[index]
             while word:
@@ -190,9 +192,7 @@ cdef class Engine(Scratch):
         cdef Py_ssize_t index
         cdef bint solved = not count_ones(self.draft.residual, words_for(self.matrix.graph.rows))
         if self.settings.repair and not solved:
-            solved = self.solver.solve(
-                &self.draft, self.settings.effort
-            )
+            solved = self.solver.solve(&self.draft, self.settings.effort)
             self.repair_runs += 1
             self.regions += self.solver.spot_count
             if solved and self.retrying:

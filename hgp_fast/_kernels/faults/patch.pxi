@@ -33,7 +33,8 @@ cdef class Patch(Scratch):
         )
 
     cdef void cut(
-        self, Draft* whole, const int32_t* seeds, Py_ssize_t seed_count, Py_ssize_t size, Py_ssize_t horizon
+        self, Draft* whole, const int32_t* seeds, Py_ssize_t seed_count, Py_ssize_t size,
+        Py_ssize_t horizon,
     ) noexcept nogil:
         cdef Py_ssize_t index, column
         self.frontier.start(whole, horizon)

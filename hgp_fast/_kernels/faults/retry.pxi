@@ -5,10 +5,12 @@
 # lane, column and leg (Relay-BP, arXiv:2506.01779). Each guess is merged into the best so far, and
 # the most nearly solved are repaired first. If too few agree, the patch is cut again, larger.
 
+# Explained in _fault_stages.py.
 cdef struct RetrySettings:
     Effort effort
-    Py_ssize_t least_searched, least_rise, patch_base, patch_factor, sizes, legs, rounds, repairs
-    Py_ssize_t agreements, largest, damping, low, high, growth, cut_horizon, calm, both
+    Py_ssize_t least_searched, least_rise, patch_base, patch_per_searched, patch_horizon, patches
+    Py_ssize_t legs, rounds, repairs, agreements, calm, largest_message, damping
+    Py_ssize_t least_strength, most_strength
 
 
 @cython.final
@@ -25,7 +27,7 @@ cdef class Retrier(Scratch):
     cdef int32_t* strength_at  # [column]: where its lanes' strengths start
     cdef const uint8_t* strengths
     cdef Py_ssize_t agreed
-    cdef int64_t patches, legs, improvements, work
+    cdef int64_t patches, legs, improvements
 
     def __init__(self, Matrix matrix, settings, Watch watch):
         cdef Py_ssize_t rows = matrix.graph.rows, columns = matrix.graph.columns
@@ -40,23 +42,26 @@ cdef class Retrier(Scratch):
         self.priors = <uint8_t*>self.reserve(columns, 1)
         self.mixed_in = <uint8_t*>self.reserve(columns, WIDTH)
         self.strength_at = <int32_t*>self.reserve(columns, 4)
-        self.strengths = draw_strengths(self, self.settings.low, self.settings.high)
+        self.strengths = draw_strengths(
+            self, self.settings.least_strength, self.settings.most_strength
+        )
 
     cdef int retry(self, Draft* draft, const Spot* spot, const int32_t* seeds) except -1 nogil:
+        cdef const RetrySettings* settings = &self.settings
         cdef Py_ssize_t turn, before, calm = 0
-        cdef Py_ssize_t size = self.settings.patch_base + self.settings.patch_factor * spot.searched
-        if spot.searched < self.settings.least_searched and spot.rise < self.settings.least_rise:
+        cdef Py_ssize_t size = settings.patch_base + settings.patch_per_searched * spot.searched
+        if spot.searched < settings.least_searched and spot.rise < settings.least_rise:
             return 0
-        for turn in range(self.settings.sizes):
+        for turn in range(settings.patches):
             self.patches += 1
-            self.patch.cut(draft, seeds + spot.first_seed, spot.seeds, size, self.settings.cut_horizon)
+            self.patch.cut(draft, seeds + spot.first_seed, spot.seeds, size, settings.patch_horizon)
             before = self.improvements
             self.relay(turn)
-            calm = calm + 1 if before == self.improvements else 0
             self.patch.paste(draft)
-            if self.agreed >= self.settings.agreements or calm >= self.settings.calm or (calm and self.agreed >= self.settings.both):
+            calm = calm + 1 if before == self.improvements else 0
+            if self.agreed >= (1 if calm else settings.agreements) or calm >= settings.calm:
                 break
-            size = size * self.settings.growth // 10
+            size = min(2 * size, draft.graph.columns)
         return 0
 
     cdef int relay(self, Py_ssize_t turn) except -1 nogil:
@@ -96,9 +101,8 @@ cdef class Retrier(Scratch):
         for step in range(self.settings.rounds):
             self.remember_all(step == 0)
             newly = ~solved & self.lanes.run_round(
-                ALL_LANES if step == 0 else 0, self.settings.largest, self.settings.damping
+                ALL_LANES if step == 0 else 0, self.settings.largest_message, self.settings.damping
             )
-            self.work += graph.row_start[graph.rows]
             self.watch.note_work(graph.row_start[graph.rows])
             solved |= newly
             while newly:

@@ -93,7 +93,8 @@ cdef inline Py_ssize_t byte_of(Py_ssize_t rows, Py_ssize_t row, Py_ssize_t lane)
 cdef inline Py_ssize_t first_byte(const Side* sides, Py_ssize_t s) noexcept nogil:
     """Where side `s` starts in bytes of (bit, lane) that hold both. 2 gives the end."""
     return 64 * (
-        (s > 0) * sides[0].planes * sides[0].bit_rows + (s > 1) * sides[1].planes * sides[1].bit_rows
+        (s > 0) * sides[0].planes * sides[0].bit_rows
+        + (s > 1) * sides[1].planes * sides[1].bit_rows
     )
 
 

@@ -61,7 +61,7 @@ cdef class Grid(Scratch):
             shot.residual[s] = <uint64_t*>owner.allocate(sides[s].planes * sides[s].check_rows, 8)
 
     def places(self):
-        """For each qubit, its place in bytes of (bit, lane) that hold both sides; and their size."""
+        """Each qubit's place in bytes of (bit, lane) that hold both sides; and their size."""
         cdef const Side* side
         cdef Py_ssize_t s, bit, lane
         cdef int32_t[::1] places = np.empty(self.num_qubits, dtype=np.int32)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._codes.hgp import HgpCode
-from ..._inputs import Bits, numeric_array
+from ..._inputs import numeric_array
 from ..._kernels.common.sampling import PauliSampler
 from ..._pauli_decoder import REVISION, PauliCorrection, PauliDecoder, parse_pauli_method
 from ..noise import Judge, stream_key

@@ -30,7 +30,7 @@ cdef class Retry(Stage):
     cdef uint64_t* syndrome
     cdef uint8_t* mixed_in
     cdef const uint8_t* strengths
-    cdef Py_ssize_t agreed, calm  # since the last improvement: equal answers, and tries with regions
+    cdef Py_ssize_t agreed, calm  # equal answers, and tries with regions, since an improvement
 
     def __init__(self, Grid grid, settings, Bp bp not None, Ssf ssf, Repair repair not None):
         self.settles_doubt = self.solves_erasures = True
@@ -38,7 +38,9 @@ cdef class Retry(Stage):
         self.regions = Regions(grid, self.watch)
         self.syndrome = <uint64_t*>self.allocate(check_words(&self.sides[0]), 8)
         self.mixed_in = <uint8_t*>self.reserve(first_byte(self.sides, 2), 1)
-        self.strengths = draw_strengths(self, self.settings.least_strength, self.settings.most_strength)
+        self.strengths = draw_strengths(
+            self, self.settings.least_strength, self.settings.most_strength
+        )
         grid.furnish(self, &self.guess)
         grid.furnish(self, &self.trial)
 
