@@ -63,7 +63,7 @@ def test_the_schedule_is_short_and_measures_the_checks():
     assert pairs == {(code.n + c, q) for c, q in zip(*code.hx.nonzero(), strict=True)} | {
         (q, first_z + c) for c, q in zip(*code.hz.nonzero(), strict=True)
     }
-    assert len(str(hf.memory_circuit(code, rounds=1000, error_rate=0.001))) < 100_000
+    assert "REPEAT 999 {" in str(hf.memory_circuit(code, rounds=1000, error_rate=0.001))
 
 
 def test_phenomenological_noise_has_a_fault_for_each_qubit_and_check_in_each_round():

@@ -17,6 +17,7 @@ from .models import column_keys, combined, fault_keys, row_keys
 
 # A part keeps this share of its plain prior, in case the other basis was decoded wrongly.
 _PLAIN_SHARE = 0.2
+_LEAST_LONE_DETECTORS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,22 +85,29 @@ def _components(faults: Faults, kinds: _Kinds) -> NDArray[np.int32]:
 
 
 def _in_second_basis(detectors: sp.csc_matrix, labels: NDArray[np.int32]) -> NDArray[np.bool_]:
-    """Largest first, each group joins the basis that it shares the fewest faults with."""
+    """Largest first, each group joins the basis that it shares the fewest faults with.
+
+    Detectors that are groups by themselves go opposite the largest. They are those of the basis
+    that is open at both ends of time: with three rounds or fewer, all of them.
+    """
     _, groups, sizes = np.unique(labels, return_inverse=True, return_counts=True)
-    if (sizes > 1).sum() < 2:
-        return np.zeros(len(labels), dtype=bool)
+    alone = (sizes[groups] == 1) & (detectors.getnnz(axis=1) > 0)
+    ranked = np.argsort(-sizes, kind="stable")[: (sizes > 1).sum()]
+    if len(ranked) < 2:
+        is_a_basis = len(ranked) and alone.sum() >= max(sizes.max() / 4, _LEAST_LONE_DETECTORS)
+        return alone & bool(is_a_basis)
     ones = np.ones(detectors.nnz, dtype=np.float32)
     entries = ones, groups.astype(np.int32)[detectors.indices], detectors.indptr.copy()
     touched = sp.csr_matrix(entries, shape=(detectors.shape[1], len(sizes)))
     touched.sum_duplicates()
     touched.data[:] = 1
     shared = (touched.T @ touched).tocsr()
-    sides, ranked = np.zeros(len(sizes)), np.argsort(-sizes, kind="stable")
-    for group in ranked[sizes[ranked] > 1].tolist() + ranked[sizes[ranked] == 1].tolist():
+    sides = np.zeros(len(sizes))
+    for group in ranked.tolist():
         span = slice(*shared.indptr[group : group + 2])
         pull = shared.data[span] @ sides[shared.indices[span]]
         sides[group] = 1 if pull < 0 or (pull == 0 and group != ranked[1]) else -1
-    return sides[groups] < 0
+    return (sides[groups] < 0) | alone
 
 
 def _basis(faults: Faults, kinds: _Kinds, chosen: NDArray[np.bool_]) -> Basis | None:

@@ -25,6 +25,7 @@ class Settings:
     attempts: int
     # A shot is doubtful once repair has added this much cost, where a typical qubit is 16.
     least_doubt: int
+    strong_doubt: int  # below it, one agreement fewer will do
     # A guess that leaves no more unsatisfied checks than this goes to the region solver alone.
     light_weight: int
     # One that leaves more than this is not worth finishing.
@@ -32,7 +33,7 @@ class Settings:
     # The others get SSF and line repair, and the region solver every so many attempts.
     region_period: int = 3
     # What each round of the first BP adds to the doubt.
-    doubt_per_round: int = 5
+    doubt_per_round: int = 7
     # Stop when so many attempts match the best, or so many with regions do not improve it.
     agreements: int = 3
     calm: int = 8
@@ -52,7 +53,8 @@ def prepare(problem: Problem, *, retry_attempts: int = 60) -> StageFactory:
     checks = problem.product.num_checks
     settings = Settings(
         attempts=whole_number(retry_attempts, "retry_attempts", 1, MAX_ATTEMPTS),
-        least_doubt=8 if stringlike else 104,
+        least_doubt=8 if stringlike else 132,
+        strong_doubt=0 if stringlike else 260,
         light_weight=checks if stringlike else 12,
         hopeless_weight=checks if stringlike else 60 + checks // 100,
     )

@@ -234,6 +234,23 @@ PRIMITIVE void transpose_byte_tile(const uint8_t *from, uint8_t *to) {
     }
 }
 
+/* The same for 8 rows, in less than half the shuffles. */
+PRIMITIVE void transpose_half_byte_tile(const uint8_t *from, uint8_t *to) {
+    vec rows[8], next[8];
+    for (int k = 0; k < 8; k++) rows[k] = v_load(from + 64 * k);
+#pragma GCC unroll 3
+    for (int pass = 0; pass < 3; pass++) {
+        for (int k = 0; k < 4; k++) {
+            next[2 * k] = v_zip_low(rows[k], rows[k + 4]);
+            next[2 * k + 1] = v_zip_high(rows[k], rows[k + 4]);
+        }
+        for (int k = 0; k < 8; k++) rows[k] = next[k];
+    }
+    for (int k = 0; k < 8; k++)
+        for (int word = 0; word < LANES / 8; word++)
+            store_word(to + 64 * (2 * k + word % 2 + word / 2 * 16), ((vec_words)rows[k])[word]);
+}
+
 /* Transpose 2^levels words of as many bits, by exchanging ever smaller off-diagonal blocks. */
 PRIMITIVE void transpose_bit_tile(const uint64_t *from, uint64_t *to, const int levels) {
     enum { WORDS = LANES / 8 };

@@ -11,6 +11,8 @@ cdef extern from "simd.h" nogil:
     ctypedef struct Block:
         pass
 
+    # For a large function that must be inlined all the same, so that its constants fold.
+    ctypedef void inlined_void "__attribute__((always_inline)) void"
     ctypedef struct vec:
         pass
 
@@ -52,6 +54,7 @@ cdef extern from "simd.h" nogil:
     uint64_t v_nonzero_words(vec a)
 
     void transpose_byte_tile(const uint8_t* source, uint8_t* target)
+    void transpose_half_byte_tile(const uint8_t* source, uint8_t* target)
     void transpose_bit_tile(const uint64_t* source, uint64_t* target, int levels)
     void transpose_narrow_tile(const uint64_t* source, uint64_t* target, int levels)
     void transpose_short_tile(const uint64_t* source, uint64_t* target, int levels)

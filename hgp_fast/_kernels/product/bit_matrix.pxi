@@ -35,12 +35,16 @@ cdef void transpose_bytes(
     const uint8_t* source, uint8_t* target, Py_ssize_t rows, Py_ssize_t lanes
 ) noexcept nogil:
     cdef Py_ssize_t block, strip
+    cdef const uint8_t* tile
+    cdef uint8_t* place
     for block in range((lanes + LANES - 1) // LANES):
         for strip in range((rows + 15) >> 4):
-            transpose_byte_tile(
-                source + byte_of(padded(rows), 16 * strip, LANES * block),
-                target + byte_of(padded(lanes), LANES * block, 16 * strip),
-            )
+            tile = source + byte_of(padded(rows), 16 * strip, LANES * block)
+            place = target + byte_of(padded(lanes), LANES * block, 16 * strip)
+            if rows - 16 * strip > 8:
+                transpose_byte_tile(tile, place)
+            else:
+                transpose_half_byte_tile(tile, place)
 
 
 cdef inline void mirror_residual(const Side* sides, Shot* shot, Py_ssize_t s) noexcept nogil:

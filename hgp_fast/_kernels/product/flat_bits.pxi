@@ -51,6 +51,15 @@ cdef void append_rows(
                 store_word(flat + 8 * plane + row * (lanes >> 3), word)
         return
     flat[position >> 3] &= low_bits(position & 7)
+    if lanes <= 56:
+        # The open byte stays in a register: read back, it would wait for each store.
+        word = flat[position >> 3]
+        for row in range(rows):
+            word |= matrix[row] << (position & 7)
+            store_word(flat + (position >> 3), word)
+            word >>= ((position & 7) + lanes) & -8
+            position += lanes
+        return
     if planes == 1:
         for row in range(rows):
             append_word(flat, position + row * lanes, matrix[row])

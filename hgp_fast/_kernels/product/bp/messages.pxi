@@ -92,7 +92,7 @@ cdef inline vec answer_check(
     return summary_of(inputs)
 
 
-cdef inline void answer_checks(
+cdef inline inlined_void answer_checks(
     Py_ssize_t common_degree, const Side* side, Bank* bank, const uint8_t* summaries,
     uint8_t* old_beliefs, vec* spill, uint16_t damping, Pass kind,
 ) noexcept nogil:
@@ -145,10 +145,15 @@ cdef inline void answer_each_check(
     uint16_t damping, Pass kind,
 ) noexcept nogil:
     # (3,4) seeds get loops of their own, with no branch inside.
-    if kind != FLOODING and damping == 2 and side.check_degree == 3:
-        answer_checks(3, side, bank, summaries, old_beliefs, spill, 2, kind)
-    elif kind != FLOODING and damping == 2 and side.check_degree == 4:
-        answer_checks(4, side, bank, summaries, old_beliefs, spill, 2, kind)
+    cdef Py_ssize_t degree = side.check_degree if damping == 2 else 0
+    if kind == OPENING and degree == 3:
+        answer_checks(3, side, bank, summaries, NULL, spill, 2, OPENING)
+    elif kind == OPENING and degree == 4:
+        answer_checks(4, side, bank, summaries, NULL, spill, 2, OPENING)
+    elif kind == LAYERED and degree == 3:
+        answer_checks(3, side, bank, summaries, NULL, spill, 2, LAYERED)
+    elif kind == LAYERED and degree == 4:
+        answer_checks(4, side, bank, summaries, NULL, spill, 2, LAYERED)
     else:
         answer_checks(0, side, bank, summaries, old_beliefs, spill, damping, kind)
 

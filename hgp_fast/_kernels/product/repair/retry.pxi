@@ -10,7 +10,7 @@ cdef enum:
 
 cdef struct RetrySettings:
     Py_ssize_t attempts, agreements, calm, calm_if_agreed, least_doubt, doubt_per_round
-    Py_ssize_t rounds, patience, least_strength, most_strength
+    Py_ssize_t strong_doubt, rounds, patience, least_strength, most_strength
     Py_ssize_t light_weight, hopeless_weight, region_period
     Effort effort
 
@@ -52,7 +52,9 @@ cdef class Retry(Stage):
         self.recover_syndrome(shot)
         self.regions.use_priors(shot.priors)
         self.guess.priors = self.trial.priors = shot.priors
-        self.agreed = self.calm = 0
+        self.calm = 0
+        # An answer that is only a little doubtful counts as one agreement with itself.
+        self.agreed = not shot.weight and self.doubt_in(shot) < self.settings.strong_doubt
         if shot.priors.only_erasures:
             # Any solution within the erasure is as likely as any other.
             self.run_leg(0)
@@ -107,11 +109,13 @@ cdef class Retry(Stage):
             self.calm = 0
         self.agreed = (0 if verdict.improved else self.agreed) + verdict.matched
 
+    cdef inline Py_ssize_t doubt_in(self, const Shot* shot) noexcept nogil:
+        return shot.doubt + (self.settings.doubt_per_round * min(shot.half_rounds, 32) >> 1)
+
     cdef bint is_doubtful(self, const Shot* shot) noexcept nogil:
         cdef Py_ssize_t s, index
         cdef uint64_t word
-        cdef Py_ssize_t struggle = self.settings.doubt_per_round * min(shot.half_rounds, 32) >> 1
-        if shot.doubt and shot.doubt + struggle >= self.settings.least_doubt:
+        if shot.doubt and self.doubt_in(shot) >= self.settings.least_doubt:
             return True
         for s in range(2 * shot.priors.any_certain):
             for index in range(bit_words(&self.sides[s])):
