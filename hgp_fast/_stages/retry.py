@@ -23,6 +23,10 @@ class Effort:
 @dataclass(frozen=True)
 class Settings:
     attempts: int
+    rounds: int  # of a leg
+    # Of memory, in 128ths.
+    least_strength: int
+    most_strength: int
     # A shot is doubtful once repair has added this much cost, where a typical qubit is 16.
     least_doubt: int
     strong_doubt: int  # below it, one agreement fewer will do
@@ -38,12 +42,7 @@ class Settings:
     agreements: int = 3
     calm: int = 8
     calm_if_agreed: int = 3
-    # Of a leg. On dense seeds, longer legs diverge and shorter ones do not settle.
-    rounds: int = 10
     patience: int = 4
-    # Of memory, in 128ths.
-    least_strength: int = -40
-    most_strength: int = 75
     effort: Effort = Effort()
 
 
@@ -51,15 +50,23 @@ def prepare(problem: Problem, *, retry_attempts: int = 60) -> StageFactory:
     # With qubits on two checks, errors are strings that turn corners, which no line explains.
     stringlike = min(problem.product.mean_degrees) < 2.5
     checks = problem.product.num_checks
+    # Memory adds confidence of its own, so the messages are damped more than in the first BP. On
+    # denser seeds only long, calm legs get through, and brisk ones diverge.
+    scaling, rounds, strengths = None, 10, (-40, 75)
+    if not stringlike:
+        dense = sum(problem.product.mean_degrees) > 8
+        scaling, rounds, strengths = (0.5, 30, (-20, 60)) if dense else (0.625, 20, (-25, 50))
     settings = Settings(
+        rounds=rounds,
+        least_strength=strengths[0],
+        most_strength=strengths[1],
         attempts=whole_number(retry_attempts, "retry_attempts", 1, MAX_ATTEMPTS),
         least_doubt=8 if stringlike else 132,
         strong_doubt=0 if stringlike else 260,
         light_weight=checks if stringlike else 12,
         hopeless_weight=checks if stringlike else 60 + checks // 100,
     )
-    # Memory adds confidence of its own, so the messages are damped more than in the first BP.
-    make_bp = bp.prepare(problem, bp_scaling=None if stringlike else 0.625)
+    make_bp = bp.prepare(problem, bp_scaling=scaling)
     make_ssf = ssf.prepare(problem) if ssf.is_quick(problem.product) else lambda: None
     make_repair = repair.prepare(problem)
     return lambda: problem.kernels.Retry(
