@@ -5,7 +5,21 @@ import sys
 import time
 from pathlib import Path
 
-from . import accuracy, limits, paper_accuracy, paper_profile, peers, speed
+from hgp_fast._circuits.models import load_model
+
+from . import (
+    accuracy,
+    both_bases,
+    circuit_limits,
+    circuit_peers,
+    circuits,
+    limits,
+    minimum_weight,
+    paper_accuracy,
+    paper_profile,
+    peers,
+    speed,
+)
 from .harness import MODES, Run, load_named
 
 PARTS = {
@@ -22,12 +36,22 @@ PARTS = {
     "peers": peers.race,
     "scaling": limits.scaling,
     "machine": limits.machine,
+    "heavier": minimum_weight.heavier,
+    "surface": minimum_weight.surface,
+    "erasure": minimum_weight.erasure,
+    "pauli": both_bases.pauli,
+    "circuit-accuracy": circuits.accuracy,
+    "circuit-speed": circuits.speed,
+    "circuit-families": circuits.families,
+    "circuit-bases": both_bases.circuits,
+    "circuit-peers": circuit_peers.race,
+    "circuit-scaling": circuit_limits.scaling,
 }
 
 
 def main() -> None:
     summaries = "\n".join(
-        f"  {name:<12} {(part.__doc__ or '').splitlines()[0]}" for name, part in PARTS.items()
+        f"  {name:<17} {(part.__doc__ or '').splitlines()[0]}" for name, part in PARTS.items()
     )
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks",
@@ -37,8 +61,9 @@ def main() -> None:
     )
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help="(default: all)")
-    add("--mode", choices=MODES, default="quick", help="seconds, two minutes, or two hours")
+    add("--mode", choices=MODES, default="quick", help="seconds, two minutes, or three hours")
     add("--code", nargs="+", default=[], help="bundled codes or seed files, for a part's own")
+    add("--circuit", nargs="+", type=Path, default=[], help=".stim or .dem files, likewise")
     add("--select", help="which matrix of a file with several")
     add("-p", "--error-rate", nargs="+", type=float, default=[], help="for a part's own")
     add("--seed", type=int, default=2026, help="chooses the shots (default: 2026)")
@@ -48,10 +73,17 @@ def main() -> None:
         if unknown := [name for name in arguments.parts if name not in PARTS]:
             raise ValueError(f"unknown part {unknown[0]!r}; expected one of {', '.join(PARTS)}")
         codes = dict(load_named(source, arguments.select) for source in arguments.code)
+        sources = {path.stem: load_model(path) for path in arguments.circuit}
         for name in arguments.parts or PARTS:
             started = time.perf_counter()
             run = Run(
-                name, arguments.mode, arguments.seed, codes, arguments.error_rate, arguments.out
+                name,
+                arguments.mode,
+                arguments.seed,
+                codes,
+                arguments.error_rate,
+                sources,
+                arguments.out,
             )
             PARTS[name](run)
             print(f"({name}: {time.perf_counter() - started:.0f} s; saved as {run.stem}.*)\n")

@@ -5,6 +5,7 @@ import math
 import os
 import platform
 import re
+import resource
 import statistics
 import sys
 import time
@@ -26,10 +27,13 @@ from hgp_fast._extras import import_extra
 from hgp_fast._inputs import Bits, one_probability
 from hgp_fast._simulation.noise import Noise
 
+from .models import at_rate
+
 T = TypeVar("T")
 Row = dict[str, Any]
 
 MODES = ["tiny", "quick", "full"]
+_LIBRARIES = ["numpy", "scipy", "stim", "ldpc", "relay_bp", "tesseract_decoder", "pymatching"]
 _OWN_CODES = Path(__file__).parent / "codes"
 
 
@@ -46,10 +50,11 @@ class Run:
 
     def __init__(
         self, part: str, mode: str, seed: int, codes: dict[str, hf.HgpCode], rates: list[float],
-        out: Path,
+        sources: dict[str, Any], out: Path,
     ) -> None:  # fmt: skip
         self.part, self.mode, self.seed = part, mode, seed
         self._codes, self._rates = codes, list(map(one_probability, rates))
+        self._sources = sources
         self._tables: dict[str, list[Row]] = {}
         out.mkdir(parents=True, exist_ok=True)
         # Earlier results are never overwritten.
@@ -69,6 +74,15 @@ class Run:
     def codes_or(self, build: Callable[[], dict[str, hf.HgpCode]]) -> dict[str, hf.HgpCode]:
         return self._codes or build()
 
+    def circuits(self, build: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+        """The user's circuits, at each of the user's rates; or else these."""
+        changed = {
+            f"{name}, p = {rate:g}": at_rate(source, rate)
+            for name, source in self._sources.items()
+            for rate in self._rates
+        }
+        return changed or self._sources or build()
+
     def rates(self, *rates: float) -> list[float]:
         return self._rates or list(rates[-1:] if self.mode == "tiny" else rates)
 
@@ -78,9 +92,10 @@ class Run:
     def shots(self, code: hf.HgpCode, rate: float, count: int) -> "Shots":
         return Shots.sample(Noise(code, "Z", rate, self.seed), 0, count)
 
-    def table(self, title: str, rows: list[Row]) -> None:
+    def table(self, title: str, rows: list[Row], show: bool = True) -> None:
         self._tables[title] = rows
-        print(_markdown(title, rows), flush=True)
+        if show:
+            print(_markdown(title, rows), flush=True)
         self._save()
 
     def figure(self, figure: Any, name: str = "") -> None:
@@ -131,7 +146,7 @@ def timed_answers(decoder: Any, syndromes: Bits) -> tuple[Bits, list[float]]:
     return np.array(answers), latencies
 
 
-def decode_packed(decoder: hf.Decoder, syndromes: Bits, threads: int = 1) -> Bits:
+def decode_packed(decoder: Any, syndromes: Bits, threads: int = 1) -> Bits:
     return decoder.decode_batch(
         syndromes, bit_packed_shots=True, bit_packed_corrections=True, threads=threads
     )
@@ -142,10 +157,20 @@ def decode_each(decoder: Any, syndromes: Bits) -> None:
         decoder.decode(syndrome)
 
 
-def seconds_of(job: Callable[[], Any]) -> float:
+def timed(job: Callable[[], T]) -> tuple[T, float]:
     started = time.perf_counter()
-    job()
-    return time.perf_counter() - started
+    return job(), time.perf_counter() - started
+
+
+def seconds_of(job: Callable[[], Any]) -> float:
+    return timed(job)[1]
+
+
+def peak_bytes() -> int:
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # On Linux, ru_maxrss would include the parent's peak.
+    return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
 
 
 def median_seconds(jobs: Mapping[T, Callable[[], Any]], rounds: int) -> dict[T, float]:
@@ -195,6 +220,6 @@ def _environment() -> Row:
         "versions": {
             "python": platform.python_version(),
             "hgp_fast": hf.__version__,
-            **{name: installed.get(name) for name in ("numpy", "scipy", "ldpc", "relay_bp")},
+            **{name: installed.get(name) for name in _LIBRARIES},
         },
     }

@@ -3,15 +3,11 @@
 import importlib
 import multiprocessing
 import os
-import re
-import resource
-import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
-from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -22,7 +18,7 @@ from hgp_fast import _kernels
 from hgp_fast._plots import new_figure
 from hgp_fast._simulation.noise import Noise
 
-from .harness import Row, Run, decode_packed, median_seconds
+from .harness import Row, Run, decode_packed, median_seconds, peak_bytes
 
 _METHODS = ["ssf", "ssf+repair", "default"]
 
@@ -65,14 +61,7 @@ def _footprint(code: hf.HgpCode, rate: float, seed: int) -> Row:
     syndromes = Noise(code, "Z", rate, seed).sample(0, 10)[1]
     for method in _METHODS:
         decode_packed(hf.Decoder(code, method, error_rate=rate), syndromes)
-    return {"set-up s": time.perf_counter() - started, "peak MB": _peak_bytes() / 1e6}
-
-
-def _peak_bytes() -> int:
-    if sys.platform == "darwin":
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    # On Linux, ru_maxrss would include the parent's peak.
-    return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+    return {"set-up s": time.perf_counter() - started, "peak MB": peak_bytes() / 1e6}
 
 
 def machine(run: Run) -> None:

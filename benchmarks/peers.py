@@ -12,6 +12,7 @@ from . import rivals
 from .harness import Row, Run, Shots, rate_cells, timed_answers
 
 _OURS = ["ssf", "ssf+pal", "ssf+repair", "bp", "bp+ssf+repair", "default"]
+_LIBRARIES = [("BP", "ldpc"), ("Relay", "relay-bp"), ("Tesseract", "tesseract")]
 # In points, for labels that would otherwise run into a neighbour.
 _LABEL_OFFSETS = {
     "ssf+repair": (6, -11),
@@ -24,7 +25,7 @@ _LABEL_OFFSETS = {
 
 def race(run: Run) -> None:
     """Failure rate, time per shot and latency, against ldpc and Relay-BP."""
-    for (name, code), rate in product(run.codes("peg34_1600").items(), run.rates(0.05)):
+    for (name, code), rate in product(run.codes("peg34_1600").items(), run.rates(0.06)):
         decoders = _decoders(code, rate)
         noise, block = run.shots(code, rate, 0).noise, run.size(2, 10, 100)
         failures = dict.fromkeys(decoders, 0)
@@ -39,10 +40,10 @@ def race(run: Run) -> None:
             hf.Stats(label, rate, len(seconds), 0, failures[label], sum(seconds))
             for label, seconds in latencies.items()
         ]
-        rows = [_row(stats, latencies[stats.method]) for stats in results]
+        rows = [latency_row(stats, latencies[stats.method]) for stats in results]
         run.table(f"Single calls: {name}, p = {rate:g}", rows)
         title = f"[[{code.n},{code.k}]] code, p = {rate:g}, one thread"
-        run.figure(_plot(results, title), f"{name}-{rate:g}")
+        run.figure(plot_race(results, title), f"{name}-{rate:g}")
 
 
 def _decoders(code: hf.HgpCode, rate: float) -> dict[str, Any]:
@@ -57,28 +58,28 @@ def _decoders(code: hf.HgpCode, rate: float) -> dict[str, Any]:
     return decoders
 
 
-def _row(stats: hf.Stats, latencies: list[float]) -> Row:
+def latency_row(stats: hf.Stats, latencies: list[float]) -> Row:
     median, slow = 1e6 * np.percentile(latencies, [50, 99])
     times = {"mean us": 1e6 * stats.seconds_per_shot, "median us": median, "99% us": slow}
     return {"decoder": stats.method, **rate_cells(stats), **times}
 
 
-def _plot(results: list[hf.Stats], title: str) -> Any:
+def plot_race(results: list[hf.Stats], title: str) -> Any:
     """Of ldpc's two schedules, the one with fewer failures."""
     best: dict[str, hf.Stats] = {}
     for stats in sorted(results, key=lambda stats: -stats.failures):
         best[stats.method.removesuffix(", parallel").removesuffix(", serial")] = stats
     figure = new_figure(7, 4.6)
     axes = figure.subplots()
-    groups: dict[str, list[hf.Stats]] = {"hgp_fast": [], "ldpc": [], "relay-bp": []}
+    groups: dict[str, list[hf.Stats]] = {}
     for label, stats in best.items():
-        group = "hgp_fast" if label in _OURS else "relay-bp" if "Relay" in label else "ldpc"
-        groups[group].append(stats)
+        group = next((name for start, name in _LIBRARIES if label.startswith(start)), "hgp_fast")
+        groups.setdefault(group, []).append(stats)
         place = 1e6 * stats.seconds_per_shot, stats.failure_rate
         offset = _LABEL_OFFSETS.get(label, (6, 4))
         align = "left" if offset[0] > 0 else "right"
         axes.annotate(label, place, offset, textcoords="offset points", fontsize=8, ha=align)
-    for (group, points), marker in zip(groups.items(), "osD", strict=True):
+    for (group, points), marker in zip(sorted(groups.items()), "osD^", strict=False):
         axes.errorbar(
             [1e6 * stats.seconds_per_shot for stats in points],
             [stats.failure_rate for stats in points],

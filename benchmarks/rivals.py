@@ -8,6 +8,8 @@ import scipy.sparse as sp
 
 import hgp_fast as hf
 from hgp_fast._extras import import_extra
+from hgp_fast._files.error_models import Faults
+from hgp_fast._inputs import Bits
 
 SCHEDULES = ["parallel", "serial"]
 
@@ -48,3 +50,49 @@ def relay(code: hf.HgpCode, rate: float, solutions: int) -> Any:
         gamma_dist_interval=(-0.24, 0.66),
         stop_nconv=solutions,
     )
+
+
+def fault_relay(faults: Faults, solutions: int, gamma0: float = 0.1, alpha: float = 0.875) -> Any:
+    """With five solutions and these defaults, it is the yardstick for noisy syndromes."""
+    return import_extra("relay_bp", "bench").RelayDecoderF32(
+        faults.detectors.tocsr(),
+        error_priors=faults.rates,
+        gamma0=gamma0,
+        alpha=alpha,
+        pre_iter=80,
+        num_sets=300,
+        set_max_iter=60,
+        gamma_dist_interval=(-0.24, 0.66),
+        stop_nconv=solutions,
+    )
+
+
+def _fault_settings(faults: Faults) -> dict[str, Any]:
+    priors = {"error_channel": faults.rates.tolist(), "schedule": "serial"}
+    return {"bp_method": "ms", "ms_scaling_factor": 0.75, "max_iter": 50, **priors}
+
+
+def fault_bp_osd(faults: Faults) -> Any:
+    rows, columns = faults.detectors.shape
+    osd = {"osd_method": "osd_cs", "osd_order": min(7, max(columns - rows, 0))}
+    return ldpc.BpOsdDecoder(faults.detectors.tocsr(), **osd, **_fault_settings(faults))
+
+
+def fault_bp_lsd(faults: Faults) -> Any:
+    return ldpc.BpLsdDecoder(faults.detectors.tocsr(), lsd_order=0, **_fault_settings(faults))
+
+
+class Tesseract:
+    """With the defaults of its Python interface."""
+
+    def __init__(self, dem: Any) -> None:
+        tesseract = import_extra("tesseract_decoder", "bench").tesseract
+        self._decoder, self._faults = (
+            tesseract.TesseractConfig(dem=dem).compile_decoder(),
+            dem.num_errors,
+        )
+
+    def decode(self, syndrome: Bits) -> Bits:
+        correction = np.zeros(self._faults, dtype=np.uint8)
+        correction[self._decoder.decode_to_errors(syndrome.astype(bool))] = 1
+        return correction

@@ -107,7 +107,9 @@ def test_small_models_against_brute_force():
         effects[0, 5:] = effects[1, :6] = True
         rates = rng.uniform(0.005, 0.1, 12)
         names = np.array([*(f"D{d}" for d in range(6)), "L0", "L1"])
-        lines = [f"error({p}) {' '.join(names[row])}" for p, row in zip(rates, effects, strict=True)]
+        lines = [
+            f"error({p}) {' '.join(names[row])}" for p, row in zip(rates, effects, strict=True)
+        ]
         decoder = hf.CircuitDecoder(stim.DetectorErrorModel("\n".join(lines)))
         words = all_words(12)
         outcomes = words @ effects.astype(int) % 2

@@ -29,7 +29,9 @@ def awkward_matrix(rng, rows, columns):
 def sparse_problem(seed, rows, columns, shots, mean_rate):
     rng = np.random.default_rng(seed)
     ones = rng.integers(rows, size=3 * columns), np.arange(3 * columns) // 3
-    matrix = sp.csr_matrix(sp.csr_matrix((np.ones(3 * columns), ones), (rows, columns)) > 0, dtype="u1")
+    matrix = sp.csr_matrix(
+        sp.csr_matrix((np.ones(3 * columns), ones), (rows, columns)) > 0, dtype="u1"
+    )
     rates = rng.uniform(0, 2 * mean_rate, columns)
     errors = (rng.random((shots, columns)) < rates).astype(np.uint8)
     return matrix, rates, errors, syndromes_of(matrix, errors)
@@ -135,7 +137,9 @@ def test_empty_matrices(shape):
 
 @pytest.mark.parametrize("scaling", [0.5, 0.625, 0.75, 0.875, 1])
 def test_bp_is_exact_on_a_tree_at_every_scaling(scaling):
-    decoder = hf.FaultDecoder(ring(9)[:-1], "bp", error_rate=[1e-9, *[0.01] * 8], bp_scaling=scaling)
+    decoder = hf.FaultDecoder(
+        ring(9)[:-1], "bp", error_rate=[1e-9, *[0.01] * 8], bp_scaling=scaling
+    )
     errors = np.eye(9, dtype=np.uint8)[2:8]
     np.testing.assert_array_equal(decoder.decode_batch(syndromes_of(ring(9)[:-1], errors)), errors)
 

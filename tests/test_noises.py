@@ -91,7 +91,9 @@ def test_our_shots_of_a_circuit_fail_as_often_as_stims():
     stats = hf.simulate(CIRCUIT, shots=4000)
     assert theirs > 50 and abs(stats.failures - theirs) < 4 * np.sqrt(stats.failures + theirs)
     assert stats.error_rate == 0.004
-    assert counts(stats) == counts(hf.simulate(CODE, noise="circuit", shots=4000, **NOISES["circuit"]))
+    assert counts(stats) == counts(
+        hf.simulate(CODE, noise="circuit", shots=4000, **NOISES["circuit"])
+    )
 
 
 @pytest.mark.parametrize("noise", NOISES)

@@ -95,7 +95,7 @@ def test_erased_qubits_are_used_and_pure_erasures_stay_within():
 
 def test_rates_for_each_qubit_decide_between_equal_weights():
     code = hf.HgpCode(repetition(2))
-    twins = np.flatnonzero((code.hx.toarray().T == code.hx.toarray().T[0]).all(axis=1))
+    twins = np.flatnonzero((code.hx.toarray().T[0] == code.hx.toarray().T).all(axis=1))
     assert len(twins) == 2
     for likely in twins:
         rates = np.where(np.arange(code.n) == likely, 0.2, 0.01)

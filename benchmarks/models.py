@@ -1,0 +1,90 @@
+"""Circuits to run on, and one basis of each as the matrix that every decoder takes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+import stim
+
+import hgp_fast as hf
+from hgp_fast._bits import bit_matrix, unpack
+from hgp_fast._circuits import models
+from hgp_fast._circuits.bases import split_bases
+from hgp_fast._extras import import_extra
+from hgp_fast._files.error_models import Faults
+from hgp_fast._inputs import Bits
+from hgp_fast._simulation.experiments.circuits import FaultNoise
+from hgp_fast._simulation.noise import stream_key
+
+
+def own_circuit(bits: int, rounds: int, rate: float, degrees: Any = (3, 4), **settings: Any) -> Any:
+    code = hf.HgpCode(hf.peg(bits, *degrees, seed=1))
+    return hf.memory_circuit(code, rounds=rounds, error_rate=rate, **settings)
+
+
+def qldpc_circuit(bits: int, rounds: int, rate: float) -> Any:
+    qldpc = import_extra("qldpc", "bench")
+    code = qldpc.codes.HGPCode(hf.peg(bits, 3, 4, seed=1).toarray())
+    noise = qldpc.circuits.DepolarizingNoiseModel(rate)
+    return qldpc.circuits.get_memory_experiment(code, num_rounds=rounds, noise_model=noise)
+
+
+def quits_circuit(bits: int, rounds: int, rate: float) -> Any:
+    quits, seed = import_extra("quits", "bench"), hf.peg(bits, 3, 4, seed=1).toarray().astype(int)
+    code = import_extra("quits.qldpc_code", "bench").HgpCode(seed, seed)
+    return code.build_circuit("zxcoloration", quits.ErrorModel(*[rate] * 4), rounds - 1)
+
+
+def at_rate(source: Any, rate: float) -> Any:
+    """With its commonest probability replaced."""
+    if not isinstance(source, stim.Circuit):
+        raise ValueError("-p cannot change an error model; expected a .stim file")
+    return stim.Circuit(
+        str(source).replace(f"({models.commonest_probability(source):g})", f"({rate})")
+    )
+
+
+@dataclass(frozen=True)
+class OneBasis:
+    """The first that has observables. The seed chooses its shots."""
+
+    faults: Faults
+    seed: int
+
+    @classmethod
+    def of(cls, source: Any, seed: int) -> "OneBasis":
+        bases = split_bases(models.merged(models.require_observables(models.faults_of(source))))
+        return cls(max(bases, key=lambda basis: basis.parts.observables.nnz > 0).parts, seed)
+
+    @cached_property
+    def checks(self) -> sp.csr_matrix:
+        return self.faults.detectors.tocsr()
+
+    @cached_property
+    def _noise(self) -> FaultNoise:
+        return FaultNoise(self.faults, stream_key(self.checks.shape, self.seed))
+
+    def decoder(self, method: str) -> hf.FaultDecoder:
+        return hf.FaultDecoder(self.checks, method, error_rate=self.faults.rates)
+
+    def sample(self, first_shot: int, shots: int) -> tuple[Bits, Bits]:
+        """The packed errors and syndromes."""
+        errors = self._noise.errors(first_shot, shots)
+        return errors, self._noise.detectors.multiply(errors)
+
+    def failed(self, errors: Bits, corrections: Bits) -> np.ndarray:
+        """As in sinter, a shot fails only if an observable is mispredicted."""
+        return self._noise.observables.multiply(errors ^ corrections).any(axis=1)
+
+    def heavier(self, errors: Bits, corrections: Bits) -> np.ndarray:
+        """Where the correction costs more than the error, or does not have its syndrome."""
+        costs = np.log(1 / self.faults.rates - 1)
+        extra = unpack(corrections, len(costs)) @ costs - unpack(errors, len(costs)) @ costs
+        return (extra > 1e-6) | bit_matrix(self.checks).multiply(errors ^ corrections).any(axis=1)
+
+    def as_dem(self) -> Any:
+        columns = zip(self.faults.rates.tolist(), self.checks.T.tolil().rows, strict=True)
+        lines = (f"error({rate}) " + " ".join(f"D{row}" for row in rows) for rate, rows in columns)
+        return stim.DetectorErrorModel("\n".join([*lines, f"detector D{self.checks.shape[0] - 1}"]))
