@@ -1,7 +1,10 @@
 import importlib
 
+import numpy as np
 import pytest
+import scipy.sparse as sp
 
+import hgp_fast as hf
 from hgp_fast import _kernels
 
 
@@ -21,3 +24,14 @@ def use_instruction_set(monkeypatch):
         monkeypatch.setattr(_kernels, "INSTRUCTION_SET", name)
 
     return use
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(name, content, **options):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        matrix = hf.load_matrix(tmp_path / name, **options)
+        assert isinstance(matrix, sp.csr_matrix) and matrix.dtype == np.uint8
+        return matrix.toarray().tolist()
+
+    return load

@@ -1,39 +1,27 @@
-"""Results files, interruptions and clusters."""
+"""Results files and interruptions."""
 
 import os
-import pickle
-import shutil
 import signal
 import subprocess
 import sys
-import threading
-import time
 from pathlib import Path
 
 import pytest
 import sinter
-from helpers import HAMMING, run_python, sample
+from helpers import HAMMING, run_python, wait_until
 
 import hgp_fast as hf
 from hgp_fast._cli import main
 from hgp_fast._simulation.results import ResultsFile
-from hgp_fast._simulation.rows import read_results
+from hgp_fast._simulation.rows import read_results, read_together
 
 CODE = hf.bundled_code("peg34_900")
-STORED = Path(__file__).parent / "stored"
 SINTER = Path(sys.executable).with_name("sinter")
 
 
 def run(shots, method="ssf", code=CODE, **settings):
     stats = hf.simulate(code, method, shots=shots, **{"error_rate": 0.02, **settings})
     return stats.shots, stats.halts, stats.logical_errors
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def test_sinter_reads_combines_and_plots_the_file(tmp_path):
@@ -123,7 +111,18 @@ def test_other_peoples_rows_are_kept(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "content", [b"my notes", b"a,b\n1,2", "shots,errors".encode("utf-16"), b"1,0,0,1,a,b,{},\n"]
+    "content",
+    [
+        b"my notes",
+        b"a,b\n1,2",
+        "shots,errors".encode("utf-16"),
+        b"1,0,0,1,a,b,{},\n",
+        b'\n{"precious": [1,2,3]}',
+        b",,,\n",
+        b"\n\n123",
+        b"\r\n1,0",
+        b"# notes\n",
+    ],
 )
 def test_a_file_of_something_else_is_refused_untouched(tmp_path, content):
     out = tmp_path / "out.csv"
@@ -148,53 +147,23 @@ def test_a_damaged_row_is_named(tmp_path, rows, message):
         run(10, out=out)
 
 
-def test_stored_results_still_open_and_hold(tmp_path):
-    """If only the last assertion fails, results have changed: raise REVISION and add a file."""
-    for stored in sorted(STORED.glob("results_*.csv")):
-        rows = read_results(stored)
-        assert sum(row.stats.shots for row in rows) == 3 * 3000
-    out = Path(shutil.copy(stored, tmp_path))
-    for row in rows:
-        settings = {"method": row.stats.method, "error_rate": row.stats.error_rate}
-        resumed = run(3000, out=out, **settings)
-        assert out.read_bytes() == stored.read_bytes()
-        assert resumed == run(3000, **settings)
+def test_a_split_that_was_stripped_is_not_invented(tmp_path, capsys):
+    out, stripped = tmp_path / "out.csv", tmp_path / "stripped.csv"
+    first = run(1000, out=out, error_rate=0.03)
+    stripped.write_text(run_python(SINTER, "combine", "--strip_custom_counts", out).stdout)
+    stats = hf.simulate(CODE, "ssf", error_rate=0.03, shots=2000, out=stripped)
+    whole = run(2000, error_rate=0.03)
+    assert (stats.failures, stats.logical_errors) == (whole[1], 0)
+    assert (stats.unclassified, stats.halts) == (first[1], whole[1] - first[1])
+    main(f"simulate peg34_900 -m ssf -p 0.03 --shots 2000 -o {stripped}".split())
+    assert capsys.readouterr().out.splitlines()[2].split()[2:5] == ["2000", "?", "?"]
 
 
-def test_a_stored_decoder_still_opens():
-    # Protocol 0 is text. This file is ours; matrix files are never unpickled.
-    stored = pickle.loads((STORED / "decoder_1.pickle.txt").read_bytes())
-    code = hf.HgpCode(HAMMING)
-    fresh = hf.Decoder(code, "bp+ssf", error_rate=0.05, error_type="X", bp_rounds=1)
-    syndromes = sample(code, 0.1, 50, 0, "X")[1]
-    assert (stored.decode_batch(syndromes) == fresh.decode_batch(syndromes)).all()
-
-
-def test_a_dask_cluster_that_loses_a_worker(tmp_path, capsys):
-    from distributed import Client, LocalCluster
-
-    out, shots = tmp_path / "out.csv", 1_500_000
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-        as cluster,
-        Client(cluster) as client,
-    ):  # fmt: skip
-        victim = next(iter(client.run(os.getpid).values()))
-        killed_at = []
-
-        def kill_once_under_way():
-            wait_until(lambda: out.exists() and out.read_text().count("\n") >= 2)
-            os.kill(victim, signal.SIGKILL)
-            killed_at.append(read_results(out)[0].stats.shots)
-
-        killer = threading.Thread(target=kill_once_under_way)
-        killer.start()
-        on_cluster = run(shots, executor=client, out=out)
-        killer.join()
-        arguments = ["peg34_900", "-m", "ssf+pal", "-p", "0.02", "--shots", "2000"]
-        assert main(["simulate", *arguments, "--scheduler", cluster.scheduler_address]) == 0
-    assert killed_at[0] < shots
-    assert on_cluster == run(shots)
-    assert capsys.readouterr().out.split("\n")[2].split()[2:5] == list(
-        map(str, run(2000, "ssf+pal"))
-    )
+def test_sinters_files_add_up_and_ours_do_not(tmp_path):
+    header = "shots,errors,discards,seconds,decoder,strong_id,json_metadata"
+    (tmp_path / "a.csv").write_text(f'{header}\n1000,10,0,1,d,ab,"{{""p"":0.1}}"\n')
+    (tmp_path / "b.csv").write_text(f'host,{header}\nmine,900,30,0,1,d,ab,"{{""p"":0.1}}"\n')
+    run(100, out=tmp_path / "c.csv"), run(300, out=tmp_path / "d.csv")
+    theirs, ours = read_together(sorted(tmp_path.glob("*.csv")))
+    assert (theirs.stats.shots, theirs.stats.failures, ours.stats.shots) == (1900, 40, 300)
+    assert main(["plot", "rates", "a.csv", "b.csv"]) == 0

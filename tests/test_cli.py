@@ -1,8 +1,10 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 import stim
 from helpers import HAMMING, repetition, sample
 
@@ -135,6 +137,50 @@ def test_plots(cli, tmp_path):
     assert "covering lines" in (tmp_path / "s.svg").read_text()
 
 
+def test_a_circuit_is_written_simulated_and_decoded(cli):
+    assert cli("circuit hamming.txt --rounds 3 -p 0.002 --basis x -o memory.stim")[0] == 0
+    circuit = hf.memory_circuit(hf.HgpCode(HAMMING), rounds=3, error_rate=0.002, basis="X")
+    assert stim.Circuit.from_file("memory.stim") == circuit
+    circuit.detector_error_model().to_file("memory.dem")
+    expected = hf.simulate(circuit, rounds=3, shots=1000)
+    for source in ("memory.stim", "memory.dem", "hamming.txt --noise circuit --basis X -p 0.002"):
+        cells = cli(f"simulate {source} --rounds 3 --shots 1000")[1].splitlines()[2].split()
+        assert cells[4] == str(expected.failures) != "0"
+        assert cells[-1] == f"{expected.failure_rate_per_round:.2e}"
+    events = circuit.compile_detector_sampler(seed=0).sample(200)
+    stim.write_shot_data_file(data=events, path="in", format="b8", num_detectors=events.shape[1])
+    assert cli("decode memory.stim -i in --in-format b8 -o out")[2] == "200 shots, 0 halts\n"
+    found = stim.read_shot_data_file(path="out", format="01", num_observables=16)
+    np.testing.assert_array_equal(found, hf.CircuitDecoder(circuit).predict_batch(events))
+
+
+def test_plots_tell_noises_and_codes_apart(cli):
+    np.savetxt("line.txt", repetition(3))
+    for code in ("hamming.txt", "line.txt"):
+        for noise in ("depolarizing", "depolarizing --bias 1:0:1", "erasure"):
+            cli(f"simulate {code} --noise {noise} -p 0.05 0.1 --shots 50 -o r.csv")
+        cli(f"simulate {code} --noise circuit --rounds 2 -p 0.001 0.002 --shots 50 -o c.csv")
+    curves = _curves(read_results("r.csv") + read_results("c.csv"))
+    assert [len(curve) for curve in curves.values()] == [2] * 8
+    assert "[[13,1]] bp+repair+retry, circuit noise, 2 rounds" in curves
+    assert cli("plot rates c.csv --per-round")[0] == 0 != cli("plot rates r.csv --per-round")[0]
+
+
+def test_checks_given_as_seeds_get_a_warning(cli):
+    code = hf.HgpCode(HAMMING)
+    sp.save_npz("hx.npz", code.hx), sp.save_npz("hz.npz", code.hz)
+    status, _, err = cli("simulate hx.npz hz.npz -m bp --shots 1")
+    assert status == 0 and "--checks" in err and err.count("\n") == 1
+    with pytest.warns(UserWarning, match="from_checks"):
+        hf.HgpCode(code.hx, code.hz)
+
+
+def test_methods_that_do_not_apply_are_skipped(cli):
+    np.savetxt("wide.txt", np.arange(1, 128) >> np.arange(7)[:, None] & 1)
+    status, out, err = cli("simulate wide.txt -p 0.00001 --shots 2")
+    assert status == 0 and "skipping ssf" in err and out.splitlines()[2].startswith("bp+repair")
+
+
 @pytest.mark.parametrize(
     "command, message",
     [
@@ -150,6 +196,17 @@ def test_plots(cli, tmp_path):
         ("simulate --option rounds", "NAME=VALUE"),
         ("simulate -o hamming.txt", "expected sinter's header"),
         ("simulate hamming.txt hamming.txt --checks", "general decoder"),
+        ("simulate hamming.txt --noise circuit", "needs rounds"),
+        ("simulate hamming.txt --bias 2", "not a setting of independent noise"),
+        ("simulate memory.stim -p 0.01", "brings its own noise"),
+        ("simulate memory.stim -m ssf", "needs a hypergraph product"),
+        ("simulate broken.stim", "broken.stim is not a valid stim.Circuit"),
+        ("simulate endless.dem", "too large"),
+        ("simulate deep.dem", "nested more than"),
+        ("simulate missing.stim", "No such file"),
+        ("decode memory.stim -p 0.01", "is for codes"),
+        ("circuit hamming.txt", "--rounds"),
+        ("circuit hamming.txt --rounds 2 -o hamming.txt", "expected a new file"),
         ("code --peg 10 3 4", "must be an integer"),
         ("code --peg 12 3 4 -o hamming.txt", "expected a new file"),
         ("code --peg 12 3 4 -o seed.doc", "ending in"),
@@ -162,6 +219,10 @@ def test_plots(cli, tmp_path):
     ],
 )
 def test_mistakes_get_one_line_and_a_failing_status(cli, command, message):
+    cli("circuit hamming.txt --rounds 1 -o memory.stim")
+    Path("broken.stim").write_text("H 0\nCX 1")
+    Path("endless.dem").write_text("repeat 1000000000 {\nerror(0.1) D0 L0\nshift_detectors 1\n}")
+    Path("deep.dem").write_text("repeat 1 {\n" * 20_000)
     status, out, err = cli(command)
     assert status and not out
     assert message in err and err.count("\n") == 1

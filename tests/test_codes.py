@@ -214,3 +214,14 @@ def test_from_checks_refuses_near_misses():
     damaged[50] = np.roll(damaged[50], 1)
     with pytest.raises(ValueError, match="general decoder"):
         hf.Decoder.from_check_matrix(damaged, "ssf")
+
+
+@pytest.mark.parametrize("row", [0, 7, 19])
+def test_a_toric_codes_dropped_row_is_restored_or_named(row):
+    code = hf.HgpCode(ring(4), ring(5))
+    hx, hz = (np.delete(each.toarray(), row, axis=0) for each in (code.hx, code.hz))
+    with pytest.warns(UserWarning, match="restored a dropped redundant check"):
+        restored = hf.HgpCode.from_checks(hx, hz)
+    assert (restored.hx != code.hx).nnz == (restored.hz != code.hz).nnz == 0
+    with pytest.raises(ValueError, match="redundant row was dropped"):
+        hf.Decoder.from_check_matrix(hx, "ssf")

@@ -20,8 +20,10 @@ from helpers import (
 )
 
 import hgp_fast as hf
-from hgp_fast._error_model import read_error_model
-from hgp_fast.sinter import SinterDecoder, code_capacity_circuit
+from hgp_fast._circuits.capacity import has_only_data_errors
+from hgp_fast._circuits.models import faults_of, merged
+from hgp_fast._circuits.products import find_product
+from hgp_fast.sinter import SinterDecoder, code_capacity_circuit, decoders
 
 H1, H2 = hf.peg(20, 3, 4).toarray().astype(int), hf.peg(16, 3, 4, seed=1).toarray().astype(int)
 CODE = hf.HgpCode(H1, H2)
@@ -82,7 +84,7 @@ def test_a_bivariate_bicycle_code_is_refused():
         lambda: hf.HgpCode.from_checks(hx, hz),
         lambda: hf.Decoder.from_check_matrix(hz, "ssf"),
     ):
-        with pytest.raises(ValueError, match=r"not the check.*hypergraph product.*general decoder"):
+        with pytest.raises(ValueError, match=r"not the check.*hypergraph product.*FaultDecoder"):
             call()
 
 
@@ -132,9 +134,8 @@ def test_the_circuit_of_any_code_gives_back_its_errors():
     rng = np.random.default_rng(0)
     for _ in range(150):
         code = random_code(rng)
-        model = read_error_model(
-            code_capacity_circuit(code, error_rate=0.01).detector_error_model()
-        )
+        dem = code_capacity_circuit(code, error_rate=0.01).detector_error_model()
+        model = find_product(merged(faults_of(dem)), thin=has_only_data_errors(dem))
         true = sp.vstack([code.hx, code.lx]).toarray().T
         found = sp.vstack([model.product.check_matrix(), model.observables]).toarray().T
         found, checks = found[model.error_rates > 0], code.hx.shape[0]
@@ -181,29 +182,106 @@ def measured(code, rounds, noise):
 
 @pytest.mark.parametrize("code", [CODE, hf.HgpCode(repetition(5))], ids=["ldpc", "surface"])
 @pytest.mark.parametrize("rounds", [1, 2, 4])
-def test_noisy_measurements_are_refused(code, rounds):
-    SinterDecoder().compile_decoder_for_dem(dem=measured(code, 1, 0).detector_error_model())
-    with pytest.raises(ValueError, match="has noisy measurements"):
-        SinterDecoder().compile_decoder_for_dem(
-            dem=measured(code, rounds, 0.01).detector_error_model()
-        )
-
-
-def test_measurement_errors_added_to_our_own_model_are_refused():
-    dem = code_capacity_circuit(CODE, error_rate=0.01).detector_error_model()
-    dem += stim.DetectorErrorModel("\n".join(f"error(0.01) D{d}" for d in range(dem.num_detectors)))
-    with pytest.raises(ValueError, match="has noisy measurements"):
-        SinterDecoder().compile_decoder_for_dem(dem=dem)
-
-
-def test_circuit_noise_is_refused():
-    circuit = stim.Circuit.generated(
-        "surface_code:unrotated_memory_x", distance=3, rounds=3, after_clifford_depolarization=0.01
+def test_only_products_get_the_product_kernels(code, rounds):
+    SinterDecoder("ssf").compile_decoder_for_dem(dem=measured(code, 1, 0).detector_error_model())
+    circuit = measured(code, rounds, 0.01)
+    with pytest.raises(ValueError, match="'ssf' needs a hypergraph product"):
+        SinterDecoder("ssf").compile_decoder_for_dem(dem=circuit.detector_error_model())
+    events = circuit.compile_detector_sampler(seed=0).sample(100)
+    np.testing.assert_array_equal(
+        predict(circuit.detector_error_model(), events),
+        pack(hf.CircuitDecoder(circuit).predict_batch(events)),
     )
-    with pytest.raises(ValueError, match="circuit noise"):
-        SinterDecoder().compile_decoder_for_dem(
-            dem=circuit.detector_error_model(decompose_errors=True)
-        )
+
+
+@pytest.mark.parametrize(
+    "circuit",
+    [
+        measured(hf.HgpCode(repetition(2), repetition(5)), 1, 0),
+        measured(hf.HgpCode(repetition(2)), 1, 0),
+        stim.Circuit.generated(
+            "surface_code:rotated_memory_x",
+            distance=3,
+            rounds=3,
+            after_clifford_depolarization=0.01,
+        ),
+        stim.Circuit.generated(
+            "repetition_code:memory", distance=2, rounds=1, before_round_data_depolarization=0.05
+        ),
+    ],
+    ids=["thin", "distance 2", "surface", "repetition"],
+)
+def test_any_model_is_decoded_as_well_as_by_matching(circuit):
+    import pymatching
+
+    dem = circuit.detector_error_model(decompose_errors=True)
+    events, flips = circuit.compile_detector_sampler(seed=0).sample(
+        20_000, separate_observables=True
+    )
+    matched = (pymatching.Matching(dem).decode_batch(events) != flips).sum()
+    assert (predict(dem, events) != pack(flips)).sum() <= matched + 3 * np.sqrt(matched) + 2
+
+
+SMALL = hf.peg(12, 3, 4).toarray().astype(int)
+
+
+def mispredicted(circuit, predict_all, shots=300):
+    """How often `predict_all` is wrong, how often CircuitDecoder is, and how often nothing is."""
+    events, flips = circuit.compile_detector_sampler(seed=0).sample(
+        shots, separate_observables=True
+    )
+    answers = predict_all(events), hf.CircuitDecoder(circuit).predict_batch(events), 0
+    return [int((answer != flips).any(axis=1).sum()) for answer in answers]
+
+
+def test_as_the_inner_decoder_of_quits_windows():
+    from quits import ErrorModel
+    from quits.decoder import sliding_window_circuit_mem
+    from quits.qldpc_code import HgpCode
+
+    code = HgpCode(SMALL, SMALL)
+    circuit = code.build_circuit("zxcoloration", ErrorModel(*[5e-4] * 4), num_rounds=4)
+    windows, whole, nothing = mispredicted(
+        circuit,
+        lambda events: sliding_window_circuit_mem(
+            events, circuit, code.hz, code.lz, 3, 1, hf.FaultDecoder, hf.FaultDecoder, {}, {},
+            "error_rate", "error_rate", "decode", "decode",
+        ),
+    )  # fmt: skip
+    assert windows <= 2 * whole + 5 < nothing / 5
+
+
+@pytest.mark.parametrize("basis", ["X", None])
+@pytest.mark.parametrize("windows", [False, True])
+def test_as_the_inner_decoder_of_qldpcs_sinter_decoders(windows, basis):
+    import qldpc.decoders
+    from qldpc import circuits, codes, objects
+
+    circuit = circuits.get_memory_experiment(
+        codes.HGPCode(SMALL), basis and objects.Pauli.X, num_rounds=4,
+        noise_model=circuits.DepolarizingNoiseModel(5e-4),
+    )  # fmt: skip
+    outer = qldpc.decoders.SinterDecoder(decoder=hf.CircuitDecoder)
+    if windows:
+        outer = qldpc.decoders.SlidingWindowDecoder(3, 1, decoder=hf.FaultDecoder)
+    compiled = outer.compile_decoder_for_dem(circuit.detector_error_model())
+
+    def predict_all(events):
+        packed = compiled.decode_shots_bit_packed(bit_packed_detection_event_data=pack(events))
+        return np.unpackbits(packed, axis=1, count=circuit.num_observables, bitorder="little")
+
+    theirs, whole, nothing = mispredicted(circuit, predict_all, 150)
+    assert theirs <= 2 * whole + 5 < nothing / 3
+
+
+def test_sinter_collects_a_noisy_circuit_in_its_workers():
+    circuit = hf.memory_circuit(hf.HgpCode(SMALL), rounds=2, error_rate=0.004)
+    [stats] = sinter.collect(
+        num_workers=1, tasks=[sinter.Task(circuit=circuit, decoder="hgp_fast")],
+        custom_decoders=decoders(), max_shots=2000,
+    )  # fmt: skip
+    ours = hf.simulate(circuit, shots=2000).failures
+    assert stats.shots == 2000 and abs(stats.errors - ours) < 5 * np.sqrt(stats.errors + ours)
 
 
 def test_sinters_command_line(tmp_path):

@@ -100,17 +100,6 @@ SEPARATORS = {
 }
 
 
-@pytest.fixture
-def load(tmp_path):
-    def load(name, content, **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        matrix = hf.load_matrix(tmp_path / name, **options)
-        assert isinstance(matrix, sp.csr_matrix) and matrix.dtype == np.uint8
-        return matrix.toarray().tolist()
-
-    return load
-
-
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("name", TEXTS)
 def test_text_however_it_was_saved(load, name, variant):

@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import pickle
 import sys
 
 import pytest
@@ -41,3 +42,17 @@ def test_building_and_dropping_decoders_leaks_nothing(method, count):
     # The smallest leak would be one block, of 32 bytes, for each decoder.
     assert after[0] - before[0] < 16 * count
     assert after[1] - before[1] < count / 2
+
+
+def test_fault_decoders_leak_nothing():
+    circuit = hf.memory_circuit(hf.HgpCode([[1, 1, 0], [0, 1, 1]]), rounds=2, error_rate=0.05)
+    state = pickle.dumps(hf.CircuitDecoder(circuit))
+    events = circuit.compile_detector_sampler(seed=0).sample(4)
+
+    def churn(times):
+        for _ in range(times):
+            pickle.loads(state).predict_batch(events)
+        return allocated()
+
+    before, after = churn(100), churn(500)
+    assert after[0] - before[0] < 24 * 500 and after[1] - before[1] < 250

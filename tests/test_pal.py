@@ -149,3 +149,12 @@ def test_covering_lines_are_the_fewest():
             for chosen in combinations(range(4), size)
         )
         assert len(rows) + len(columns) == fewest
+
+
+def test_priors_of_one_half_decode_as_any_others():
+    code = hf.bundled_code("peg34_900")
+    usual, halves = (
+        hf.simulate(code, "ssf+pal", error_rate=0.02, shots=1500, workers=1, pal_priors=priors)
+        for priors in ((0.05, 0.05), (0.5, 0.5))
+    )
+    assert halves.failures == usual.failures > 50

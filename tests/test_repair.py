@@ -101,3 +101,23 @@ def test_the_default_is_close_to_matching_on_topological_codes(seed, error_type)
     assert (corrections.sum(axis=1) == matched.sum(axis=1)).mean() > 0.9
     ours, theirs = (failures(code, errors, c, error_type).sum() for c in (corrections, matched))
     assert ours < 1.25 * theirs
+
+
+def test_a_cluster_of_thousands_of_checks_is_solved_within_the_erasure():
+    code, rng = hf.bundled_code("peg56_6100"), np.random.default_rng(5)
+    erased = rng.random((3, code.n)) < 0.38
+    errors = (erased & (rng.random(erased.shape) < 0.5)).astype(np.uint8)
+    decoder = hf.Decoder(code, error_rate=0.01)
+    corrections = decoder.decode_batch(syndromes_of(code.hx, errors), error_rate=0.5 * erased)
+    assert not corrections[~erased].any() and not failures(code, errors, corrections).any()
+
+
+def test_a_large_surface_code_is_close_to_matching():
+    import pymatching
+
+    code = hf.HgpCode(repetition(101))
+    errors, syndromes = sample(code, 0.08, 8, 6)
+    corrections = hf.Decoder(code, error_rate=0.08).decode_batch(syndromes)
+    matched = pymatching.Matching(code.hx).decode_batch(syndromes)
+    assert not failures(code, errors, corrections).any()
+    assert (corrections.sum(axis=1) < 1.01 * matched.sum(axis=1)).all()

@@ -1,0 +1,71 @@
+"""What users stored with earlier releases. No file in tests/stored is ever changed or removed."""
+
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import HAMMING, sample
+
+import hgp_fast as hf
+from hgp_fast._simulation.rows import read_results
+
+STORED = Path(__file__).parent / "stored"
+SMALL = hf.HgpCode(HAMMING)
+
+
+def rerun(row, out=None):
+    names = {"noise", "rounds", "basis", "error_type", "seed"} & row.metadata.keys()
+    code = SMALL if row.metadata["n"] == SMALL.n else hf.bundled_code("peg34_900")
+    stats = hf.simulate(
+        code, row.stats.method, error_rate=row.stats.error_rate, shots=row.stats.shots, out=out,
+        **{name: row.metadata[name] for name in names},
+    )  # fmt: skip
+    return stats.halts, stats.logical_errors
+
+
+@pytest.mark.parametrize(
+    "name, count, outdated",
+    [("results_1.csv", 3, {"bp+ssf+repair+retry"}), ("results_2.csv", 5, set())],
+)
+def test_results_open_and_resume_unless_their_method_has_changed(name, count, outdated, tmp_path):
+    """If counts differ, corrections have changed: raise that revision, and add a file."""
+    rows, stored = read_results(STORED / name), (STORED / name).read_bytes()
+    assert [row.stats.shots for row in rows] == [3000] * count
+    for row in rows:
+        out = Path(shutil.copy(STORED / name, tmp_path))
+        assert rerun(row, out) == rerun(row)
+        assert out.read_bytes().startswith(stored)
+        assert len(read_results(out)) == count + (row.stats.method in outdated)
+
+
+def unpickled(name):
+    # Protocol 0 is text. These files are ours; matrix files are never unpickled.
+    return pickle.loads((STORED / f"{name}.pickle.txt").read_bytes())
+
+
+def test_a_decoder():
+    fresh = hf.Decoder(SMALL, "bp+ssf", error_rate=0.05, error_type="X", bp_rounds=1)
+    syndromes = sample(SMALL, 0.1, 50, 0, "X")[1]
+    assert (unpickled("decoder_1").decode_batch(syndromes) == fresh.decode_batch(syndromes)).all()
+
+
+def test_a_fault_decoder():
+    decoder = unpickled("fault_decoder_1")
+    assert decoder.method == "bp+repair" and decoder.decode([1, 0]).tolist() == [0, 1, 1]
+
+
+def test_a_circuit_decoder():
+    decoder = unpickled("circuit_decoder_1")
+    assert decoder.predict_batch([[1, 0], [1, 1], [0, 1]]).tolist() == [[1], [0], [1]]
+
+
+def test_a_pauli_decoder():
+    given = {
+        "hx_syndromes": sample(SMALL, 0.05, 50, 0, "Z")[1],
+        "hz_syndromes": sample(SMALL, 0.05, 50, 0, "X")[1],
+    }
+    fresh = hf.PauliDecoder(SMALL, "bp+repair", error_rate=(0.01, 0.04, 0.02))
+    found = unpickled("pauli_decoder_1").decode_batch(**given)
+    np.testing.assert_array_equal(found, fresh.decode_batch(**given))
