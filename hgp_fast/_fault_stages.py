@@ -21,6 +21,8 @@ SHOTS_PER_PIECE = 1024
 FAULT_OPTIONS = {"bp": ["bp_rounds", "bp_scaling"], "repair": [], "retry": ["retry_attempts"]}
 # Rows are shuffled within windows: BP likes disorder, and the cache likes order.
 _SHUFFLE_WINDOW = 128
+_DENSE_DEGREE = 4.5
+_CACHED_ONES = 300_000
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Settings:
     most_rounds: int = 14
     light_weight: int = 4
     stalled_sixteenths: int = 18
+    blind_rounds: int = 0  # before the first look at the guess
+    least_refill: int = 1  # free lanes; it changes the time alone
     largest_message: int = 31
     damping: int = 5  # in sixteenths
     effort: Effort = Effort(extra=100, most=400)  # noqa: RUF009
@@ -47,7 +51,7 @@ class RetrySettings:
     patch_base: int = 300
     patch_per_searched: int = 3
     patch_horizon: int = 40
-    patches: int = 4
+    patches: int = 3
     # On each patch: legs, the rounds of a leg, and the lanes that are repaired after it.
     legs: int = 2
     rounds: int = 6
@@ -56,7 +60,7 @@ class RetrySettings:
     agreements: int = 3
     calm: int = 2
     largest_message: int = 31
-    damping: int = 4
+    damping: int = 5
     # Of memory, in 128ths.
     least_strength: int = -55
     most_strength: int = 60
@@ -83,16 +87,23 @@ def fault_option_names(names: list[str]) -> list[str]:
 
 
 def fault_settings(
-    names: list[str], options: dict[str, Any]
+    names: list[str], options: dict[str, Any], ones: int = 0, columns: int = 0
 ) -> tuple[Settings, RetrySettings | None]:
     reject_unused_options(names, options, fault_option_names(names))
     # A retry starts from a solution, so it brings `repair` with it.
     settings, retry = Settings(repair=names != ["bp"]), RetrySettings()
+    if ones > _DENSE_DEGREE * columns:
+        # Min-sum overstates its confidence, and the more so the more messages a fault adds up.
+        settings, retry = replace(settings, damping=7), replace(retry, damping=6)
+    if ones > _CACHED_ONES:
+        # Every pass now waits for memory. Lanes that start together share the passes that load
+        # the priors and read the guess, and so large a shot is seldom solved early.
+        settings = replace(settings, blind_rounds=3, least_rounds=4, least_refill=24)
     if "bp" not in names:
         settings = replace(settings, most_rounds=0)
     if "bp_rounds" in options:
         rounds = whole_number(options["bp_rounds"], "bp_rounds", 1, bp.MAX_ROUNDS)
-        settings = replace(settings, least_rounds=rounds, most_rounds=rounds)
+        settings = replace(settings, blind_rounds=0, least_rounds=rounds, most_rounds=rounds)
     if options.get("bp_scaling") is not None:
         settings = replace(settings, damping=2 * bp.damping_of(options["bp_scaling"]))
     if "retry_attempts" in options:
@@ -112,7 +123,8 @@ class FaultProblem:
                 f"the matrix is too large: it is {checks.shape[0]}x{checks.shape[1]} with "
                 f"{checks.nnz} ones; expected at most {MAX_ONES} rows, columns and ones"
             )
-        self._settings = [each and asdict(each) for each in fault_settings(names, options)]
+        settings = fault_settings(names, options, checks.nnz, checks.shape[1])
+        self._settings = [each and asdict(each) for each in settings]
         self._row_bytes = (checks.shape[1] + 7) // 8
         self._kernels = _kernels.fault_build()
         rows = np.arange(checks.shape[0])

@@ -212,8 +212,9 @@ def test_events_that_no_faults_explain_halt():
 @pytest.mark.parametrize("threads", [1, 2])
 def test_ctrl_c_stops_a_batch(threads):
     circuit = hf.memory_circuit(CODE, rounds=6, error_rate=0.05)
-    decoder, (events, _) = hf.CircuitDecoder(circuit), shots_of(circuit, 50_000)  # many minutes
-    before = decoder.predict(events[0])
+    decoder, (events, _) = hf.CircuitDecoder(circuit), shots_of(circuit, 5000)  # many minutes
+    easy = np.arange(circuit.num_detectors) == 5
+    before = decoder.predict(easy)
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
@@ -221,7 +222,7 @@ def test_ctrl_c_stops_a_batch(threads):
             decoder.predict_batch(events, threads=threads)
     finally:
         signal.signal(signal.SIGINT, handler)
-    np.testing.assert_array_equal(decoder.predict(events[0]), before)
+    np.testing.assert_array_equal(decoder.predict(easy), before)
 
 
 MEASURED = "X_ERROR(0.1) 0\nM 0\nDETECTOR rec[-1]\n"

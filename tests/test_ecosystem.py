@@ -251,14 +251,13 @@ def test_as_the_inner_decoder_of_quits_windows():
     assert windows <= 2 * whole + 5 < nothing / 5
 
 
-@pytest.mark.parametrize("basis", ["X", None])
 @pytest.mark.parametrize("windows", [False, True])
-def test_as_the_inner_decoder_of_qldpcs_sinter_decoders(windows, basis):
+def test_as_the_inner_decoder_of_qldpcs_sinter_decoders(windows):
     import qldpc.decoders
-    from qldpc import circuits, codes, objects
+    from qldpc import circuits, codes
 
     circuit = circuits.get_memory_experiment(
-        codes.HGPCode(SMALL), basis and objects.Pauli.X, num_rounds=4,
+        codes.HGPCode(SMALL), num_rounds=4,
         noise_model=circuits.DepolarizingNoiseModel(5e-4),
     )  # fmt: skip
     outer = qldpc.decoders.SinterDecoder(decoder=hf.CircuitDecoder)
@@ -272,6 +271,17 @@ def test_as_the_inner_decoder_of_qldpcs_sinter_decoders(windows, basis):
 
     theirs, whole, nothing = mispredicted(circuit, predict_all, 150)
     assert theirs <= 2 * whole + 5 < nothing / 3
+
+
+def test_observables_in_both_bases():
+    from qldpc import circuits, codes
+
+    circuit = circuits.get_memory_experiment(
+        codes.HGPCode(repetition(3)), None, 3, noise_model=circuits.DepolarizingNoiseModel(0.004)
+    )
+    apart = hf.CircuitDecoder(circuit, both_bases=False)
+    one, both, nothing = mispredicted(circuit, apart.predict_batch, 10_000)
+    assert circuit.num_observables == 2 and 0 < both < 0.95 * one < nothing / 3
 
 
 def test_sinter_collects_a_noisy_circuit_in_its_workers():

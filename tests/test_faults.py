@@ -176,3 +176,12 @@ def test_bad_syndromes_are_refused(syndrome):
     for call in (lambda: decoder.decode(syndrome), lambda: decoder.decode_batch([syndrome])):
         with pytest.raises(ValueError, match="syndrome"):
             call()
+
+
+def test_a_matrix_too_large_for_the_cache_gives_the_same_bits_in_any_lane():
+    matrix, rates, errors, syndromes = sparse_problem(3, 40_000, 110_000, 45, 0.01)
+    decoder = hf.FaultDecoder(matrix, error_rate=rates)
+    corrections = decoder.decode_batch(syndromes)
+    assert (corrections == errors).all(axis=1).mean() > 0.8
+    np.testing.assert_array_equal(decoder.decode_batch(syndromes[::-1])[::-1], corrections)
+    np.testing.assert_array_equal(decoder.decode(syndromes[40]), corrections[40])

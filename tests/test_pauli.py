@@ -46,7 +46,10 @@ def test_a_small_code_against_the_likeliest_error(rates):
         at_x, at_z = np.unravel_index(total.argmin(), total.shape)
         best[:, shot] = xs[at_x], zs[at_z]
     least = (failures(code, x, best[0], "X") | failures(code, z, best[1], "Z")).sum()
-    assert least > 10 and count_failures(code, x, z, error_rate=rates) < 1.3 * least + 5
+    together, apart = (
+        count_failures(code, x, z, error_rate=rates, both_bases=each) for each in (True, False)
+    )
+    assert least > 10 and together < 1.15 * least + max(apart - least, 0) / 3
 
 
 def test_together_fails_far_less_than_apart():

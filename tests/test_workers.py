@@ -84,7 +84,7 @@ def test_a_lost_scheduler_is_named(tmp_path):
 
     out = tmp_path / "out.csv"
     with (
-        LocalCluster(n_workers=1, processes=False, host="127.0.0.1", dashboard_address=None)
+        LocalCluster(n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None)
         as cluster,
         Client(cluster.scheduler_address, timeout=3) as client,
     ):  # fmt: skip

@@ -45,7 +45,10 @@ def find_product(faults: Faults, thin: bool) -> ErrorModel | None:
     fits = (product for shape in shapes for product in _fits(errors, *shape))
     products = sorted(fits, key=Product.count_logicals) if errors else []
     models = [_model_on(each, dict(errors), faults.observables.shape[0]) for each in products]
-    return next((model for model in models if _observes_all(model)), models[0] if models else None)
+    # Noisy measurements make a product too, with time as one seed. It has far more logical qubits
+    # than observables, and the fault engine is much the quicker on it.
+    spare = models[0] if thin and models else None
+    return next((model for model in models if _observes_all(model)), spare)
 
 
 def _lies_on_lines(detectors: sp.csc_matrix, columns: int) -> bool:

@@ -12,6 +12,9 @@ import numpy as np
 
 cnp.import_array()
 
+cdef enum:
+    HUGE_PAGE = 1 << 21
+
 cdef double LOG_RATIO[RATE_CELLS]
 _cell_rates = ((np.arange(RATE_CELLS, dtype=np.uint64) + FIRST_RATE) << RATE_SHIFT).view(float)
 # Rounded, so that the table does not depend on the last digit of a platform's logarithm.
@@ -50,11 +53,18 @@ cdef extern from *:
     #else
     #define cpu_has(feature) 0
     #endif
+    #include <sys/mman.h>
+    #if defined(MADV_HUGEPAGE)
+    #define prefer_huge_pages(block, size) madvise(block, size, MADV_HUGEPAGE)
+    #else
+    #define prefer_huge_pages(block, size) 0
+    #endif
     #define cpu_has_avx2() \
         (cpu_has("avx2") && cpu_has("bmi") && cpu_has("bmi2") && cpu_has("popcnt"))
     #define cpu_has_avx512() \
         (cpu_has("avx512f") && cpu_has("avx512bw") && cpu_has("avx512vl") && cpu_has("avx512dq"))
     """
+    int prefer_huge_pages(void* block, size_t size)
     bint cpu_has_avx2()
     bint cpu_has_avx512()
 
@@ -78,11 +88,15 @@ cdef class Scratch:
     cdef void* reserve(self, Py_ssize_t count, Py_ssize_t size) except NULL:
         """Aligned for any vector. It is not cleared, so pages that stay unused cost nothing."""
         cdef void* block = NULL
+        cdef Py_ssize_t total = max(count * size, 1)
+        cdef bint huge = total >= 2 * HUGE_PAGE
         cdef void** blocks = <void**>realloc(self.blocks, (self.block_count + 1) * sizeof(void*))
         if blocks != NULL:
             self.blocks = blocks
-        if blocks == NULL or posix_memalign(&block, 64, max(count * size, 1)) != 0:
-            raise MemoryError(f"cannot allocate {count * size} bytes for the decoder")
+        if blocks == NULL or posix_memalign(&block, HUGE_PAGE if huge else 64, total) != 0:
+            raise MemoryError(f"cannot allocate {total} bytes for the decoder")
+        if huge:
+            prefer_huge_pages(block, total)
         blocks[self.block_count] = block
         self.block_count += 1
         return block

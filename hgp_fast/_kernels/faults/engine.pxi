@@ -8,6 +8,7 @@
 cdef struct Settings:
     Effort effort
     Py_ssize_t least_rounds, most_rounds, light_weight, stalled_sixteenths, largest_message, damping
+    Py_ssize_t blind_rounds, least_refill
     bint repair
 
 
@@ -91,11 +92,13 @@ cdef class Engine(Scratch):
     cdef int run_lanes(self) except -1 nogil:
         cdef Py_ssize_t lane, shot = 0, shots = self.syndromes.shape[0]
         cdef uint32_t busy = 0, fresh
+        cdef bint refilling
         while True:
             fresh = 0
-            if shot < shots and busy != ALL_LANES:
+            refilling = shot < shots and popcount(ALL_LANES ^ busy) >= self.settings.least_refill
+            if refilling:
                 self.lanes.clear_syndromes(~busy)
-            while shot < shots and busy != ALL_LANES:
+            while refilling and shot < shots and busy != ALL_LANES:
                 if self.read_syndrome(shot):
                     lane = lowest_bit(~busy)
                     self.load(shot, lane)
@@ -108,17 +111,30 @@ cdef class Engine(Scratch):
                 return 0
             if fresh:
                 self.believe(fresh)
-            self.lanes.run_round(fresh, self.settings.largest_message, self.settings.damping)
+            self.lanes.send_messages(fresh, self.settings.largest_message, self.settings.damping)
             self.watch.note_work(self.matrix.edges + self.matrix.graph.columns)
-            for lane in range(WIDTH):
-                if busy >> lane & 1 and self.is_done(lane):
-                    self.unload(lane)
-                    busy ^= bit_of(lane)
+            busy ^= self.end_round(busy)
+
+    cdef int64_t end_round(self, uint32_t busy) except -1 nogil:
+        """Returns the lanes that it has unloaded."""
+        cdef Py_ssize_t lane
+        cdef uint32_t due = 0, first = 0, done = 0
+        for lane in range(WIDTH):
+            self.rounds_of[lane] += 1
+            due |= <uint32_t>(self.rounds_of[lane] > self.settings.blind_rounds) << lane
+            first |= <uint32_t>(self.rounds_of[lane] == self.settings.blind_rounds + 1) << lane
+        due &= busy
+        if due:
+            self.lanes.look(first)
+        for lane in range(WIDTH):
+            if due >> lane & 1 and self.is_done(lane):
+                self.unload(lane)
+                done |= bit_of(lane)
+        return done
 
     cdef inline bint is_done(self, Py_ssize_t lane) noexcept nogil:
-        """Call after each round. A stalled BP talks itself into a wrong answer, so it stops."""
+        """Call after each look. A stalled BP talks itself into a wrong answer, so it stops."""
         cdef Py_ssize_t weight = self.lanes.weights[lane], before = self.weight_of[lane]
-        self.rounds_of[lane] += 1
         self.weight_of[lane] = weight
         if weight == 0 or self.rounds_of[lane] == self.settings.most_rounds:
             return True

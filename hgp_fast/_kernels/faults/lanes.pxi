@@ -30,8 +30,8 @@ cdef class Lanes(Scratch):
     cdef int32_t weights[WIDTH]  # the rows that each lane's guess leaves unsatisfied
 
     def __init__(self, Py_ssize_t rows, Py_ssize_t columns, Py_ssize_t edges, Py_ssize_t degree):
-        self.beliefs = <uint8_t*>self.reserve(columns, WIDTH)
-        self.trust = <uint8_t*>self.reserve(columns, WIDTH)
+        self.beliefs = <uint8_t*>self.reserve(columns + AHEAD, WIDTH)
+        self.trust = <uint8_t*>self.reserve(columns + AHEAD, WIDTH)
         self.messages = <uint8_t*>self.reserve(edges + AHEAD, WIDTH)
         self.held = <vec*>self.allocate(degree, LANES)
         self.syndrome = <uint32_t*>self.allocate(rows + 1, 4)
@@ -48,17 +48,19 @@ cdef class Lanes(Scratch):
             chosen = v_from_bits(lanes >> (LANES * part))
             beliefs = self.beliefs + LANES * part
             for column in range(columns):
+                prefetch(beliefs + WIDTH * AHEAD)
                 v_store(beliefs, v_pick(chosen, v_set(priors[column]), v_load(beliefs)))
                 beliefs += WIDTH
 
-    cdef uint32_t run_round(
-        self, uint32_t fresh, uint8_t largest, uint16_t damping
-    ) noexcept nogil:
-        """`fresh` lanes have sent no message yet. Returns those whose guess has the syndrome."""
+    cdef void send_messages(self, uint32_t fresh, uint8_t largest, uint16_t damping) noexcept nogil:
+        """One round. `fresh` lanes have sent no message yet."""
         cdef Py_ssize_t part
         for part in range(PARTS):
             self.answer_rows(LANES * part, fresh, v_set(largest), damping)
-        self.take_guess(fresh)
+
+    cdef uint32_t look(self, uint32_t first) noexcept nogil:
+        """The lanes whose guess has the syndrome. The trust of the `first` starts afresh."""
+        self.take_guess(first)
         return ~self.weigh_residuals()
 
     cdef uint32_t weigh_residuals(self) noexcept nogil:
@@ -129,14 +131,16 @@ cdef class Lanes(Scratch):
         cdef uint32_t* guess = self.guess
         cdef uint32_t* parity = self.parity
         cdef int32_t* guessed = self.guessed
-        cdef Py_ssize_t column, part, at, index, edge, count = 0
+        cdef Py_ssize_t column, part, at, index, edge, count = 0, columns = graph.columns
         cdef uint32_t lanes, changed
         cdef vec belief
         cdef vec restarted[PARTS]
         for part in range(PARTS):
             restarted[part] = v_from_bits(fresh >> (LANES * part))
-        for column in range(graph.columns):
+        for column in range(columns):
             lanes = 0
+            prefetch(beliefs + WIDTH * (column + AHEAD))
+            prefetch(trust + WIDTH * (column + AHEAD))
             for part in range(PARTS):
                 at = WIDTH * column + LANES * part
                 belief = v_load(beliefs + at)

@@ -95,14 +95,14 @@ cdef class Retrier(Scratch):
         """Returns the lanes that found a solution on the way."""
         cdef const Graph* graph = &self.patch.graph
         cdef Py_ssize_t column, step
-        cdef uint32_t solved = 0, newly
+        cdef uint32_t solved = 0, newly, fresh
         for column in range(graph.columns):
             self.strength_at[column] = strength_place(leg, column)
         for step in range(self.settings.rounds):
             self.remember_all(step == 0)
-            newly = ~solved & self.lanes.run_round(
-                ALL_LANES if step == 0 else 0, self.settings.largest_message, self.settings.damping
-            )
+            fresh = ALL_LANES if step == 0 else 0
+            self.lanes.send_messages(fresh, self.settings.largest_message, self.settings.damping)
+            newly = ~solved & self.lanes.look(fresh)
             self.watch.note_work(graph.row_start[graph.rows])
             solved |= newly
             while newly:
