@@ -84,7 +84,7 @@ def _against_bp_osd(run: Run, code: hf.HgpCode, rate: float) -> Row:
             unpack(seen["hz_syndromes"][0], code.hz.shape[0]),
             unpack(seen["hx_syndromes"][0], code.hx.shape[0]),
         ]
-        jobs = [
+        jobs: list[Any] = [
             *(partial(_passes, peers, syndromes, rate, each) for each in (False, True)),
             lambda seen=seen: trial.decode(seen, [])[0],
         ]

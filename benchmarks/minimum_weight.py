@@ -72,7 +72,7 @@ def erasure(run: Run) -> None:
     for (name, code), rate in run.each(points):
         rng, noise = np.random.default_rng(run.seed), run.shots(code, rate, 0).noise
         erased = rng.random((count, code.n)) < rate
-        errors = pack(erased & (rng.random(erased.shape) < 0.5))
+        errors = pack(erased * rng.integers(2, size=erased.shape, dtype=np.uint8))
         shots = Shots(noise, errors, noise.syndromes_of(errors))
         decode = partial(hf.Decoder(code, error_rate=0.01).decode_batch, error_rate=0.5 * erased)
         corrections, seconds = timed(partial(decode, shots.unpacked()))

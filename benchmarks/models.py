@@ -9,7 +9,7 @@ import scipy.sparse as sp
 import stim
 
 import hgp_fast as hf
-from hgp_fast._bits import bit_matrix, unpack
+from hgp_fast._bits import unpack
 from hgp_fast._circuits import models
 from hgp_fast._circuits.bases import split_bases
 from hgp_fast._extras import import_extra
@@ -82,7 +82,8 @@ class OneBasis:
         """Where the correction costs more than the error, or does not have its syndrome."""
         costs = np.log(1 / self.faults.rates - 1)
         extra = unpack(corrections, len(costs)) @ costs - unpack(errors, len(costs)) @ costs
-        return (extra > 1e-6) | bit_matrix(self.checks).multiply(errors ^ corrections).any(axis=1)
+        left = self._noise.detectors.multiply(errors ^ corrections)
+        return np.logical_or(extra > 1e-6, left.any(axis=1))
 
     def as_dem(self) -> Any:
         columns = zip(self.faults.rates.tolist(), self.checks.T.tolil().rows, strict=True)

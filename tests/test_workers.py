@@ -83,9 +83,9 @@ def test_a_lost_scheduler_is_named(tmp_path):
     from distributed import Client, LocalCluster
 
     out = tmp_path / "out.csv"
+    local = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
     with (
-        LocalCluster(n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None)
-        as cluster,
+        LocalCluster(n_workers=1, processes=False, **local) as cluster,
         Client(cluster.scheduler_address, timeout=3) as client,
     ):  # fmt: skip
 
