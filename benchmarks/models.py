@@ -83,7 +83,7 @@ class OneBasis:
         costs = np.log(1 / self.faults.rates - 1)
         extra = unpack(corrections, len(costs)) @ costs - unpack(errors, len(costs)) @ costs
         left = self._noise.detectors.multiply(errors ^ corrections)
-        return np.logical_or(extra > 1e-6, left.any(axis=1))
+        return np.asarray((extra > 1e-6) | left.any(axis=1))
 
     def as_dem(self) -> Any:
         columns = zip(self.faults.rates.tolist(), self.checks.T.tolil().rows, strict=True)
