@@ -76,7 +76,7 @@ class OneBasis:
 
     def failed(self, errors: Bits, corrections: Bits) -> np.ndarray:
         """As in sinter, a shot fails only if an observable is mispredicted."""
-        return self._noise.observables.multiply(errors ^ corrections).any(axis=1)
+        return np.any(self._noise.observables.multiply(errors ^ corrections), axis=1)
 
     def heavier(self, errors: Bits, corrections: Bits) -> np.ndarray:
         """Where the correction costs more than the error, or does not have its syndrome."""

@@ -138,11 +138,12 @@ def test_two_matrices_are_chosen_by_one_rule(load, name, capsys):
         ("a.json", CHALLENGE, "Z", HZ),
         ("a.qcode", QCODE.replace("Hx", "d,2\nHx") + "\nLx\nLz\n0,2,\nMapping\n", "Hz", HZ),
         ("a.txt", ",0,1,2\n0,1,1,0\n1,0,1,1", None, FIRST),
+        ("a.csv", ",0.0,1.0,2.0\n0.0,1.0,1.0,0.0\n1.0,0.0,1.0,1.0", None, FIRST),
         ("a.mat", as_mat(H=np.array(FIRST, bool)), None, FIRST),
         ("a.npz", written(lambda f: np.savez(f, h=FIRST, coords=[[0.5, 7]])), "h", FIRST),
         ("a.npz", written(lambda f: np.savez(f, h=FIRST, format="dense")), "h", FIRST),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_published_formats(load, name, content, select, expected):
     assert load(name, content, select=select) == expected

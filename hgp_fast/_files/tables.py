@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from .._inputs import same_matrix
 from .common import FormatError, check_indices, check_size, from_index_lists, from_ones
-from .text import Line
+from .text import Line, value_of
 
 
 def read_table(
@@ -77,7 +77,12 @@ def _without_labels(lines: list[Line], title: Line | None) -> list[Line] | None:
 
 
 def _counts_up(fields: list[str]) -> bool:
-    return any(fields == [str(first + step) for step in range(len(fields))] for first in (0, 1))
+    # Unseparated bits such as 01 are no labels, but a spreadsheet may have written 1 as 1.0.
+    values = [value_of(field) if "." in field else field for field in fields]
+    return any(
+        all(value in (step, str(step)) for step, value in enumerate(values, first))
+        for first in (0, 1)
+    )
 
 
 def _likeliest_format(lines: list[Line]) -> str:
