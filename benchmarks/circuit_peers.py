@@ -20,30 +20,31 @@ _RELAY_TRIALS = [(0.1, 0.875), (0.65, 1.0), (0.1, 0.75), (0.35, 0.875)]
 
 def race(run: Run) -> None:
     """Failure rate, time and latency on a circuit, against Relay-BP, ldpc and Tesseract."""
-    bits, rounds = run.size(8, 8, 12), run.size(1, 2, 4)
+    bits, rounds = run.size(8, 8, 12), run.size(1, 2, 2)
 
     def own() -> dict[str, Any]:
         name = f"{bits}-bit seed, {rounds} rounds"
-        return {f"{name}, p = {p:g}": own_circuit(bits, rounds, p) for p in run.rates(0.003)}
+        return {f"{name}, p = {p:g}": own_circuit(bits, rounds, p) for p in run.rates(0.004)}
 
     for number, (name, circuit) in enumerate(run.circuits(own).items(), 1):
         model = OneBasis.of(circuit, run.seed)
         decoders = _decoders(model, _tune_relay(run, name, OneBasis(model.faults, run.seed + 1)))
         failures, heavier = dict.fromkeys(decoders, 0), dict.fromkeys(decoders, 0)
         latencies: dict[str, list[float]] = {label: [] for label in decoders}
-        block, batched = run.size(1, 5, 50), dict.fromkeys(OURS, 0.0)
-        blocks, batch = run.size(1, 4, 40), run.size(8, BATCH, BATCH)
-        for index in run.each(range(blocks)):
-            errors, packed = model.sample(index * block, block)
+        block, batched = run.size(1, 5, 25), dict.fromkeys(OURS, 0.0)
+        blocks, batch = 0, run.size(8, BATCH, BATCH)
+        while sum(map(sum, latencies.values())) <= run.size(0, 3, 780):
+            errors, packed = model.sample(blocks * block, block)
             for label, decoder in decoders.items():
                 answers, seconds = timed_answers(decoder, unpack(packed, model.checks.shape[0]))
                 failed = model.failed(errors, answers)
                 failures[label] += int(failed.sum())
                 heavier[label] += int(model.heavier(errors[failed], answers[failed]).sum())
                 latencies[label] += seconds
-            syndromes = model.sample(index * batch, batch)[1]
+            syndromes = model.sample(blocks * batch, batch)[1]
             for method in OURS:
                 batched[method] += timed(partial(decode_packed, decoders[method], syndromes))[1]
+            blocks += 1
         results, rows = [], []
         for label, seconds in latencies.items():
             stats = hf.Stats(label, 0, len(seconds), 0, failures[label], sum(seconds))
@@ -59,7 +60,7 @@ def race(run: Run) -> None:
 
 def _tune_relay(run: Run, name: str, model: OneBasis) -> dict[str, float]:
     """The settings with the fewest failures, and then the least time, on other shots."""
-    errors, packed = model.sample(0, run.size(1, 5, 250))
+    errors, packed = model.sample(0, run.size(1, 5, 100))
     rows = []
     for gamma0, alpha in _RELAY_TRIALS:
         decoder = rivals.fault_relay(model.faults, 1, gamma0=gamma0, alpha=alpha)
