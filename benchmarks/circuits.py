@@ -36,9 +36,9 @@ def families(run: Run) -> None:
     own = {
         "qldpc, p = 0.001": partial(qldpc_circuit, bits, rounds, 0.001),
         "quits' zxcoloration, p = 0.002": partial(quits_circuit, bits, rounds, 0.002),
-        "(5,6) seed, p = 0.0015": partial(own_circuit, bits // 8 * 6 + 6, rounds, 0.0015, (5, 6)),
+        "(5,6) seed, p = 0.0015": partial(own_circuit, bits // 8 * 6 + 6, 2, 0.0015, (5, 6)),
         "phenomenological, p = 0.025": partial(
-            own_circuit, bits // 2 * 3, 2 * rounds, 0.025, noise="phenomenological"
+            own_circuit, bits // 2 * 3, rounds, 0.025, noise="phenomenological"
         ),
     }
     circuits = run.circuits(lambda: {name: build() for name, build in own.items()})
@@ -80,11 +80,14 @@ def _take_turns(run: Run, model: OneBasis, budget: float) -> Row:
         "loop": ours["default"],
     }
     failures, spent = dict.fromkeys(singles, 0), dict.fromkeys([*singles, *ours], 0.0)
-    shots = batches = 0
+    decoded, shots, batches = dict.fromkeys(spent, 0), 0, 0
     turn, batch = run.size(1, 2, _TURN), run.size(8, BATCH, BATCH)
     while spent["Relay-5"] <= budget or shots < run.size(1, 2, 150):
         errors, packed = model.sample(shots, turn)
         for label, decoder in singles.items():
+            if label == "BP+LSD" and spent[label] > budget:
+                continue  # On dense seeds it can take half a minute a shot.
+            decoded[label] += turn
             answers, latencies = timed_answers(decoder, unpack(packed, model.checks.shape[0]))
             failures[label] += int(model.failed(errors, answers).sum())
             spent[label] += sum(latencies)
@@ -93,11 +96,13 @@ def _take_turns(run: Run, model: OneBasis, budget: float) -> Row:
             syndromes = model.sample(batches * batch, batch)[1]
             for method, decoder in ours.items():
                 spent[method] += seconds_of(partial(decode_packed, decoder, syndromes))
+                decoded[method] += batch
             batches += 1
-    micros = {key: 1e6 * spent[key] / (batches * batch if key in ours else shots) for key in spent}
+    micros = {key: 1e6 * spent[key] / decoded[key] for key in spent}
     failures["default"] = failures.pop("loop")
     return {
         "shots": shots,
+        "BP+LSD shots": decoded["BP+LSD"],
         **{f"{label} fails": count for label, count in failures.items()},
         **{f"{label} us": value for label, value in micros.items()},
         **{f"{label} ratio": micros["Relay-5"] / micros[label] for label in (*ours, "loop")},
