@@ -21,11 +21,12 @@ def against_bp_osd(run: Run) -> None:
 
 
 def families(run: Run) -> None:
-    """The same on other seeds: irregular, rank-deficient, unequal, surface and toric."""
+    """The same on other seeds: irregular, rank-deficient, dense, unequal, surface and toric."""
     ring = np.eye(12, dtype=int) + np.roll(np.eye(12, dtype=int), 1, axis=1)
     own = {
         "irregular": (hf.HgpCode(_irregular(36)), 0.05),
         "rank-deficient (4,6)": (hf.HgpCode(hf.peg(42, 4, 6, seed=3)), 0.04),
+        "(5,6)": (hf.HgpCode(hf.peg(30, 5, 6, seed=1)), 0.05),
         "(3,4) x repetition": (hf.HgpCode(hf.bundled_code("peg34_1600").h1, ring[:9, :10]), 0.05),
         "surface, distance 11": (hf.HgpCode(ring[:10, :11]), 0.07),
         "toric, distance 12": (hf.HgpCode(ring), 0.07),
