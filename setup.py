@@ -15,6 +15,9 @@ from setuptools.command.build_ext import build_ext
 CHECKED = os.environ.get("HGP_FAST_CHECKED") == "1"
 BUILD = "build/checked" if CHECKED else "build/release"
 HEADERS = "hgp_fast/_kernels/common"
+# Cython writes this module. Without it, every other one compiles its own copy of the memoryviews.
+SUPPORT = "hgp_fast._cython_support"
+CORES = os.cpu_count() or 1
 
 CYTHON = {
     "language_level": 3,
@@ -50,7 +53,14 @@ class CythonizeAndBuild(build_ext):
     """Runs Cython only for a real build, not for the metadata or an sdist."""
 
     def run(self) -> None:
-        translated = cythonize(self.extensions, build_dir=f"{BUILD}/c", compiler_directives=CYTHON)
+        self.parallel = CORES  # here, because an editable install resets the options
+        translated = cythonize(
+            self.extensions,
+            build_dir=f"{BUILD}/c",
+            compiler_directives=CYTHON,
+            shared_utility_qualified_name=SUPPORT,
+            nthreads=CORES,
+        )
         for module, translation in zip(self.extensions, translated, strict=True):
             module.sources = translation.sources
         super().run()
@@ -75,8 +85,13 @@ modules = {f"hgp_fast._kernels.{name}": flags for name, flags in kernels.items()
 for name in ("native", "_files.dem_text", "_circuits.components"):
     modules[f"hgp_fast.{name}"] = PLAIN
 
-setup(
-    ext_modules=[extension(name, flags) for name, flags in modules.items()],
-    cmdclass={"build_ext": CythonizeAndBuild},
-    options={"build": {"build_base": BUILD}, "build_ext": {"parallel": os.cpu_count()}},
-)
+extensions = [extension(name, flags) for name, flags in modules.items()]
+support = extension(SUPPORT, PLAIN)
+support.sources = []
+
+if __name__ == "__main__":  # Cython's worker processes may import this file
+    setup(
+        ext_modules=[*extensions, support],
+        cmdclass={"build_ext": CythonizeAndBuild},
+        options={"build": {"build_base": BUILD}},
+    )
