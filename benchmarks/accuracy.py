@@ -8,7 +8,7 @@ import scipy.sparse as sp
 import hgp_fast as hf
 
 from . import rivals
-from .harness import Row, Run, Shots, decode_packed, rate_cells, timed_answers
+from .harness import Row, Run, Shots, decode_packed, load_named, rate_cells, timed_answers
 
 
 def against_bp_osd(run: Run) -> None:
@@ -26,7 +26,7 @@ def families(run: Run) -> None:
     own = {
         "irregular": (hf.HgpCode(_irregular(36)), 0.05),
         "rank-deficient (4,6)": (hf.HgpCode(hf.peg(42, 4, 6, seed=3)), 0.04),
-        "(5,6)": (hf.HgpCode(hf.peg(30, 5, 6, seed=1)), 0.05),
+        "(5,6)": (load_named("peg_30_5_6")[1], 0.05),
         "(3,4) x repetition": (hf.HgpCode(hf.bundled_code("peg34_1600").h1, ring[:9, :10]), 0.05),
         "surface, distance 11": (hf.HgpCode(ring[:10, :11]), 0.07),
         "toric, distance 12": (hf.HgpCode(ring), 0.07),
@@ -67,17 +67,17 @@ def _compare(
 ) -> list[Row]:
     """Each schedule runs until it has enough failures, or its time is up."""
     decoder, noise = hf.Decoder(code, error_rate=rate), run.shots(code, rate, 0).noise
-    rows = []
+    rows, turn = [], run.size(1, 2, 8)
     for schedule in rivals.SCHEDULES:
         rival = rivals.bp_osd(code, rate, schedule)
         count = theirs = 0
         spent = 0.0
         while theirs < failures and spent < seconds:
-            shots = Shots.sample(noise, count, 8)
+            shots = Shots.sample(noise, count, turn)
             answers, latencies = timed_answers(rival, shots.unpacked())
             spent += sum(latencies)
             theirs += int(shots.failed(answers).sum())
-            count += 8
+            count += turn
         ours = hf.simulate(
             code, decoder.method, error_rate=rate, shots=count, seed=run.seed, workers=1
         )

@@ -11,13 +11,13 @@ from hgp_fast._bits import pack
 from hgp_fast._extras import import_extra
 from hgp_fast._inputs import Bits
 
-from .harness import Run, Shots, decode_packed, timed
+from .harness import Run, Shots, decode_packed, load_named, timed
 
 
 def heavier(run: Run) -> None:
     """Failures whose correction is heavier than the error. Only those are the decoder's fault."""
     own = {
-        "peg(30, 5, 6, seed=1)": (hf.peg(30, 5, 6, seed=1), 0.05),
+        "peg(30, 5, 6, seed=1)": (load_named("peg_30_5_6")[1].h1, 0.05),
         "peg(40, 4, 5, seed=1)": (hf.peg(40, 4, 5, seed=1), 0.06),
         "peg56_3904": (hf.bundled_code("peg56_3904").h1, 0.055),
         "peg34_900": (hf.bundled_code("peg34_900").h1, 0.05),
