@@ -18,7 +18,7 @@ _LABEL_OFFSETS = {
     "ssf+repair": (6, -11),
     "BP+OSD-0": (-6, 4),
     "BP+OSD-CS7": (-6, -3),
-    "Relay-BP, best of 1": (-6, 8),
+    "Relay-BP, best of 1": (6, 18),
     "Relay-BP, best of 3": (6, -11),
 }
 
@@ -87,7 +87,7 @@ def plot_race(results: list[hf.Stats], title: str) -> Any:
         )  # fmt: skip
     axes.set(xscale="log", yscale="log", title=title)
     axes.set(xlabel="microseconds per shot", ylabel="failure rate (95% interval)")
-    axes.set_xlim(right=5 * axes.get_xlim()[1])
+    axes.set_xlim(right=7 * axes.get_xlim()[1])
     axes.grid(alpha=0.3)
     axes.legend()
     return figure
