@@ -61,7 +61,7 @@ def main() -> None:
     )
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help="(default: all)")
-    add("--mode", choices=MODES, default="quick", help="seconds, two minutes, or three hours")
+    add("--mode", choices=MODES, default="quick", help="seconds, two minutes, or four hours")
     add("--code", nargs="+", default=[], help="bundled codes or seed files, for a part's own")
     add("--circuit", nargs="+", type=Path, default=[], help=".stim or .dem files, likewise")
     add("--select", help="which matrix of a file with several")

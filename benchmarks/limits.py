@@ -72,7 +72,7 @@ def machine(run: Run) -> None:
         run.codes("peg_48_3_4", "peg_80_3_4").items(), run.rates(0.01), ("ssf", "default")
     )
     for (name, code), rate, method in run.each(points):
-        count = run.size(10**5, 3 * 10**7, 10**8) // code.n + 1
+        count = run.size(10**5, 10**7, 10**8) // code.n + 1
         syndromes = run.shots(code, rate, count).packed
         decoder = hf.Decoder(code, method, error_rate=rate)
         jobs: dict[str, Callable[[], Any]] = {

@@ -129,11 +129,12 @@ def curves(run: Run) -> None:
         ("bp-34", "bp+ssf", _THREE_FOUR, (0.02, 0.03, 0.04, 0.05), _FLOODING),
     ]
     limits: dict[str, Any] = {
-        "shots": run.size(50, 1000, 300_000),
+        "shots": run.size(10, 300, 300_000),
         "max_failures": run.size(5, 15, 100),
     }
     for title, base, names, rates, options in families:
-        codes, methods = run.codes(*names), [base, f"{base}+pal", f"{base}+repair"]
+        codes = run.codes(*names[: run.size(1, 2, 3)])
+        methods = [base, f"{base}+pal", f"{base}+repair"]
         results = {
             name: hf.simulate(
                 code, methods, error_rate=run.rates(*rates), seed=run.seed, progress=True,

@@ -30,7 +30,7 @@ def race(run: Run) -> None:
         noise, block = run.shots(code, rate, 0).noise, run.size(2, 10, 100)
         failures = dict.fromkeys(decoders, 0)
         latencies: dict[str, list[float]] = {label: [] for label in decoders}
-        for index in run.each(range(run.size(1, 2, 6))):
+        for index in run.each(range(run.size(1, 1, 6))):
             shots = Shots.sample(noise, index * block, block)
             for label, decoder in decoders.items():
                 answers, seconds = timed_answers(decoder, shots.unpacked())

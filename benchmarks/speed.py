@@ -41,12 +41,12 @@ def _race(
     """
     decoder = hf.Decoder(code, method, error_rate=rate)
     theirs = {schedule: rival(code, rate, schedule) for schedule in rivals.SCHEDULES}
-    turns = run.size(1, 5, 25)
-    pilot = run.shots(code, rate, run.size(1, 10, 50)).unpacked()
+    turns = run.size(1, 3, 25)
+    pilot = run.shots(code, rate, run.size(1, 5, 50)).unpacked()
     pace = sum(seconds_of(partial(decode_each, each, pilot)) for each in theirs.values()) / len(
         pilot
     )
-    shots = turns * min(max(int(run.size(0, 1.5, 40) / pace / turns), 2), 400)
+    shots = turns * min(max(int(run.size(0, 0.6, 40) / pace / turns), 2), 400)
     sample = run.shots(code, rate, shots)
     syndromes = sample.unpacked()
     ours: dict[str, Callable[[], Any]] = {
