@@ -48,7 +48,8 @@ def product_of_pair(hx: sp.csr_matrix, hz: sp.csr_matrix) -> Product:
 def warn_if_checks(first: sp.csr_matrix, second: sp.csr_matrix) -> None:
     """Hx and Hz make a valid product too, but a vast one that nobody means."""
     seeds = [first] if second is first else [first, second]
-    if all(any(map(_is_proper, _products(seed))) for seed in seeds):
+    # A nearly empty matrix is a product in thousands of ways, all slow to list and none proper.
+    if all(seed.nnz > seed.shape[1] and any(map(_is_proper, _products(seed))) for seed in seeds):
         warnings.warn(
             f"the seeds ({_shape(first)} and {_shape(second)}) are themselves the checks of a "
             "hypergraph product, and their own product is far larger; for Hx and Hz, use "
