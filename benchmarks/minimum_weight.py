@@ -17,12 +17,12 @@ from .harness import Run, Shots, decode_packed, load_named, timed
 def heavier(run: Run) -> None:
     """Failures whose correction is heavier than the error. Only those are the decoder's fault."""
     own = {
-        "peg(30, 5, 6, seed=1)": (load_named("peg_30_5_6")[1].h1, 0.05),
-        "peg(40, 4, 5, seed=1)": (hf.peg(40, 4, 5, seed=1), 0.06),
-        "peg56_3904": (hf.bundled_code("peg56_3904").h1, 0.055),
-        "peg34_900": (hf.bundled_code("peg34_900").h1, 0.05),
+        "peg(30, 5, 6, seed=1)": (load_named("peg_30_5_6")[1], 0.05),
+        "peg(40, 4, 5, seed=1)": (hf.HgpCode(hf.peg(40, 4, 5, seed=1)), 0.06),
+        "peg56_3904": (hf.bundled_code("peg56_3904"), 0.055),
+        "peg34_900": (hf.bundled_code("peg34_900"), 0.05),
     }
-    codes = run.codes_or(lambda: {name: hf.HgpCode(seed) for name, (seed, _) in own.items()})
+    codes = run.codes_or(lambda: {name: code for name, (code, _) in own.items()})
     rows = []
     for name, code in run.each(codes.items()):
         for rate in run.rates(own[name][1] if name in own else 0.05):
