@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 import hgp_fast as hf
-from hgp_fast._bits import pack, unpack
-from hgp_fast._inputs import Bits
+from hgp_fast._core.bits import pack, unpack
+from hgp_fast._core.inputs import Bits
 from hgp_fast._simulation.experiments import make_experiments
 from hgp_fast._simulation.task import Task
 

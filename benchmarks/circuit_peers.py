@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import hgp_fast as hf
-from hgp_fast._bits import unpack
+from hgp_fast._core.bits import unpack
 
 from . import rivals
 from .circuits import BATCH, OURS

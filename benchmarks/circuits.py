@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 import hgp_fast as hf
-from hgp_fast._bits import unpack
+from hgp_fast._core.bits import unpack
 
 from . import rivals
 from .harness import Row, Run, decode_packed, rate_cells, seconds_of, timed, timed_answers

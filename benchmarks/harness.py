@@ -21,10 +21,10 @@ from tqdm import tqdm
 
 import hgp_fast as hf
 from hgp_fast import _kernels
-from hgp_fast._bits import unpack
 from hgp_fast._codes.bundled import bundled_names
-from hgp_fast._extras import import_extra
-from hgp_fast._inputs import Bits, one_probability
+from hgp_fast._core.bits import unpack
+from hgp_fast._core.extras import import_extra
+from hgp_fast._core.inputs import Bits, one_probability
 from hgp_fast._simulation.noise import Noise
 
 from .models import at_rate

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 import hgp_fast as hf
-from hgp_fast._bits import pack
-from hgp_fast._extras import import_extra
-from hgp_fast._inputs import Bits
+from hgp_fast._core.bits import pack
+from hgp_fast._core.extras import import_extra
+from hgp_fast._core.inputs import Bits
 
 from .harness import Run, Shots, decode_packed, load_named, timed
 

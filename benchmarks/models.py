@@ -9,12 +9,12 @@ import scipy.sparse as sp
 import stim
 
 import hgp_fast as hf
-from hgp_fast._bits import unpack
 from hgp_fast._circuits import models
-from hgp_fast._circuits.bases import split_bases
-from hgp_fast._extras import import_extra
-from hgp_fast._files.error_models import Faults
-from hgp_fast._inputs import Bits
+from hgp_fast._core.bits import unpack
+from hgp_fast._core.extras import import_extra
+from hgp_fast._core.inputs import Bits
+from hgp_fast._faults.bases import split_bases
+from hgp_fast._faults.model import Faults, merged
 from hgp_fast._simulation.experiments.circuits import FaultNoise
 from hgp_fast._simulation.noise import stream_key
 
@@ -55,7 +55,7 @@ class OneBasis:
 
     @classmethod
     def of(cls, source: Any, seed: int) -> "OneBasis":
-        bases = split_bases(models.merged(models.require_observables(models.faults_of(source))))
+        bases = split_bases(merged(models.require_observables(models.faults_of(source))))
         return cls(max(bases, key=lambda basis: basis.parts.observables.nnz > 0).parts, seed)
 
     @cached_property

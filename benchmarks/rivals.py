@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse as sp
 
 import hgp_fast as hf
-from hgp_fast._extras import import_extra
-from hgp_fast._files.error_models import Faults
-from hgp_fast._inputs import Bits
+from hgp_fast._core.extras import import_extra
+from hgp_fast._core.inputs import Bits
+from hgp_fast._faults.model import Faults
 
 SCHEDULES = ["parallel", "serial"]
 

@@ -5,10 +5,12 @@ from ._circuits.memory import memory_circuit
 from ._codes.bundled import bundled_code
 from ._codes.hgp import HgpCode
 from ._codes.peg import peg
-from ._decoder import Decoder, DecodeResult
-from ._fault_decoder import FaultDecoder
+from ._core.matrix_decoder import DecodeResult
+from ._core.stored_names import publish
+from ._faults.decoder import FaultDecoder
 from ._files import load_matrix
-from ._pauli_decoder import PauliCorrection, PauliDecoder
+from ._product.decoder import Decoder
+from ._product.pauli_decoder import PauliCorrection, PauliDecoder
 from ._simulation.campaign import simulate
 from ._simulation.stats import Stats
 from ._simulation.stopping import calibrate_pal
@@ -31,3 +33,5 @@ __all__ = [
     "peg",
     "simulate",
 ]
+
+publish(__name__)

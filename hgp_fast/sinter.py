@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from . import _inputs
-from ._bits import bit_matrix
 from ._circuits import models
 from ._circuits.capacity import code_capacity_circuit, has_only_data_errors
 from ._circuits.decoder import CircuitDecoder, check_settings
 from ._circuits.products import ErrorModel, find_product
 from ._codes.hgp import HgpCode
-from ._decoder import Decoder
-from ._extras import import_extra
-from ._inputs import Bits
+from ._core import inputs
+from ._core.bits import bit_matrix
+from ._core.extras import import_extra
+from ._core.inputs import Bits
+from ._faults.model import merged
+from ._product.decoder import Decoder
 
 __all__ = ["SinterDecoder", "code_capacity_circuit", "decoders"]
 
@@ -37,12 +38,12 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
         self, method: str | None = None, *, both_bases: bool = True, **options: Any
     ) -> None:
         self._method, self._options = method, options
-        self._both_bases = _inputs.true_or_false(both_bases, "both_bases")
+        self._both_bases = inputs.true_or_false(both_bases, "both_bases")
         # A bad setting is to raise here, not in a worker.
         Decoder(HgpCode([[1, 1]]), method, error_rate=0.1, error_type="Z", **options)
 
     def compile_decoder_for_dem(self, *, dem: Any) -> Any:
-        faults = models.merged(models.faults_of(dem))
+        faults = merged(models.faults_of(dem))
         if product := find_product(faults, thin=has_only_data_errors(dem)):
             return _CompiledDecoder(self._on_product(product))
         if not (faults.observables.nnz and faults.detectors.nnz):

@@ -20,9 +20,10 @@ from oracles import all_words
 
 import hgp_fast as hf
 from hgp_fast import _kernels
-from hgp_fast._circuits.bases import split_bases
-from hgp_fast._circuits.models import faults_of, merged
+from hgp_fast._circuits.models import faults_of
 from hgp_fast._circuits.schedule import Layout
+from hgp_fast._faults.bases import split_bases
+from hgp_fast._faults.model import merged
 
 CODE = hf.HgpCode(hf.peg(12, 3, 4))
 CIRCUIT = hf.memory_circuit(CODE, rounds=3, error_rate=0.003)

@@ -9,7 +9,7 @@ import stim
 from helpers import HAMMING, failures
 
 import hgp_fast as hf
-from hgp_fast._bits import unpack
+from hgp_fast._core.bits import unpack
 from hgp_fast._simulation.experiments import make_experiments
 
 CODE = hf.HgpCode(hf.peg(12, 3, 4))

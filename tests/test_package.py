@@ -1,7 +1,6 @@
 """The installed package, and the examples in its docstrings and manual."""
 
 import doctest
-import importlib
 import re
 import shlex
 import subprocess
@@ -54,7 +53,9 @@ def test_every_compiled_module_ships_with_its_stub():
 def test_docstrings(name):
     public = getattr(hf, name)
     assert public.__doc__
-    assert doctest.testmod(importlib.import_module(public.__module__)).failed == 0
+    runner = doctest.DocTestRunner()
+    for example in doctest.DocTestFinder().find(public, module=False, globs={}):
+        assert runner.run(example).failed == 0
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from helpers import HAMMING, checks_of, degenerate_seed, failures, syndromes_of
 from oracles import all_words
 
 import hgp_fast as hf
-from hgp_fast._bits import unpack
+from hgp_fast._core.bits import unpack
 from hgp_fast._simulation.noise import Noise
 
 CODE = hf.bundled_code("peg34_900")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import HAMMING, sample
+from helpers import HAMMING, run_python, sample
 
 import hgp_fast as hf
 from hgp_fast._simulation.rows import read_results
@@ -69,3 +69,25 @@ def test_a_pauli_decoder():
     fresh = hf.PauliDecoder(SMALL, "bp+repair", error_rate=(0.01, 0.04, 0.02))
     found = unpickled("pauli_decoder_1").decode_batch(**given)
     np.testing.assert_array_equal(found, fresh.decode_batch(**given))
+
+
+def test_new_pickles_name_only_the_package():
+    decoder = hf.Decoder(SMALL, error_rate=0.1)
+    result = decoder.decode_detailed(np.zeros(SMALL.hx.shape[0]))
+    stored = [decoder, result, hf.Stats("bp", 0.1), unpickled("circuit_decoder_1")]
+    assert b"hgp_fast." not in pickle.dumps([*stored, unpickled("pauli_decoder_1")], 0)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "_decoder.DecodeResult", "_matrix_decoder.DecodeResult", "_pauli_decoder.PauliCorrection",
+        "_fault_decoder.FaultDecoder", "_simulation.stats.Stats",
+    ],
+)  # fmt: skip
+def test_former_names_open_in_a_fresh_process(name):
+    module, _, kind = name.rpartition(".")
+    stored = f"chgp_fast.{module}\n{kind}\n.".encode()
+    assert run_python("-c", f"import pickle; print(pickle.loads({stored}))").stdout == (
+        f"<class 'hgp_fast.{kind}'>\n"
+    )

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._codes.hgp import HgpCode, require_code
-from .._inputs import one_probability
+from .._core.inputs import one_probability
 from .memory import observable_lines, readouts, records_text
 
 # Marks the errors of these circuits, which spares a guess on codes of distance 2 or less.

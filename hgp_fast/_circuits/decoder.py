@@ -7,15 +7,16 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _inputs
-from .._batch import run_batch
-from .._bits import bit_matrix, pack, unpack
-from .._fault_stages import SHOTS_PER_PIECE, FaultProblem, fault_settings, parse_fault_method
-from .._files.error_models import Faults, parity_matrix
-from .._inputs import Bits
+from .._core import inputs
+from .._core.batch import run_batch
+from .._core.bits import bit_matrix, pack, unpack
+from .._core.inputs import Bits
+from .._faults.bases import Basis, influence, split_bases
+from .._faults.model import Faults, merged, parity_matrix
+from .._faults.problem import FaultProblem
+from .._faults.settings import SHOTS_PER_PIECE, fault_settings, parse_fault_method
 from .._kernels.common.base import Pool
-from .bases import Basis, influence, split_bases
-from .models import faults_of, merged, require_observables
+from .models import faults_of, require_observables
 
 # No flip in the other basis makes a part likelier than this.
 _LINKED_CEILING = 0.4
@@ -90,7 +91,7 @@ class CircuitDecoder:
 
     def predict(self, events: ArrayLike) -> Bits:
         """One byte for each observable, from one bit for each detector."""
-        bits = _inputs.one_syndrome(events, self.num_detectors, _inputs.EVENTS)
+        bits = inputs.one_syndrome(events, self.num_detectors, inputs.EVENTS)
         return unpack(self._predict_packed(pack(bits)[None], 1)[0][0], self.num_observables)
 
     @overload
@@ -134,7 +135,7 @@ class CircuitDecoder:
             return_converged: Also return a bool for each shot: false where the faults found do
                 not explain the events of the bases that were decoded.
         """
-        rows = _inputs.syndrome_rows(events, self.num_detectors, bit_packed_shots, _inputs.EVENTS)
+        rows = inputs.syndrome_rows(events, self.num_detectors, bit_packed_shots, inputs.EVENTS)
         flips, converged = self._predict_packed(rows if bit_packed_shots else pack(rows), threads)
         if not bit_packed_predictions:
             flips = unpack(flips, self.num_observables)
@@ -203,7 +204,7 @@ class CircuitDecoder:
 
 
 def check_settings(method: Any, *, both_bases: Any = True, **options: Any) -> None:
-    _inputs.true_or_false(both_bases, "both_bases")
+    inputs.true_or_false(both_bases, "both_bases")
     fault_settings(parse_fault_method(method), options)
 
 

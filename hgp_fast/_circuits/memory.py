@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._codes.hgp import HgpCode, require_code
-from .._inputs import one_of, one_probability, true_or_false, whole_number
+from .._core.inputs import one_of, one_probability, true_or_false, whole_number
 from .schedule import Layout
 
 MEMORY_NOISES = ("circuit", "phenomenological")

@@ -6,15 +6,12 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import scipy.sparse as sp
-from numpy.typing import NDArray
-
+from .._core.inputs import is_stim
+from .._faults.model import Faults
 from .._files import read_file
 from .._files.common import FormatError
-from .._files.error_models import Faults, is_stim, read_faults, require_size
 from .._files.text import decode_text
-from .._inputs import Rates
+from .error_models import read_faults, require_size
 
 SUFFIXES = (".stim", ".dem")
 MAX_CIRCUIT_TARGETS = 1 << 25
@@ -69,56 +66,6 @@ def commonest_probability(source: Any) -> float:
         if float(rate):
             counts[float(rate)] += targets.count(" ")
     return max(sorted(counts), key=counts.__getitem__, default=0.0)
-
-
-def row_keys(rows: int, salt: int = 0) -> NDArray[np.uint64]:
-    """Pseudo-random words, from SplitMix64. The XOR of some of them stands for that set."""
-    x = (np.arange(1, rows + 1, dtype=np.uint64) + (salt << 32)) * np.uint64(0x9E3779B97F4A7C15)
-    x = (x ^ x >> 30) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ x >> 27) * np.uint64(0x94D049BB133111EB)
-    return (x ^ x >> 31).astype(np.uint64, copy=False)
-
-
-def column_keys(matrix: sp.csc_matrix, keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    running = np.zeros(matrix.nnz + 1, dtype=np.uint64)
-    running[1:] = keys[matrix.indices]
-    ends = np.bitwise_xor.accumulate(running, out=running)[matrix.indptr]
-    return ends[:-1] ^ ends[1:]
-
-
-def fault_keys(faults: Faults) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
-    """For each fault, a word that stands for its detectors, and one for its observables."""
-    detectors, observables = faults.detectors, faults.observables
-    return (
-        column_keys(detectors, row_keys(detectors.shape[0])),
-        column_keys(observables, row_keys(observables.shape[0], salt=1)),
-    )
-
-
-def combined(rates: Rates, groups: NDArray[np.intp], count: int) -> Rates:
-    """For each group, the probability that an odd number of its faults happen."""
-    with np.errstate(divide="ignore"):
-        exact = -np.expm1(np.bincount(groups, np.log1p(-2 * rates), count)) / 2
-    # Rounded, so that no result depends on the last digit of a platform's logarithm.
-    mantissas, exponents = np.frexp(exact)
-    return np.ldexp(np.round(mantissas * 2**24), exponents - 24) + 0.0
-
-
-def merged(faults: Faults) -> Faults:
-    """One fault for each effect that can happen, in an order that the effects alone decide."""
-    effects = np.bitwise_xor(*fault_keys(faults))
-    unique, first, groups = np.unique(effects, return_index=True, return_inverse=True)
-    rates = combined(faults.rates, groups, len(unique))
-    kept = np.flatnonzero((unique != 0) & (rates > 0))
-    # By first detector, which keeps faults that are near in time near in memory.
-    detectors = faults.detectors
-    kept = kept[np.argsort(first_rows(detectors)[first[kept]], kind="stable")]
-    return Faults(detectors[:, first[kept]], faults.observables[:, first[kept]], rates[kept])
-
-
-def first_rows(matrix: sp.csc_matrix) -> NDArray[np.intp]:
-    """The first row of each column, or -1."""
-    return np.where(np.diff(matrix.indptr), np.append(matrix.indices, -1)[matrix.indptr[:-1]], -1)
 
 
 def _error_model_of(circuit: Any) -> Any:

@@ -15,9 +15,8 @@ import scipy.sparse as sp
 
 from .._codes.product import MAX_SEED_SIDE, Product
 from .._codes.recover import grid_shapes
-from .._files.error_models import Faults
-from .._inputs import Rates
-from .models import first_rows
+from .._core.inputs import Rates
+from .._faults.model import Faults, first_rows
 
 Support = tuple[int, ...]
 # For each set of detectors, the probability of each set of observables.

@@ -9,7 +9,7 @@ from .._circuits.models import SUFFIXES, load_model
 from .._codes.bundled import bundled_code, bundled_names
 from .._codes.hgp import HgpCode
 from .._files import load_for_code, load_matrix
-from .._stages import STAGES, option_names
+from .._product.stages import STAGES, option_names
 
 
 def add_code_arguments(

@@ -13,8 +13,8 @@ from .._codes.bundled import bundled_code, bundled_names
 from .._codes.hgp import HgpCode
 from .._codes.properties import code_distance_bounds, girth
 from .._codes.search import best_peg
+from .._core.inputs import same_matrix, whole_number
 from .._files.write import writer_for
-from .._inputs import same_matrix, whole_number
 from .arguments import add_code_arguments, load_code
 from .output import require_new
 

@@ -8,11 +8,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._batch import MAX_THREADS
 from .._circuits.decoder import CircuitDecoder
 from .._codes.hgp import HgpCode
-from .._decoder import Decoder
-from .._inputs import whole_number
+from .._core.batch import MAX_THREADS
+from .._core.inputs import whole_number
+from .._product.decoder import Decoder
 from .arguments import (
     add_code_arguments,
     add_decoder_arguments,

@@ -7,9 +7,9 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from .._decoder import Decoder
-from .._inputs import one_probability, whole_number
-from .._plots import draw_rates, draw_stopping_syndrome, new_figure
+from .._core.inputs import one_probability, whole_number
+from .._product.decoder import Decoder
+from .._simulation.plots import draw_rates, draw_stopping_syndrome, new_figure
 from .._simulation.rows import Row, read_together, summed
 from .._simulation.stats import Stats
 from .._simulation.stopping import covering_lines, halted_shots

@@ -6,8 +6,8 @@ from io import BufferedIOBase
 
 import numpy as np
 
-from .._bits import unpack
-from .._inputs import Bits, first_row_with_padding
+from .._core.bits import unpack
+from .._core.inputs import Bits, first_row_with_padding
 
 FORMATS = ["01", "b8"]
 _READ_BYTES = 1 << 18

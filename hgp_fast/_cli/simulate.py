@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .._codes.hgp import HgpCode
-from .._extras import import_extra
+from .._core.extras import import_extra
 from .._simulation.campaign import make_tasks, run_tasks
 from .._simulation.experiments import NOISES, make_experiments
 from .._simulation.experiments.base import Experiment

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._inputs import binary_matrix, one_of
+from .._core.inputs import binary_matrix, one_of
 from .product import Product
 from .recover import product_of_pair, warn_if_checks
 

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._inputs import whole_number
+from .._core.inputs import whole_number
 from .product import MAX_SEED_SIDE
 
 _SWAPS = 20_000

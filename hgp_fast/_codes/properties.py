@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._inputs import same_matrix
+from .._core.inputs import same_matrix
 from . import gf2
 from .hgp import HgpCode
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from .._inputs import same_matrix
+from .._core.inputs import same_matrix
 from .product import MAX_SEED_SIDE, Product
 
 _ADVICE = (

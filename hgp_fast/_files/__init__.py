@@ -8,7 +8,7 @@ from pathlib import Path
 
 import scipy.sparse as sp
 
-from .._inputs import one_of
+from .._core.inputs import one_of
 from .arrays import read_npy, read_npz
 from .blocks import read_blocks
 from .common import MAX_FILE_BYTES, FormatError

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._inputs import binary_matrix
+from .._core.inputs import binary_matrix
 
 MAX_SIDE = 1 << 24
 MAX_ENTRIES = 1 << 27  # cells of a dense matrix, or stored entries of a sparse one

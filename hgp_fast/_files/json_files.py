@@ -8,7 +8,7 @@ from typing import Any
 
 import scipy.sparse as sp
 
-from .._inputs import same_matrix
+from .._core.inputs import same_matrix
 from .common import FormatError, Listed, from_index_lists, from_values
 from .named import Named
 from .neighbours import LISTS, from_neighbourhoods

@@ -8,7 +8,7 @@ from itertools import islice
 
 import scipy.sparse as sp
 
-from .._inputs import same_matrix
+from .._core.inputs import same_matrix
 from .common import FormatError, check_indices, check_size, from_index_lists, from_ones
 from .text import Line, value_of
 

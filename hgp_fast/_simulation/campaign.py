@@ -13,8 +13,8 @@ import numpy as np
 from tqdm import tqdm
 
 from .._codes.hgp import HgpCode
-from .._inputs import whole_number
-from .._stages import reject_unused_options
+from .._core.inputs import whole_number
+from .._core.methods import reject_unused_options
 from .experiments import make_experiments
 from .experiments.base import Experiment
 from .results import ResultsFile

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .._codes import gf2
 from .._codes.hgp import HgpCode
 from .._codes.product import Product
-from .._inputs import Bits
+from .._core.inputs import Bits
 from .._kernels.common import sampling
 
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from .._bits import unpack
 from .._codes.hgp import HgpCode, require_code
-from .._decoder import Decoder
-from .._inputs import Bits, one_probability, whole_number
-from .._stages.pal import DEFAULT_PRIORS
+from .._core.bits import unpack
+from .._core.inputs import Bits, one_probability, whole_number
+from .._product.decoder import Decoder
+from .._product.stages.pal import DEFAULT_PRIORS
 from .noise import Noise
 
 _BLOCK = 256

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._stages import STAGES
+from .._product.stages import STAGES
 from .experiments.base import Experiment, Trial
 from .stats import Stats
 

@@ -4,7 +4,7 @@
 # Each lane of BP holds a shot. When that is solved or has had its rounds, it goes to the later
 # stages, and the lane takes the next.
 
-# Explained in _fault_stages.py.
+# Explained in _faults/settings.py.
 cdef struct Settings:
     Effort effort
     Py_ssize_t least_rounds, most_rounds, light_weight, stalled_sixteenths, largest_message, damping

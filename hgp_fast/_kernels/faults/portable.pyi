@@ -3,7 +3,7 @@ from typing import Any
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ..._inputs import Bits, Rates
+from ..._core.inputs import Bits, Rates
 
 class Matrix:
     def __init__(self, checks: sp.csr_matrix, order: ArrayLike, rates: Rates) -> None: ...

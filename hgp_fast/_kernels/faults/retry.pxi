@@ -5,7 +5,7 @@
 # lane, column and leg (Relay-BP, arXiv:2506.01779). Each guess is merged into the best so far, and
 # the most nearly solved are repaired first. If too few agree, the patch is cut again, larger.
 
-# Explained in _fault_stages.py.
+# Explained in _faults/settings.py.
 cdef struct RetrySettings:
     Effort effort
     Py_ssize_t least_searched, least_rise, patch_base, patch_per_searched, patch_horizon, patches

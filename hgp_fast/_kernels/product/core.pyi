@@ -4,7 +4,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._inputs import Bits, Rates
+from ..._core.inputs import Bits, Rates
 from ..common.base import Pool, Scratch
 
 _Side = tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike, int]

@@ -1,8 +1,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..._inputs import Bits
-from ..._stages import bp, repair, ssf
+from ..._core.inputs import Bits
+from ..._product.stages import bp, repair, ssf
 from .core import Grid, Stage, Workspace
 
 def pack_view(cells: Sequence[Sequence[int]]) -> bytes: ...

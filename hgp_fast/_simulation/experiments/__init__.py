@@ -8,7 +8,7 @@ import numpy as np
 from ..._circuits.memory import MEMORY_NOISES, check_memory
 from ..._circuits.models import is_model
 from ..._codes.hgp import HgpCode
-from ..._inputs import one_of, one_probability, probabilities, whole_number
+from ..._core.inputs import one_of, one_probability, probabilities, whole_number
 from .base import Experiment
 from .circuits import Given, Memory
 from .independent import Independent

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._codes.hgp import HgpCode
-from ..._stages import STAGES, option_names, parse_method
+from ..._product.stages import STAGES, option_names, parse_method
 
 Flags = NDArray[np.bool_]
 # Shots are handled in blocks that stay in the processor's cache.

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._bits import bit_matrix
 from ..._circuits import models
 from ..._circuits.decoder import CircuitDecoder, check_settings
 from ..._circuits.memory import memory_circuit
 from ..._codes.hgp import HgpCode
-from ..._fault_stages import REVISION, SHOTS_PER_PIECE, fault_option_names, parse_fault_method
-from ..._files.error_models import Faults
-from ..._inputs import Bits
+from ..._core.bits import bit_matrix
+from ..._core.inputs import Bits
+from ..._faults.model import Faults, fault_keys, merged
+from ..._faults.settings import REVISION, SHOTS_PER_PIECE, fault_option_names, parse_fault_method
 from ..._kernels.common.sampling import UnevenSampler
 from ..noise import stream_key
 from .base import Experiment, Flags, code_metadata
@@ -93,7 +93,7 @@ class Memory(_FaultExperiment):
             self.code, rounds=self.rounds, error_rate=self.error_rate, noise=self.noise,
             basis=self.basis, both_bases=self.noise == "circuit",
         )  # fmt: skip
-        return models.merged(models.require_observables(models.faults_of(circuit)))
+        return merged(models.require_observables(models.faults_of(circuit)))
 
 
 class Given(_FaultExperiment):
@@ -120,7 +120,7 @@ class Given(_FaultExperiment):
 
     @cached_property
     def _faults(self) -> Faults:
-        return models.merged(models.require_observables(models.faults_of(self._source)))
+        return merged(models.require_observables(models.faults_of(self._source)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The source is far smaller than its faults, and goes out with every chunk.
@@ -145,7 +145,7 @@ class _Trial:
 
 def _digests(faults: Faults) -> tuple[str, str]:
     """Of what the faults do, and of how likely they are."""
-    effects = np.bitwise_xor(*models.fault_keys(faults))
+    effects = np.bitwise_xor(*fault_keys(faults))
     structure, priors = (
         hashlib.sha256(values.tobytes()).hexdigest()[:32] for values in (effects, faults.rates)
     )

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..._codes.hgp import HgpCode
-from ..._decoder import Decoder
-from ..._inputs import Bits
-from ..._stages import parse_method
+from ..._core.inputs import Bits
+from ..._product.decoder import Decoder
+from ..._product.stages import parse_method
 from ..noise import Noise
 from .base import CodeExperiment, Flags, block_for, code_metadata
 

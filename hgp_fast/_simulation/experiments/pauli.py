@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..._codes.hgp import HgpCode
-from ..._inputs import numeric_array
+from ..._core.inputs import numeric_array
 from ..._kernels.common.sampling import PauliSampler
-from ..._pauli_decoder import REVISION, PauliCorrection, PauliDecoder, parse_pauli_method
+from ..._product.pauli_decoder import REVISION, PauliCorrection, PauliDecoder, parse_pauli_method
 from ..noise import Judge, stream_key
 from .base import CodeExperiment, Flags, block_for, code_metadata
 

@@ -17,7 +17,7 @@ cdef struct RetrySettings:
 
 @cython.final
 cdef class Retry(Stage):
-    """`settings` is from hgp_fast._stages.retry. `ssf` may be None."""
+    """`settings` is from hgp_fast._product.stages.retry. `ssf` may be None."""
 
     counter_names = ("runs", "attempts", "improvements")
 

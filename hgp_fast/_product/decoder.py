@@ -7,18 +7,16 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from . import _inputs
-from ._batch import borrowed, run_batch
-from ._codes.hgp import HgpCode, require_code
-from ._codes.recover import product_of_matrix
-from ._inputs import Bits, Rates
-from ._kernels.product import core
-from ._matrix_decoder import Counts, DecodeResult, MatrixDecoder
-from ._stages import STAGES, option_names, parse_method, pipeline_factory, reject_unused_options
-from ._stages.problem import Problem
-
-# Stored pickles look for DecodeResult here.
-__all__ = ["DecodeResult", "Decoder"]
+from .._codes.hgp import HgpCode, require_code
+from .._codes.recover import product_of_matrix
+from .._core import inputs
+from .._core.batch import borrowed, run_batch
+from .._core.inputs import Bits, Rates
+from .._core.matrix_decoder import Counts, MatrixDecoder
+from .._core.methods import reject_unused_options
+from .._kernels.product import core
+from .stages import STAGES, option_names, parse_method, pipeline_factory
+from .stages.problem import Problem
 
 
 class Decoder(MatrixDecoder):
@@ -62,7 +60,7 @@ class Decoder(MatrixDecoder):
         self._error_rate = None
         rates = np.zeros(1)
         if error_rate is not None:
-            rates = _inputs.rate_rows(error_rate, code.n)[0].copy()
+            rates = inputs.rate_rows(error_rate, code.n)[0].copy()
             self._error_rate = rates.tolist() if len(rates) > 1 else float(rates[0])
         for name in self._names:
             if error_rate is None and STAGES[name].needs_error_rate:
@@ -90,7 +88,7 @@ class Decoder(MatrixDecoder):
         """
         if "error_type" in options:
             raise TypeError("from_check_matrix takes no error_type: the matrix decides it")
-        product = product_of_matrix(_inputs.binary_matrix(check_matrix, "check_matrix"))
+        product = product_of_matrix(inputs.binary_matrix(check_matrix, "check_matrix"))
         standard = product if product.columns_first else product.dual()
         code = HgpCode(standard.column_code, standard.row_code.T)
         error_type = "Z" if product.columns_first else "X"

@@ -1,26 +1,24 @@
 """The stages on any matrix, and their settings. The algorithms are in _kernels/faults/."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-import scipy.sparse as sp
-from numpy.typing import NDArray
+from .._core.inputs import whole_number
+from .._core.methods import (
+    MAX_ATTEMPTS,
+    MAX_ROUNDS,
+    Effort,
+    damping_of,
+    reject_unused_options,
+    stage_names,
+)
 
-from . import _kernels
-from ._inputs import Bits, Rates, whole_number
-from ._stages import bp, reject_unused_options, stage_names
-from ._stages.retry import MAX_ATTEMPTS, Effort
-
-# Raise it when a change alters any correction on faults: see _stages/__init__.py.
+# Raise it when a change alters any correction on faults: see docs/architecture.md.
 REVISION = 2
-MAX_ONES = 1 << 26
 # BP's lanes stand partly idle at the end of each piece of a batch.
 SHOTS_PER_PIECE = 1024
 
 FAULT_OPTIONS = {"bp": ["bp_rounds", "bp_scaling"], "repair": [], "retry": ["retry_attempts"]}
-# Rows are shuffled within windows: BP likes disorder, and the cache likes order.
-_SHUFFLE_WINDOW = 128
 _DENSE_DEGREE = 4.5
 _CACHED_ONES = 300_000
 
@@ -72,8 +70,8 @@ def parse_fault_method(method: Any) -> list[str]:
     for name in names:
         if name not in FAULT_OPTIONS:
             raise ValueError(
-                f"the stage {name!r} needs a hypergraph product with perfect syndromes; "
-                "on other matrices and on circuits, expected bp, repair and retry"
+                f"the stage {name!r} needs a hypergraph product with perfect syndromes, or is "
+                "unknown; on other matrices and on circuits, expected bp, repair and retry"
             )
     if names != [name for name in FAULT_OPTIONS if name in names]:
         raise ValueError(
@@ -102,47 +100,11 @@ def fault_settings(
     if "bp" not in names:
         settings = replace(settings, most_rounds=0)
     if "bp_rounds" in options:
-        rounds = whole_number(options["bp_rounds"], "bp_rounds", 1, bp.MAX_ROUNDS)
+        rounds = whole_number(options["bp_rounds"], "bp_rounds", 1, MAX_ROUNDS)
         settings = replace(settings, blind_rounds=0, least_rounds=rounds, most_rounds=rounds)
     if options.get("bp_scaling") is not None:
-        settings = replace(settings, damping=2 * bp.damping_of(options["bp_scaling"]))
+        settings = replace(settings, damping=2 * damping_of(options["bp_scaling"]))
     if "retry_attempts" in options:
         patches = whole_number(options["retry_attempts"], "retry_attempts", 1, MAX_ATTEMPTS)
         retry = replace(retry, patches=patches)
     return settings, retry if "retry" in names else None
-
-
-class FaultProblem:
-    """A matrix with its priors and settings, which all threads share."""
-
-    def __init__(
-        self, checks: sp.csr_matrix, rates: Rates, names: list[str], options: dict[str, Any]
-    ) -> None:
-        if max(checks.nnz, *checks.shape) > MAX_ONES:
-            raise ValueError(
-                f"the matrix is too large: it is {checks.shape[0]}x{checks.shape[1]} with "
-                f"{checks.nnz} ones; expected at most {MAX_ONES} rows, columns and ones"
-            )
-        settings = fault_settings(names, options, checks.nnz, checks.shape[1])
-        self._settings = [each and asdict(each) for each in settings]
-        self._row_bytes = (checks.shape[1] + 7) // 8
-        self._kernels = _kernels.fault_build()
-        rows = np.arange(checks.shape[0])
-        order = np.lexsort((rows * 0x9E3779B1 % 2**32, rows // _SHUFFLE_WINDOW))
-        self._matrix = self._kernels.Matrix(checks, order, rates)
-
-    def links(self, given: sp.csr_matrix, quiet: Rates, ceiling: float) -> Any:
-        return self._kernels.Links(self._matrix, given, quiet, ceiling)
-
-    def new_engine(self) -> Any:
-        """One thread's memory."""
-        return self._kernels.Engine(self._matrix, *self._settings)
-
-    def decode(
-        self, engine: Any, syndromes: Bits, **settings: Any
-    ) -> tuple[Bits, NDArray[np.bool_]]:
-        """Packed corrections, and whether each converged. See the engine's `decode_rows`."""
-        corrections = np.empty((len(syndromes), self._row_bytes), dtype=np.uint8)
-        converged = np.empty(len(syndromes), dtype=np.uint8)
-        engine.decode_rows(syndromes, corrections, converged, **settings)
-        return corrections, converged.view(bool)

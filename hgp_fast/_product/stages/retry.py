@@ -2,22 +2,10 @@
 
 from dataclasses import asdict, dataclass
 
-from .._inputs import whole_number
+from ..._core.inputs import whole_number
+from ..._core.methods import MAX_ATTEMPTS, Effort
 from . import bp, repair, ssf
 from .problem import Problem, StageFactory
-
-MAX_ATTEMPTS = 1000
-
-
-@dataclass(frozen=True)
-class Effort:
-    """Of the region solver: see the struct in _kernels/common/region_solver.pxi."""
-
-    extra: int = 40
-    extra_each: int = 8
-    most: int = 200
-    paired: int = 20
-    horizon: int = 40
 
 
 @dataclass(frozen=True)
@@ -45,7 +33,7 @@ class Settings:
     # Stop when so many attempts match the best.
     agreements: int = 3
     patience: int = 4
-    effort: Effort = Effort()
+    effort: Effort = Effort()  # noqa: RUF009
 
 
 def prepare(problem: Problem, *, retry_attempts: int | None = None) -> StageFactory:

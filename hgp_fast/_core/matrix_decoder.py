@@ -8,8 +8,8 @@ from typing import Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _inputs
-from ._inputs import Bits, Rates
+from . import inputs
+from .inputs import Bits, Rates
 
 Counts = dict[str, Counter[str]]
 
@@ -102,8 +102,8 @@ class MatrixDecoder(ABC):
                 either for each shot.
         """
         checks, columns = self._shape
-        rows = _inputs.syndrome_rows(syndromes, checks, bit_packed_shots)
-        rates = None if error_rate is None else _inputs.rate_rows(error_rate, columns, len(rows))
+        rows = inputs.syndrome_rows(syndromes, checks, bit_packed_shots)
+        rates = None if error_rate is None else inputs.rate_rows(error_rate, columns, len(rows))
         width = (columns + 7) // 8 if bit_packed_corrections else columns
         corrections = np.empty((len(rows), width), dtype=np.uint8)
         converged = np.empty(len(rows), dtype=np.uint8)
@@ -113,8 +113,8 @@ class MatrixDecoder(ABC):
         return (corrections, converged.view(bool)) if return_converged else corrections
 
     def _checked_shot(self, syndrome: Any, error_rate: Any) -> tuple[Bits, Rates | None]:
-        bits = _inputs.one_syndrome(syndrome, self._shape[0])
-        return bits, None if error_rate is None else _inputs.rate_rows(error_rate, self._shape[1])
+        bits = inputs.one_syndrome(syndrome, self._shape[0])
+        return bits, None if error_rate is None else inputs.rate_rows(error_rate, self._shape[1])
 
     @abstractmethod
     def _decode_shot(self, bits: Bits, rates: Rates | None, counts: Counts | None) -> Bits:

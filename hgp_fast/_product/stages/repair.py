@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._codes import gf2
+from ..._codes import gf2
 from .problem import Problem, StageFactory
 
 # Words visited from each information set. A code with no more words than this is solved exactly.

@@ -5,17 +5,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _inputs
-from ._batch import run_batch
-from ._bits import pack, unpack
-from ._codes.hgp import HgpCode, require_code
-from ._inputs import Bits, Rates, Words
-from ._kernels.common.base import Pool
-from ._pauli_channel import cost_rows, marginal, pauli_rates
-from ._stages import STAGES, option_names, parse_method, pipeline_factory, reject_unused_options
-from ._stages.problem import Problem
+from .._codes.hgp import HgpCode, require_code
+from .._core import inputs
+from .._core.batch import run_batch
+from .._core.bits import pack, unpack
+from .._core.inputs import Bits, Rates, Words
+from .._core.methods import reject_unused_options
+from .._kernels.common.base import Pool
+from .pauli_channel import cost_rows, marginal, pauli_rates
+from .stages import STAGES, option_names, parse_method, pipeline_factory
+from .stages.problem import Problem
 
-# Raise it when a change to the coupling alters any correction: see _stages/__init__.py.
+# Raise it when a change to the coupling alters any correction: see docs/architecture.md.
 REVISION = 2
 
 
@@ -66,7 +67,7 @@ class PauliDecoder:
         self._names = parse_pauli_method(method, code)
         reject_unused_options(self._names, options, option_names(self._names))
         self._rates = pauli_rates(error_rate, code.n)
-        self._settings = {"both_bases": _inputs.true_or_false(both_bases, "both_bases"), **options}
+        self._settings = {"both_bases": inputs.true_or_false(both_bases, "both_bases"), **options}
         self._checks = [code._product(kind).num_checks for kind in "XZ"]
         self._pool = _pool_for(code, self._names, self._rates, both_bases, options)
 
@@ -91,7 +92,7 @@ class PauliDecoder:
         """
 
         def row(values: ArrayLike, length: int, name: str, bit: str = "check") -> Bits:
-            return pack(_inputs.one_syndrome(values, length, Words(name, name, bit)))[None]
+            return pack(inputs.one_syndrome(values, length, Words(name, name, bit)))[None]
 
         syndromes = [
             row(hz_syndrome, self._checks[0], "hz_syndrome"),
@@ -119,7 +120,7 @@ class PauliDecoder:
         """
 
         def rows(values: ArrayLike, length: int, name: str, bit: str = "check") -> Bits:
-            array = _inputs.syndrome_rows(values, length, bit_packed_shots, Words(name, name, bit))
+            array = inputs.syndrome_rows(values, length, bit_packed_shots, Words(name, name, bit))
             return array if bit_packed_shots else pack(array)
 
         syndromes = [

@@ -1,6 +1,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._inputs import Rates
+from .._core.inputs import Rates
 
 def scan(text: bytes) -> tuple[Rates, NDArray[np.int32], NDArray[np.int32], int]: ...

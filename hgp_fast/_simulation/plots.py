@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ._extras import import_extra
-from ._inputs import Bits
-from ._simulation.stats import Stats
-from ._simulation.stopping import covering_lines
+from .._core.extras import import_extra
+from .._core.inputs import Bits
+from .stats import Stats
+from .stopping import covering_lines
 
 _MARKERS = "osD^vP"
 

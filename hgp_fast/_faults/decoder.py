@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _inputs
-from ._batch import borrowed, run_batch
-from ._bits import pack, unpack
-from ._fault_stages import SHOTS_PER_PIECE, FaultProblem, parse_fault_method
-from ._files.error_models import is_stim, parity_matrix, read_faults
-from ._inputs import Bits, Rates
-from ._kernels.common.base import Pool
-from ._matrix_decoder import Counts, MatrixDecoder
+from .._core import inputs
+from .._core.batch import borrowed, run_batch
+from .._core.bits import pack, unpack
+from .._core.inputs import Bits, Rates, is_stim
+from .._core.matrix_decoder import Counts, MatrixDecoder
+from .._kernels.common.base import Pool
+from .model import parity_matrix
+from .problem import FaultProblem
+from .settings import SHOTS_PER_PIECE, parse_fault_method
 
 
 class FaultDecoder(MatrixDecoder):
@@ -44,16 +45,18 @@ class FaultDecoder(MatrixDecoder):
     ) -> None:
         self._names, self._options = parse_fault_method(method), options
         if is_stim(check_matrix, "DetectorErrorModel"):
+            from .._circuits.error_models import read_faults  # the one import that points up
+
             faults = read_faults(check_matrix)
             check_matrix = faults.detectors
             error_rate = faults.rates if error_rate is None else error_rate
-        self._checks = _inputs.binary_matrix(check_matrix, "check_matrix")
+        self._checks = inputs.binary_matrix(check_matrix, "check_matrix")
         self._shape = self._checks.shape
         if error_rate is None:
             raise ValueError(
                 "FaultDecoder needs error_rate: one number from 0 to 0.5, or one for each column"
             )
-        self._rates = _inputs.rate_rows(error_rate, self._shape[1])[0].copy()
+        self._rates = inputs.rate_rows(error_rate, self._shape[1])[0].copy()
         self._problem = FaultProblem(self._checks, self._rates, self._names, options)
         self._pool = Pool(self._problem.new_engine)
 

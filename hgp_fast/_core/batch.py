@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ._inputs import whole_number
-from ._kernels.common.base import Pool
+from .._kernels.common.base import Pool
+from .inputs import whole_number
 
 # With a workspace, decodes rows from `start` towards `stop`, and returns the next row. It returns
 # soon, or else gives up when the list of the batch's exceptions gets an entry.

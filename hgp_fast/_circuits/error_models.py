@@ -1,30 +1,17 @@
 """From the text of a detector error model to matrices."""
 
 import re
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._inputs import Rates
+from .._core.inputs import Rates
+from .._faults.model import Faults, parity_matrix
 from .dem_text import scan
 
 LIMITS = {"detectors": 1 << 22, "observables": 1 << 16, "faults": 1 << 24, "targets": 1 << 27}
 _BRACES = re.compile(rb"\n *(?:repeat(?:\[[^\]\n]*\])? (\d+) \{|\})")
-
-
-@dataclass(frozen=True, eq=False)
-class Faults:
-    """Independent faults: a column of each matrix, and a probability, for each."""
-
-    detectors: sp.csc_matrix
-    observables: sp.csc_matrix
-    rates: Rates
-
-    def __getitem__(self, chosen: NDArray[Any]) -> "Faults":
-        return Faults(self.detectors[:, chosen], self.observables[:, chosen], self.rates[chosen])
 
 
 class _Block(NamedTuple):
@@ -32,14 +19,6 @@ class _Block(NamedTuple):
     sizes: NDArray[np.int32]
     targets: NDArray[np.int32]
     shift: int
-
-
-def is_stim(value: Any, class_name: str) -> bool:
-    """Without importing stim, which most callers never need."""
-    return any(
-        kind.__name__ == class_name and kind.__module__.split(".")[0] == "stim"
-        for kind in type(value).__mro__
-    )
 
 
 def require_size(count: int, what: str) -> None:
@@ -70,16 +49,6 @@ def read_faults(dem: Any) -> Faults:
         parity_matrix(-1 - targets[observed], before, dem.num_observables),
         rates,
     )
-
-
-def parity_matrix(rows: NDArray[Any], starts: NDArray[Any], height: int) -> sp.csc_matrix:
-    """From compressed columns, in which a row that is named twice cancels."""
-    ones = np.ones(len(rows), dtype=np.uint8)
-    matrix = sp.csc_matrix((ones, rows, starts), shape=(height, len(starts) - 1))
-    matrix.sum_duplicates()
-    matrix.data &= 1
-    matrix.eliminate_zeros()
-    return matrix
 
 
 def _unrolled(text: bytes) -> _Block:

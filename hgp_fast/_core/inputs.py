@@ -24,6 +24,14 @@ SYNDROMES = Words()
 EVENTS = Words("events", "events", "detector", "predict_batch")
 
 
+def is_stim(value: Any, class_name: str) -> bool:
+    """Without importing stim, which most callers never need."""
+    return any(
+        kind.__name__ == class_name and kind.__module__.split(".")[0] == "stim"
+        for kind in type(value).__mro__
+    )
+
+
 def whole_number(value: Any, name: str, least: int, most: int | None = None) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, got {value!r}")

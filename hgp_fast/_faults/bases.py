@@ -10,10 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._files.error_models import Faults
-from .._inputs import Rates
+from .._core.inputs import Rates
 from .components import components
-from .models import column_keys, combined, fault_keys, row_keys
+from .model import Faults, column_keys, combined, fault_keys, row_keys
 
 # A part keeps this share of its plain prior, in case the other basis was decoded wrongly.
 _PLAIN_SHARE = 0.2

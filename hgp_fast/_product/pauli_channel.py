@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._inputs import Rates, numeric_array
+from .._core.inputs import Rates, numeric_array
 
 # As in _kernels/common/base.pxd and _kernels/product/priors.pxi.
 _TYPICAL_COST, _LARGEST_COST, _CERTAIN_COST = 16, 64, 127

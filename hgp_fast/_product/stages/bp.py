@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-from .._inputs import one_of, whole_number
+from ..._core.inputs import one_of, whole_number
+from ..._core.methods import MAX_ROUNDS, damping_of
 from .problem import Problem, StageFactory
-
-MAX_ROUNDS = 10_000
 
 
 @dataclass(frozen=True)
@@ -36,12 +35,6 @@ def prepare(
         first_side=int(degrees[1] >= degrees[0]),
     )
     return lambda: problem.kernels.Bp(problem.grid, settings)
-
-
-def damping_of(scaling: float) -> int:
-    if scaling not in (0.5, 0.625, 0.75, 0.875, 1):
-        raise ValueError(f"bp_scaling must be 0.5, 0.625, 0.75, 0.875 or 1, got {scaling!r}")
-    return round(8 - 8 * scaling)
 
 
 def _damping(degree: float) -> int:

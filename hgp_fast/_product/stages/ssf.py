@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _kernels
-from .._codes.product import Product
+from ... import _kernels
+from ..._codes.product import Product
 from .problem import Problem, StageFactory
 
 

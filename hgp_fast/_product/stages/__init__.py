@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from .._codes.product import Product
-from .._inputs import Rates
+from ..._codes.product import Product
+from ..._core.inputs import Rates
+from ..._core.methods import stage_names
 from . import bp, pal, paper_ssf, repair, retry, ssf
 from .problem import Problem, StageFactory
 
@@ -46,17 +47,9 @@ STAGES = {
 
 def parse_method(method: Any, product: Product) -> list[str]:
     """The stage names of a method. None and "default" stand for the best that we have."""
-    return stage_names(
+    names = stage_names(
         method, "bp+ssf+repair+retry" if ssf.is_quick(product) else "bp+repair+retry"
     )
-
-
-def stage_names(method: Any, default: str) -> list[str]:
-    if method is not None and not isinstance(method, str):
-        raise TypeError(f"method must be a string such as 'bp+repair', got {method!r}")
-    if method is None or method == "default":
-        method = default
-    names = [name.strip() for name in method.split("+")]
     for name in names:
         if name not in STAGES:
             raise ValueError(
@@ -83,11 +76,3 @@ def options_for(names: Iterable[str], options: dict[str, Any]) -> dict[str, Any]
     """Those of `options` that one of these stages takes."""
     known = option_names(names)
     return {option: value for option, value in options.items() if option in known}
-
-
-def reject_unused_options(names: list[str], options: dict[str, Any], known: list[str]) -> None:
-    if unused := [option for option in options if option not in known]:
-        raise TypeError(
-            f"{unused[0]!r} is not an option of {', '.join(dict.fromkeys(names))}; "
-            + (f"expected one of {', '.join(known)}" if known else "expected none")
-        )

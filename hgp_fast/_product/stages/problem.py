@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
-from .. import _kernels
-from .._codes.product import Product
-from .._kernels.product import core
+from ... import _kernels
+from ..._codes.product import Product
+from ..._kernels.product import core
 
 T = TypeVar("T")
 

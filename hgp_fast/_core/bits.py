@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from ._inputs import Bits
-from ._kernels.common import sampling
+from .._kernels.common import sampling
+from .inputs import Bits
 
 
 def pack(rows: Bits) -> Bits:

@@ -8,9 +8,9 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from .._codes import gf2
-from .._inputs import Bits, numeric_array, one_of, probabilities, require_binary, whole_number
-from .._kernels.product import core
+from ..._codes import gf2
+from ..._core.inputs import Bits, numeric_array, one_of, probabilities, require_binary, whole_number
+from ..._kernels.product import core
 from .problem import Problem, StageFactory
 
 VERTICAL, HORIZONTAL = 0, 1  # the kernels' sides

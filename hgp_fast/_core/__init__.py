@@ -1,0 +1,1 @@
+"""What all decoders share: input checks, bits, batches, the common calls, and methods."""

@@ -1,0 +1,1 @@
+"""All that needs only matrices of faults."""

@@ -1,0 +1,52 @@
+"""A matrix made ready for the kernels."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from .. import _kernels
+from .._core.inputs import Bits, Rates
+from .settings import fault_settings
+
+MAX_ONES = 1 << 26
+# Rows are shuffled within windows: BP likes disorder, and the cache likes order.
+_SHUFFLE_WINDOW = 128
+
+
+class FaultProblem:
+    """A matrix with its priors and settings, which all threads share."""
+
+    def __init__(
+        self, checks: sp.csr_matrix, rates: Rates, names: list[str], options: dict[str, Any]
+    ) -> None:
+        if max(checks.nnz, *checks.shape) > MAX_ONES:
+            raise ValueError(
+                f"the matrix is too large: it is {checks.shape[0]}x{checks.shape[1]} with "
+                f"{checks.nnz} ones; expected at most {MAX_ONES} rows, columns and ones"
+            )
+        settings = fault_settings(names, options, checks.nnz, checks.shape[1])
+        self._settings = [each and asdict(each) for each in settings]
+        self._row_bytes = (checks.shape[1] + 7) // 8
+        self._kernels = _kernels.fault_build()
+        rows = np.arange(checks.shape[0])
+        order = np.lexsort((rows * 0x9E3779B1 % 2**32, rows // _SHUFFLE_WINDOW))
+        self._matrix = self._kernels.Matrix(checks, order, rates)
+
+    def links(self, given: sp.csr_matrix, quiet: Rates, ceiling: float) -> Any:
+        return self._kernels.Links(self._matrix, given, quiet, ceiling)
+
+    def new_engine(self) -> Any:
+        """One thread's memory."""
+        return self._kernels.Engine(self._matrix, *self._settings)
+
+    def decode(
+        self, engine: Any, syndromes: Bits, **settings: Any
+    ) -> tuple[Bits, NDArray[np.bool_]]:
+        """Packed corrections, and whether each converged. See the engine's `decode_rows`."""
+        corrections = np.empty((len(syndromes), self._row_bytes), dtype=np.uint8)
+        converged = np.empty(len(syndromes), dtype=np.uint8)
+        engine.decode_rows(syndromes, corrections, converged, **settings)
+        return corrections, converged.view(bool)
