@@ -1,22 +1,25 @@
 """Split an error model into its two bases, from its faults alone.
 
 A Y error shows in both bases, and is the sum of an X and a Z fault that the model has too. So the
-detectors fall into two groups, and each fault into a part in each, which is a fault by itself.
+detectors fall into two groups, and each fault into a part in each. A fault is *odd* if one of its
+parts is no fault by itself. That part gets a column all the same, so nothing is dropped.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._core.inputs import Rates
-from .components import components
-from .model import Faults, column_keys, combined, fault_keys, row_keys
+from .components import Grouping, KeyTable
+from .model import Faults, column_keys, combined, fault_keys, observable_keys, row_keys
 
-# A part keeps this share of its plain prior, in case the other basis was decoded wrongly.
-_PLAIN_SHARE = 0.2
 _LEAST_LONE_DETECTORS = 4
+# Of the expected faults. With more, the groups are no bases.
+_MOST_ODD_SHARE = 0.02
+# Of the detectors. Two groups of this size are not united by a stray fault.
+_LARGE_SHARE = 1 / 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,61 +29,70 @@ class Basis:
     part_of: NDArray[np.intp]  # for each fault of the whole model, or -1
 
 
-class _Kinds:
+class Kinds:
     """The distinct sets of detectors that faults have, and the likeliest fault with each."""
 
     def __init__(self, faults: Faults) -> None:
-        keys, self.flips = fault_keys(faults)
-        by_rate = np.argsort(-faults.rates, kind="stable")
-        self.keys, first, self.counts = np.unique(
-            keys[by_rate], return_index=True, return_counts=True
+        self.keys, self.flips = fault_keys(faults)
+        distinct, self.of_fault, self.counts = np.unique(
+            self.keys, return_inverse=True, return_counts=True
         )
-        self.likeliest = by_rate[first]
+        self.table = KeyTable(distinct)
+        self.likeliest = np.empty(len(distinct), dtype=np.intp)
+        self.likeliest[self.of_fault] = np.arange(len(self.keys))
+        twins = np.flatnonzero(self.counts[self.of_fault] > 1)
+        twins = twins[np.argsort(-faults.rates[twins], kind="stable")]
+        kinds, first = np.unique(self.of_fault[twins], return_index=True)
+        self.likeliest[kinds] = twins[first]
 
     def find(self, keys: NDArray[np.uint64]) -> NDArray[np.intp]:
         """The likeliest fault with each set of detectors, or -1."""
-        if not len(self.keys):
-            return np.full(len(keys), -1)
-        places = np.minimum(np.searchsorted(self.keys, keys), len(self.keys) - 1)
-        return np.where((self.keys[places] == keys) & (keys != 0), self.likeliest[places], -1)
+        return np.where(keys != 0, np.append(self.likeliest, -1)[self.table.places(keys)], -1)
 
 
 def split_bases(faults: Faults) -> list[Basis]:
     """Two bases, or the whole model as one. No two of `faults` have the same effect."""
-    kinds = _Kinds(faults)
-    second = _in_second_basis(faults.detectors, _components(faults, kinds))
-    if second.any():
-        bases = [_basis(faults, kinds, chosen) for chosen in (~second, second)]
-        if all(bases):
-            return [basis for basis in bases if basis]
-    whole = _basis(faults, kinds, np.ones(len(second), dtype=bool))
-    assert whole  # Each fault is its own part.
-    return [whole]
+    kinds = Kinds(faults)
+    for tolerant, labels in enumerate(_groupings(faults, kinds)):
+        second = _in_second_basis(faults.detectors, labels)
+        least = _LARGE_SHARE * len(second) if tolerant else 1
+        if min(second.sum(), (~second).sum()) >= least and (bases := _split(faults, kinds, second)):
+            return bases
+    return [whole_basis(faults)]
 
 
-def influence(faults: Faults, source: Basis, target: Basis) -> tuple[sp.csr_matrix, Rates]:
-    """P(part of `target` | part of `source`), and each part's prior with no partner flipped."""
-    linked = (source.part_of >= 0) & (target.part_of >= 0)
-    pairs = source.part_of[linked], target.part_of[linked]
-    shape = len(source.parts.rates), len(target.parts.rates)
-    given = sp.csr_matrix((faults.rates[linked] / source.parts.rates[pairs[0]], pairs), shape)
-    alone = (source.part_of < 0) & (target.part_of >= 0)
-    quiet = combined(faults.rates[alone], target.part_of[alone], shape[1])
-    return given, quiet + _PLAIN_SHARE * (target.parts.rates - quiet)
+def whole_basis(faults: Faults) -> Basis:
+    seen = np.diff(faults.detectors.indptr) > 0
+    columns = np.arange(seen.sum())
+    parts = faults[np.flatnonzero(seen)]
+    parts = Faults(parts.detectors, parts.observables, combined(parts.rates, columns, len(columns)))
+    return Basis(np.arange(faults.detectors.shape[0]), parts, np.where(seen, seen.cumsum() - 1, -1))
 
 
-def _components(faults: Faults, kinds: _Kinds) -> NDArray[np.int32]:
+def _groupings(faults: Faults, kinds: Kinds) -> Iterator[NDArray[np.int32]]:
+    """Labels of the detectors: where every fault has its say, and then where strays have not."""
     matrix = faults.detectors
-    return components(
-        matrix.indptr.astype(np.int32, copy=False),
-        matrix.indices.astype(np.int32, copy=False),
-        np.argsort(np.diff(matrix.indptr), kind="stable").astype(np.int64),
-        row_keys(matrix.shape[0]),
-        kinds.flips,
-        kinds.keys,
-        kinds.flips[kinds.likeliest],
-        (kinds.counts > 1).view(np.uint8),
-    )
+    rows = matrix.shape[0]
+    by_size = np.argsort(np.diff(matrix.indptr), kind="stable").astype(np.int64)
+
+    def start() -> Grouping:
+        return Grouping(
+            matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False),
+            row_keys(rows), kinds.flips, kinds.table, kinds.flips[kinds.likeliest],
+            (kinds.counts > 1).view(np.uint8),
+        )  # fmt: skip
+
+    grouping = start()
+    grouping.join(by_size, rows)
+    yield grouping.labels()
+    grouping, by_row = start(), matrix.tocsr()
+    strays = grouping.join_pieces(
+        by_size, by_row.indptr.astype(np.int32, copy=False),
+        by_row.indices.astype(np.int32, copy=False), kinds.keys, kinds.of_fault.astype(np.int64),
+    )  # fmt: skip
+    by_rate = strays[np.argsort(-faults.rates[strays], kind="stable")]
+    grouping.join(by_rate, max(int(_LARGE_SHARE * rows), 2))
+    yield grouping.labels()
 
 
 def _in_second_basis(detectors: sp.csc_matrix, labels: NDArray[np.int32]) -> NDArray[np.bool_]:
@@ -109,15 +121,57 @@ def _in_second_basis(detectors: sp.csc_matrix, labels: NDArray[np.int32]) -> NDA
     return (sides[groups] < 0) | alone
 
 
-def _basis(faults: Faults, kinds: _Kinds, chosen: NDArray[np.bool_]) -> Basis | None:
-    """None if some fault's part on the `chosen` detectors is no fault by itself."""
-    keys = column_keys(faults.detectors, row_keys(len(chosen)) * chosen)
-    stand_ins, present = kinds.find(keys), keys != 0
-    if (stand_ins[present] < 0).any():
+def _split(faults: Faults, kinds: Kinds, second: NDArray[np.bool_]) -> list[Basis] | None:
+    """None if too many faults are odd.
+
+    A part flips what the likeliest fault with its detectors flips. Where the two parts of a fault
+    then miss one of its observables, that goes to the basis whose own faults flip it the most.
+    """
+    in_second = column_keys(faults.detectors, row_keys(len(second)) * second)
+    keys = [kinds.keys ^ in_second, in_second]
+    joint = (keys[0] != 0) & (keys[1] != 0)
+    own = np.arange(len(joint))
+    stand_ins = [np.where(joint, kinds.find(each), np.where(each != 0, own, -1)) for each in keys]
+    flips = np.append(kinds.flips, np.uint64(0))
+    uneven = flips[stand_ins[0]] ^ flips[stand_ins[1]] != kinds.flips
+    odd = np.flatnonzero(joint & (uneven | (stand_ins[0] < 0) | (stand_ins[1] < 0)))
+    if faults.rates[odd].sum() > _MOST_ODD_SHARE * faults.rates.sum():
         return None
-    columns, numbers = np.unique(stand_ins[present], return_inverse=True)
-    part_of = np.full(len(keys), -1)
-    part_of[present] = numbers
-    rows, pure = np.flatnonzero(chosen), faults[columns]
-    rates = combined(faults.rates[present], numbers, len(columns))
-    return Basis(rows, Faults(pure.detectors[rows], pure.observables, rates), part_of)
+    observed = [faults.observables @ (faults.rates * ((each != 0) & ~joint)) for each in keys]
+    usual = [_columns_or_zeros(faults.observables, each[odd]) for each in stand_ins]
+    missed = faults.observables[:, odd] + usual[0] + usual[1]
+    bases = []
+    for index, chosen in enumerate((~second, second)):
+        owned = (observed[1] > observed[0]) == bool(index)
+        odd_flips = (usual[index] + sp.diags(owned, dtype=np.uint8) @ missed).tocsc()
+        odd_flips.data &= 1
+        odd_flips.eliminate_zeros()
+        odd_flips.sort_indices()
+        sources = stand_ins[index]
+        if len(odd):
+            effects = keys[index][odd] ^ observable_keys(odd_flips)
+            _, first, namesakes = np.unique(effects, return_index=True, return_inverse=True)
+            twins = KeyTable(kinds.keys ^ kinds.flips).places(effects)
+            sources[odd] = np.where(twins >= 0, twins, odd[first][namesakes])
+        bases.append(_basis(faults, chosen, sources, odd, odd_flips))
+    return bases
+
+
+def _columns_or_zeros(matrix: sp.csc_matrix, columns: NDArray[np.intp]) -> sp.csc_matrix:
+    return matrix[:, columns] @ sp.diags(columns >= 0, dtype=np.uint8, shape=(len(columns),) * 2)
+
+
+def _basis(
+    faults: Faults, chosen: NDArray[np.bool_], sources: NDArray[np.intp], odd: NDArray[np.intp],
+    odd_flips: sp.csc_matrix,
+) -> Basis:  # fmt: skip
+    """Each fault's part is that of its source: a fault within the basis, an odd one, or -1."""
+    present, used = sources >= 0, np.zeros(len(sources), dtype=bool)
+    used[sources[present]] = True
+    part_of = np.where(present, (used.cumsum() - 1)[sources], -1)
+    rows, columns = np.flatnonzero(chosen), np.flatnonzero(used)
+    places = np.arange(len(sources))
+    places[odd] = len(sources) + np.arange(len(odd))
+    observables = sp.hstack([faults.observables, odd_flips], format="csc")[:, places[columns]]
+    rates = combined(faults.rates[present], part_of[present], len(columns))
+    return Basis(rows, Faults(faults.detectors[:, columns][rows], observables, rates), part_of)

@@ -1,13 +1,28 @@
 import numpy as np
 from numpy.typing import NDArray
 
-def components(
-    start: NDArray[np.int32],
-    rows: NDArray[np.int32],
-    order: NDArray[np.int64],
-    row_keys: NDArray[np.uint64],
-    flips: NDArray[np.uint64],
-    known: NDArray[np.uint64],
-    known_flips: NDArray[np.uint64],
-    ambiguous: NDArray[np.uint8],
-) -> NDArray[np.int32]: ...
+class KeyTable:
+    def __init__(self, keys: NDArray[np.uint64]) -> None: ...
+    def places(self, keys: NDArray[np.uint64]) -> NDArray[np.intp]: ...
+
+class Grouping:
+    def __init__(
+        self,
+        start: NDArray[np.int32],
+        rows: NDArray[np.int32],
+        row_keys: NDArray[np.uint64],
+        flips: NDArray[np.uint64],
+        table: KeyTable,
+        known_flips: NDArray[np.uint64],
+        ambiguous: NDArray[np.uint8],
+    ) -> None: ...
+    def labels(self) -> NDArray[np.int32]: ...
+    def join(self, order: NDArray[np.int64], large: int) -> None: ...
+    def join_pieces(
+        self,
+        order: NDArray[np.int64],
+        row_start: NDArray[np.int32],
+        row_faults: NDArray[np.int32],
+        keys: NDArray[np.uint64],
+        kind_of: NDArray[np.int64],
+    ) -> NDArray[np.int64]: ...

@@ -1,72 +1,148 @@
 """Groups the detectors of an error model by the faults that cannot be taken apart."""
 
+cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 import numpy as np
 
 
-cdef inline int32_t root_of(int32_t* parents, int32_t row) noexcept:
-    while parents[row] != row:
-        parents[row] = parents[parents[row]]
-        row = parents[row]
-    return row
+@cython.final
+cdef class KeyTable:
+    """The place of each of some distinct, pseudo-random words."""
+
+    cdef const uint64_t[::1] keys
+    cdef int32_t[::1] cells
+    cdef uint64_t mask
+
+    def __init__(self, const uint64_t[::1] keys not None):
+        cdef Py_ssize_t place
+        cdef uint64_t at
+        self.keys = keys
+        self.mask = (2 << int(keys.shape[0]).bit_length()) - 1
+        self.cells = np.full(self.mask + 1, -1, dtype=np.int32)
+        for place in range(keys.shape[0]):
+            at = keys[place] & self.mask
+            while self.cells[at] >= 0:
+                at = (at + 1) & self.mask
+            self.cells[at] = place
+
+    cdef inline Py_ssize_t find(self, uint64_t key) noexcept:
+        cdef uint64_t at = key & self.mask
+        while self.cells[at] >= 0 and self.keys[self.cells[at]] != key:
+            at = (at + 1) & self.mask
+        return self.cells[at]
+
+    def places(self, const uint64_t[::1] keys not None):
+        """-1 for a key that is not there."""
+        found = np.empty(keys.shape[0], dtype=np.intp)
+        cdef Py_ssize_t[::1] place_of = found
+        cdef Py_ssize_t index
+        for index in range(keys.shape[0]):
+            place_of[index] = self.find(keys[index])
+        return found
 
 
-cdef inline Py_ssize_t find(const uint64_t[::1] known, uint64_t key) noexcept:
-    """Its place among the sorted keys, or -1."""
-    cdef Py_ssize_t middle, low = 0, high = known.shape[0]
-    while low < high:
-        middle = (low + high) >> 1
-        if known[middle] < key:
-            low = middle + 1
-        else:
-            high = middle
-    return low if low < known.shape[0] and known[low] == key else -1
+cdef enum Role:
+    SUM  # of two faults that came before it
+    PIECE  # of a sum of two faults, otherwise
+    STRAY
 
 
-def components(
-    const int32_t[::1] start,
-    const int32_t[::1] rows,
-    const int64_t[::1] order,
-    const uint64_t[::1] row_keys,
-    const uint64_t[::1] flips,
-    const uint64_t[::1] known,
-    const uint64_t[::1] known_flips,
-    const uint8_t[::1] ambiguous,
-):
-    """A label for each row. Faults are compressed columns, and are taken in `order`.
+@cython.final
+cdef class Grouping:
+    """Faults are compressed columns. `table` has the key of each set of rows that some fault has.
 
-    A fault unites its rows, unless its piece in each present group is a fault too, and those
-    pieces flip the same observables as it does. `flips` are the keys of each fault's observables.
-    `known` are the sorted keys of all sets of rows that some fault has; `known_flips` are their
-    observables, unless faults with those rows differ in them, and so are `ambiguous`.
+    For each such set, `known_flips` is the key of its observables, unless faults with those rows
+    differ in them, and so are `ambiguous`. `flips` are the keys of each fault's observables.
     """
-    labels = np.arange(row_keys.shape[0] + 1, dtype=np.int32)
-    cdef int32_t[::1] parents = labels
-    cdef int32_t[::1] roots = np.empty_like(labels)
-    cdef uint64_t[::1] pieces = np.zeros(len(labels), dtype=np.uint64)
-    cdef Py_ssize_t index, edge, fault, count, piece, found
-    cdef int32_t root
-    cdef uint64_t left
-    cdef bint splits, unsure
-    for index in range(order.shape[0]):
-        fault, count = order[index], 0
-        for edge in range(start[fault], start[fault + 1]):
-            root = root_of(&parents[0], rows[edge])
-            roots[count] = root
-            count += pieces[root] == 0
-            pieces[root] ^= row_keys[rows[edge]]
-        splits, unsure, left = count > 1, False, flips[fault]
+
+    cdef const int32_t[::1] start, rows
+    cdef const uint64_t[::1] row_keys, flips, known_flips
+    cdef const uint8_t[::1] ambiguous
+    cdef KeyTable table
+    cdef int32_t[::1] parents, sizes, roots
+    cdef uint64_t[::1] pieces
+    cdef Py_ssize_t count  # of the roots of the fault that was looked at last
+
+    def __init__(self, start, rows, row_keys, flips, KeyTable table, known_flips, ambiguous):
+        self.start, self.rows, self.row_keys, self.flips = start, rows, row_keys, flips
+        self.table, self.known_flips, self.ambiguous = table, known_flips, ambiguous
+        self.parents = np.arange(len(row_keys) + 1, dtype=np.int32)
+        self.sizes = np.ones(len(row_keys) + 1, dtype=np.int32)
+        self.roots = np.empty(len(row_keys) + 1, dtype=np.int32)
+        self.pieces = np.zeros(len(row_keys) + 1, dtype=np.uint64)
+
+    def labels(self):
+        """A label for each row."""
+        cdef Py_ssize_t row
+        for row in range(self.row_keys.shape[0]):
+            self.parents[row] = self.root_of(row)
+        return np.array(self.parents[:self.row_keys.shape[0]])
+
+    def join(self, const int64_t[::1] order, Py_ssize_t large):
+        """Let each fault in turn unite its groups, but never two of `large` rows or more."""
+        cdef Py_ssize_t index
+        for index in range(order.shape[0]):
+            if self.binds(order[index]):
+                self.unite(large)
+
+    def join_pieces(
+        self, const int64_t[::1] order, const int32_t[::1] row_start, const int32_t[::1] row_faults,
+        const uint64_t[::1] keys, const int64_t[::1] kind_of,
+    ):
+        """As `join`, by those faults alone that others are made of. Returns the strays."""
+        cdef uint8_t[::1] seen = np.zeros(self.known_flips.shape[0], dtype=np.uint8)
+        cdef Py_ssize_t index, fault, edge, row, link, other, rest
+        cdef Role role
+        strays = []
+        for index in range(order.shape[0]):
+            fault = order[index]
+            if self.binds(fault):
+                role = STRAY
+                for edge in range(self.start[fault], self.start[fault] + 2):
+                    row = self.rows[edge]
+                    for link in range(row_start[row], row_start[row + 1]):
+                        other = row_faults[link]
+                        rest = self.table.find(keys[fault] ^ keys[other])
+                        if rest >= 0 and keys[fault] != keys[other] and role != SUM:
+                            role = SUM if seen[rest] and seen[kind_of[other]] else PIECE
+                if role == PIECE:
+                    self.unite(self.row_keys.shape[0])
+                elif role == STRAY:
+                    strays.append(fault)
+            seen[kind_of[fault]] = True
+        return np.array(strays, dtype=np.int64)
+
+    cdef inline int32_t root_of(self, int32_t row) noexcept:
+        while self.parents[row] != row:
+            self.parents[row] = self.parents[self.parents[row]]
+            row = self.parents[row]
+        return row
+
+    cdef bint binds(self, Py_ssize_t fault) noexcept:
+        """Whether it touches several groups, and is not the sum of a fault within each."""
+        cdef Py_ssize_t edge, piece, found, count = 0
+        cdef int32_t root
+        cdef uint64_t left = self.flips[fault]
+        cdef bint splits, unsure = False
+        for edge in range(self.start[fault], self.start[fault + 1]):
+            self.roots[count] = root = self.root_of(self.rows[edge])
+            count += self.pieces[root] == 0
+            self.pieces[root] ^= self.row_keys[self.rows[edge]]
+        self.count, splits = count, count > 1
         for piece in range(count):
-            found = find(known, pieces[roots[piece]]) if splits else -1
-            pieces[roots[piece]] = 0
+            found = self.table.find(self.pieces[self.roots[piece]]) if splits else -1
+            self.pieces[self.roots[piece]] = 0
             splits = found >= 0
             if splits:
-                left ^= known_flips[found]
-                unsure |= ambiguous[found]
-        if not splits or (left and not unsure):
-            for piece in range(count):
-                parents[roots[piece]] = roots[0]
-    for index in range(row_keys.shape[0]):
-        parents[index] = root_of(&parents[0], index)
-    return labels[:row_keys.shape[0]]
+                left ^= self.known_flips[found]
+                unsure |= self.ambiguous[found]
+        return count > 1 and (not splits or (left != 0 and not unsure))
+
+    cdef void unite(self, Py_ssize_t large) noexcept:
+        cdef Py_ssize_t piece, large_groups = 0
+        for piece in range(self.count):
+            large_groups += self.sizes[self.roots[piece]] >= large
+        for piece in range(1, self.count if large_groups < 2 else 0):
+            self.parents[self.roots[piece]] = self.roots[0]
+            self.sizes[self.roots[0]] += self.sizes[self.roots[piece]]

@@ -49,11 +49,12 @@ def column_keys(matrix: sp.csc_matrix, keys: NDArray[np.uint64]) -> NDArray[np.u
 
 def fault_keys(faults: Faults) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
     """For each fault, a word that stands for its detectors, and one for its observables."""
-    detectors, observables = faults.detectors, faults.observables
-    return (
-        column_keys(detectors, row_keys(detectors.shape[0])),
-        column_keys(observables, row_keys(observables.shape[0], salt=1)),
-    )
+    keys = row_keys(faults.detectors.shape[0])
+    return column_keys(faults.detectors, keys), observable_keys(faults.observables)
+
+
+def observable_keys(observables: sp.csc_matrix) -> NDArray[np.uint64]:
+    return column_keys(observables, row_keys(observables.shape[0], salt=1))
 
 
 def combined(rates: Rates, groups: NDArray[np.intp], count: int) -> Rates:

@@ -12,6 +12,7 @@ from .._core.inputs import Bits, Rates
 from .settings import fault_settings
 
 MAX_ONES = 1 << 26
+HALTED, CONVERGED, HARD = range(3)
 # Rows are shuffled within windows: BP likes disorder, and the cache likes order.
 _SHUFFLE_WINDOW = 128
 
@@ -20,7 +21,12 @@ class FaultProblem:
     """A matrix with its priors and settings, which all threads share."""
 
     def __init__(
-        self, checks: sp.csr_matrix, rates: Rates, names: list[str], options: dict[str, Any]
+        self,
+        checks: sp.csr_matrix,
+        rates: Rates,
+        names: list[str],
+        options: dict[str, Any],
+        effects: NDArray[np.uint64] | None = None,
     ) -> None:
         if max(checks.nnz, *checks.shape) > MAX_ONES:
             raise ValueError(
@@ -33,7 +39,8 @@ class FaultProblem:
         self._kernels = _kernels.fault_build()
         rows = np.arange(checks.shape[0])
         order = np.lexsort((rows * 0x9E3779B1 % 2**32, rows // _SHUFFLE_WINDOW))
-        self._matrix = self._kernels.Matrix(checks, order, rates)
+        self._matrix = self._kernels.Matrix(checks, order, rates, effects)
+        self.unit: float = self._matrix.unit  # the kernels' cost of a nat
 
     def links(self, given: sp.csr_matrix, quiet: Rates, ceiling: float) -> Any:
         return self._kernels.Links(self._matrix, given, quiet, ceiling)
@@ -42,11 +49,9 @@ class FaultProblem:
         """One thread's memory."""
         return self._kernels.Engine(self._matrix, *self._settings)
 
-    def decode(
-        self, engine: Any, syndromes: Bits, **settings: Any
-    ) -> tuple[Bits, NDArray[np.bool_]]:
-        """Packed corrections, and whether each converged. See the engine's `decode_rows`."""
+    def decode(self, engine: Any, syndromes: Bits, **settings: Any) -> tuple[Bits, Bits]:
+        """Packed corrections, and each shot's outcome. See the engine's `decode_rows`."""
         corrections = np.empty((len(syndromes), self._row_bytes), dtype=np.uint8)
-        converged = np.empty(len(syndromes), dtype=np.uint8)
-        engine.decode_rows(syndromes, corrections, converged, **settings)
-        return corrections, converged.view(bool)
+        outcomes = np.empty(len(syndromes), dtype=np.uint8)
+        engine.decode_rows(syndromes, corrections, outcomes, **settings)
+        return corrections, outcomes

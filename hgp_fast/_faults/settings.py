@@ -65,6 +65,36 @@ class RetrySettings:
     effort: Effort = Effort(most=300)  # noqa: RUF009
 
 
+@dataclass(frozen=True)
+class Gate:
+    """Which shots are too hard for the quick passes, and go to the coupling."""
+
+    # BP leaves more unsatisfied rows than this, plus so many 256ths of the events.
+    heavy_weight: int = 16
+    heavy_share: int = 16
+    # Or repair meets a spot as doubtful as this: see RetrySettings.
+    least_searched: int = 24
+    least_rise: int = 400
+
+
+@dataclass(frozen=True)
+class RivalSettings:
+    """Of the search behind a gap."""
+
+    # Columns to look at: so many for each flip, but only those with a belief below the horizon.
+    per_flip: int = 25
+    least_columns: int = 256
+    horizon: int = 60
+    most_rows: int = 1500  # of a cluster, whose elimination takes the square of that
+    starts: int = 8  # cycles to descend from
+    paired: int = 20  # cycles that are tried in pairs, when polishing
+    # While the gap is close, the trust is jittered and the search is run again. All in nats.
+    orders: int = 6
+    close_gap: float = 14
+    jitter: float = 1.5
+    far_gap: float = 60  # past this, only the cheapest start is tried
+
+
 def parse_fault_method(method: Any) -> list[str]:
     names = stage_names(method, "+".join(FAULT_OPTIONS))
     for name in names:

@@ -54,9 +54,9 @@ cdef inline void price_cycle(Cycles* cycles, Py_ssize_t cycle) noexcept nogil:
     )
 
 
-cdef Py_ssize_t apply_cycle(Cycles* cycles, Py_ssize_t cycle) noexcept nogil:
+cdef inline Py_ssize_t flip_cycle(Cycles* cycles, Py_ssize_t cycle) noexcept nogil:
     """Returns the slot of a column that it took back, or -1."""
-    cdef Py_ssize_t index, slot, other, freed = -1, words = cycles.words
+    cdef Py_ssize_t index, slot, freed = -1, words = cycles.words
     cdef const uint64_t* own = cycles.slots + cycle * words
     cdef uint64_t word
     flip_column(cycles.draft, cycles.spare[cycle])
@@ -69,6 +69,13 @@ cdef Py_ssize_t apply_cycle(Cycles* cycles, Py_ssize_t cycle) noexcept nogil:
             price_slot(cycles, slot)
             if cycles.slot_change[slot] > 0:
                 freed = slot
+    return freed
+
+
+cdef Py_ssize_t apply_cycle(Cycles* cycles, Py_ssize_t cycle) noexcept nogil:
+    """`flip_cycle`, which keeps the prices of all cycles."""
+    cdef Py_ssize_t other, words = cycles.words, freed = flip_cycle(cycles, cycle)
+    cdef const uint64_t* own = cycles.slots + cycle * words
     cdef int64_t undo = -cycles.change[cycle]
     for other in range(cycles.count):
         cycles.change[other] += 2 * shared_change(cycles, own, cycles.slots + other * words)

@@ -54,6 +54,11 @@ cdef class Frontier(Scratch):
         cdef const Waiting* waiting = self.waiting
         for index in range(256, self.used):
             trust[waiting[index].column * stride] = waiting[index].trust
+        self.forget_rows()
+
+    cdef void forget_rows(self) noexcept nogil:
+        """Enough for a region whose rows were admitted without a `start`."""
+        cdef Py_ssize_t index
         for index in range(self.size):
             self.number_of[self.members[index]] = 0
         self.size = self.scanned = 0

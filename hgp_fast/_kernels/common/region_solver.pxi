@@ -101,6 +101,19 @@ cdef class RegionSolver(Scratch):
             self.spot_count += 1
         return solved
 
+    cdef int span(self, Draft* draft, const int32_t* columns, Py_ssize_t count) except -1 nogil:
+        """Leave the `cycles` of these columns, with their slots priced. They have some row."""
+        cdef Py_ssize_t index
+        cdef Spot nothing = Spot(0, 0, 0, 0)
+        self.draft = self.cycles.draft = draft
+        self.stride, self.cycles.count = BLOCK_WORDS, 0
+        for index in range(count):
+            self.add_column(columns[index], False)
+        self.list_cycles()
+        self.apply_solution(&nothing, self.frontier.size)
+        self.frontier.forget_rows()
+        return 0
+
     cdef int grow(self, Spot* spot, Effort effort) except -1 nogil:
         """1 if the region explains its unsatisfied rows."""
         cdef const int32_t* start = self.draft.graph.column_start

@@ -58,11 +58,13 @@ PRIMITIVE vec v_xor(vec a, vec b) { return a ^ b; }
 PRIMITIVE vec v_add(vec a, vec b) { return a + b; }
 PRIMITIVE vec v_sub(vec a, vec b) { return a - b; }
 
-/* Signed saturating sums; unsigned extremes and means, rounded up; and the interleaving of each
-   16-byte group. */
+/* Signed saturating sums, and unsigned ones; unsigned extremes and means, rounded up; and the
+   interleaving of each 16-byte group. */
 #if defined(X86)
 PRIMITIVE vec v_add_saturated(vec a, vec b) { return X86(adds_epi8, a, b); }
 PRIMITIVE vec v_sub_saturated(vec a, vec b) { return X86(subs_epi8, a, b); }
+PRIMITIVE vec v_add_capped(vec a, vec b) { return X86(adds_epu8, a, b); }
+PRIMITIVE vec v_sub_floored(vec a, vec b) { return X86(subs_epu8, a, b); }
 PRIMITIVE vec v_min(vec a, vec b) { return X86(min_epu8, a, b); }
 PRIMITIVE vec v_max(vec a, vec b) { return X86(max_epu8, a, b); }
 PRIMITIVE vec v_mean(vec a, vec b) { return X86(avg_epu8, a, b); }
@@ -72,6 +74,8 @@ PRIMITIVE vec v_zip_high(vec a, vec b) { return X86(unpackhi_epi8, a, b); }
 #define NEON(op, type, a, b) ((vec)op((type)(a), (type)(b)))
 PRIMITIVE vec v_add_saturated(vec a, vec b) { return NEON(vqaddq_s8, int8x16_t, a, b); }
 PRIMITIVE vec v_sub_saturated(vec a, vec b) { return NEON(vqsubq_s8, int8x16_t, a, b); }
+PRIMITIVE vec v_add_capped(vec a, vec b) { return NEON(vqaddq_u8, uint8x16_t, a, b); }
+PRIMITIVE vec v_sub_floored(vec a, vec b) { return NEON(vqsubq_u8, uint8x16_t, a, b); }
 PRIMITIVE vec v_min(vec a, vec b) { return NEON(vminq_u8, uint8x16_t, a, b); }
 PRIMITIVE vec v_max(vec a, vec b) { return NEON(vmaxq_u8, uint8x16_t, a, b); }
 PRIMITIVE vec v_mean(vec a, vec b) { return NEON(vrhaddq_u8, uint8x16_t, a, b); }
@@ -82,12 +86,16 @@ PRIMITIVE vec v_zip_high(vec a, vec b) { return NEON(vzip2q_u8, uint8x16_t, a, b
 PRIMITIVE uint8_t saturate(int x) { return (uint8_t)(x > 127 ? 127 : x < -128 ? -128 : x); }
 PRIMITIVE vec v_add_saturated(vec a, vec b) { EACH_LANE(saturate((int8_t)a[k] + (int8_t)b[k])); }
 PRIMITIVE vec v_sub_saturated(vec a, vec b) { EACH_LANE(saturate((int8_t)a[k] - (int8_t)b[k])); }
+PRIMITIVE vec v_add_capped(vec a, vec b) { EACH_LANE(a[k] + b[k] > 255 ? 255 : a[k] + b[k]); }
+PRIMITIVE vec v_sub_floored(vec a, vec b) { EACH_LANE(a[k] > b[k] ? a[k] - b[k] : 0); }
 PRIMITIVE vec v_min(vec a, vec b) { EACH_LANE(a[k] < b[k] ? a[k] : b[k]); }
 PRIMITIVE vec v_max(vec a, vec b) { EACH_LANE(a[k] > b[k] ? a[k] : b[k]); }
 PRIMITIVE vec v_mean(vec a, vec b) { EACH_LANE((a[k] + b[k] + 1) / 2); }
 PRIMITIVE vec v_zip_low(vec a, vec b) { EACH_LANE(k & 1 ? b[k / 2] : a[k / 2]); }
 PRIMITIVE vec v_zip_high(vec a, vec b) { EACH_LANE(k & 1 ? b[8 + k / 2] : a[8 + k / 2]); }
 #endif
+
+PRIMITIVE vec v_quarter(vec x) { return (vec)((vec_pairs)x >> 2) & 0x3f; }
 
 /* x - floor(x * eighths / 8), for x * eighths < 256. */
 PRIMITIVE vec v_shrink(vec x, uint16_t eighths) {

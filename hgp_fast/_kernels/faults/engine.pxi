@@ -12,6 +12,15 @@ cdef struct Settings:
     bint repair
 
 
+# What makes a shot too hard to finish with its present priors. Explained in _faults/settings.py.
+cdef struct Gate:
+    Py_ssize_t heavy_weight, heavy_share, least_searched, least_rise
+
+
+cdef enum Outcome:
+    HALTED, CONVERGED, HARD
+
+
 @cython.final
 cdef class Engine(Scratch):
     cdef Matrix matrix
@@ -21,16 +30,19 @@ cdef class Engine(Scratch):
     cdef Lanes lanes
     cdef RegionSolver solver
     cdef Retrier retrier
-    cdef bint retrying
+    cdef RivalSearch rivals
+    cdef Gate gate
+    cdef bint retrying, gated, polishing, measuring
     cdef Draft draft
     cdef uint8_t* plain_trust
     cdef Py_ssize_t shot_in[WIDTH]
     cdef Py_ssize_t rounds_of[WIDTH]
     cdef Py_ssize_t weight_of[WIDTH]
-    cdef Py_ssize_t light_for[WIDTH]
+    cdef Py_ssize_t events_of[WIDTH]
     cdef const uint8_t[:, ::1] syndromes
     cdef uint8_t[:, ::1] corrections
-    cdef uint8_t[::1] converged
+    cdef uint8_t[::1] outcomes
+    cdef double[::1] gaps
     cdef int64_t bp_runs, bp_rounds, repair_runs, regions
 
     def __init__(self, Matrix matrix not None, settings, retry_settings):
@@ -52,17 +64,29 @@ cdef class Engine(Scratch):
         if retry_settings is not None:
             self.retrier = Retrier(matrix, retry_settings, self.watch)
 
+    def search_with(self, settings, bint polishing):
+        """Prepare for gaps. With `polishing`, that search also improves every correction."""
+        if self.rivals is None:
+            self.rivals = RivalSearch(self.matrix, settings, self.watch)
+        self.polishing = polishing
+
     def decode_rows(
-        self, syndromes, corrections, converged, rates=None, links=None, hints=None, retry=True,
-        stop=None,
+        self, syndromes, corrections, outcomes, rates=None, links=None, hints=None, levels=None,
+        level_costs=None, retry=True, gate=None, skipped=None, gaps=None, stop=None,
     ):
         """All rows are packed. After an exception the engine must not be used again.
 
-        `rates` is one row for all shots, or a row for each. `hints` are the corrections that
-        `links` starts from. It gives up if the list `stop` gets an entry.
+        The priors come from one of: `rates`, a row for all shots or for each; `links` with their
+        `hints`; and `levels`, a byte for each shot and column, with their 256 `level_costs`.
+        A shot that the `gate` stops, or that is `skipped`, is left unfinished and HARD.
+        `gaps` needs `search_with` first. It gives up if the list `stop` gets an entry.
         """
-        self.syndromes, self.corrections, self.converged = syndromes, corrections, converged
-        self.priors.start_batch(rates, links, hints)
+        self.syndromes, self.corrections, self.outcomes = syndromes, corrections, outcomes
+        self.gaps, self.measuring, self.gated = gaps, gaps is not None, gate is not None
+        if self.gated:
+            self.gate = gate
+        outcomes[:] = HALTED if skipped is None else skipped * np.uint8(HARD)
+        self.priors.start_batch(rates, links, hints, levels, level_costs)
         self.watch.start(stop)
         self.retrying = retry and self.retrier is not None
         with nogil:
@@ -71,7 +95,7 @@ cdef class Engine(Scratch):
             else:
                 self.run_without_bp()
         self.priors.end_batch()
-        self.syndromes, self.corrections, self.converged = None, None, None
+        self.syndromes, self.corrections, self.outcomes, self.gaps = None, None, None, None
 
     def take_counts(self):
         """The counters since the last call."""
@@ -99,13 +123,15 @@ cdef class Engine(Scratch):
             if refilling:
                 self.lanes.clear_syndromes(~busy)
             while refilling and shot < shots and busy != ALL_LANES:
-                if self.read_syndrome(shot):
+                if self.outcomes[shot] == HARD:
+                    self.write(shot, HARD)
+                elif self.read_syndrome(shot) or self.measuring:
                     lane = lowest_bit(~busy)
                     self.load(shot, lane)
                     busy |= bit_of(lane)
                     fresh |= bit_of(lane)
                 else:
-                    self.write(shot, True)
+                    self.write(shot, CONVERGED)
                 shot += 1
             if not busy:
                 return 0
@@ -139,7 +165,7 @@ cdef class Engine(Scratch):
         if weight == 0 or self.rounds_of[lane] == self.settings.most_rounds:
             return True
         return self.rounds_of[lane] >= self.settings.least_rounds and (
-            weight <= self.light_for[lane]
+            weight <= max(self.settings.light_weight, self.events_of[lane] >> 6)
             or 16 * weight > self.settings.stalled_sixteenths * before
         )
 
@@ -178,7 +204,7 @@ cdef class Engine(Scratch):
         cdef uint64_t word
         self.shot_in[lane], self.rounds_of[lane] = shot, 0
         self.weight_of[lane] = count_ones(residual, words_for(self.matrix.graph.rows))
-        self.light_for[lane] = max(self.settings.light_weight, self.weight_of[lane] >> 6)
+        self.events_of[lane] = self.weight_of[lane]
         for index in range(words_for(self.matrix.graph.rows)):
             word = residual[index]
             while word:
@@ -187,6 +213,9 @@ cdef class Engine(Scratch):
 
     cdef void believe(self, uint32_t lanes) noexcept nogil:
         cdef Py_ssize_t lane, index, column
+        if self.priors.has_levels:
+            self.priors.write_levels(self.lanes.beliefs, lanes, self.shot_in)
+            return
         self.lanes.believe(self.priors.common, lanes)
         while lanes:
             lane = lowest_bit(lanes)
@@ -199,6 +228,11 @@ cdef class Engine(Scratch):
     cdef int unload(self, Py_ssize_t lane) except -1 nogil:
         self.bp_runs += 1
         self.bp_rounds += self.rounds_of[lane]
+        if self.gated and self.lanes.weights[lane] > (
+            self.gate.heavy_weight + (self.gate.heavy_share * self.events_of[lane] >> 8)
+        ):
+            self.write(self.shot_in[lane], HARD)
+            return 0
         self.priors.turn_to(self.shot_in[lane])
         self.lanes.read_guess(lane, self.draft.flips)
         self.lanes.hand_over(lane, &self.draft)
@@ -211,13 +245,33 @@ cdef class Engine(Scratch):
             solved = self.solver.solve(&self.draft, self.settings.effort)
             self.repair_runs += 1
             self.regions += self.solver.spot_count
+            if self.gated and self.has_hard_spot():
+                self.write(shot, HARD)
+                return 0
             if solved and self.retrying:
                 for index in range(self.solver.spot_count):
                     self.retrier.retry(&self.draft, self.solver.spots + index, self.solver.seeds)
-        self.write(shot, solved)
+        if solved and self.polishing:
+            self.rivals.polish(&self.draft)
+        self.write(shot, CONVERGED if solved else HALTED)
+        if self.measuring:
+            self.gaps[shot] = self.rivals.gap(&self.draft) if solved else 0
         return 0
 
-    cdef inline void write(self, Py_ssize_t shot, bint solved) noexcept nogil:
-        self.converged[shot] = solved
-        if self.corrections.shape[1]:
+    cdef bint has_hard_spot(self) noexcept nogil:
+        cdef Py_ssize_t index
+        cdef const Spot* spot
+        for index in range(self.solver.spot_count):
+            spot = self.solver.spots + index
+            if spot.searched >= self.gate.least_searched or spot.rise >= self.gate.least_rise:
+                return True
+        return False
+
+    cdef inline void write(self, Py_ssize_t shot, Outcome outcome) noexcept nogil:
+        self.outcomes[shot] = outcome
+        if not self.corrections.shape[1]:
+            return
+        if outcome == HARD:
+            memset(&self.corrections[shot, 0], 0, self.corrections.shape[1])
+        else:
             memcpy(&self.corrections[shot, 0], self.draft.flips, self.corrections.shape[1])

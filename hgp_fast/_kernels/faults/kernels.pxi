@@ -1,5 +1,6 @@
 # Everything of the fault engine. It is compiled once for each instruction set.
 cimport cython
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memmove, memset
 
@@ -16,8 +17,10 @@ include "../common/region_solver.pxi"
 include "../common/merger.pxi"
 include "../common/memory.pxi"
 include "matrix.pxi"
-include "shot_priors.pxi"
 include "lanes.pxi"
+include "shot_priors.pxi"
 include "patch.pxi"
 include "retry.pxi"
+include "rivals.pxi"
 include "engine.pxi"
+include "coupling.pxi"

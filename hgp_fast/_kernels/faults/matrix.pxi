@@ -46,9 +46,10 @@ cdef class Matrix(Scratch):
     cdef int32_t* place_of  # for each of the caller's rows
     cdef int32_t* costs
     cdef uint8_t* priors
-    cdef double unit
+    cdef uint64_t* effects  # for each column, a word that stands for its observables
+    cdef readonly double unit  # the cost of a nat
 
-    def __init__(self, checks, order, const double[::1] rates not None):
+    def __init__(self, checks, order, const double[::1] rates not None, effects=None):
         cdef Py_ssize_t column
         by_row = checks[order]
         by_column = by_row.tocsc()
@@ -59,6 +60,8 @@ cdef class Matrix(Scratch):
         self.graph.column_rows = <int32_t*>self.copy_of(by_column.indices, "i4")
         self.edges, self.max_row_degree = checks.nnz, np.diff(by_row.indptr).max(initial=0)
         self.place_of = <int32_t*>self.copy_of(np.argsort(order), "i4")
+        if effects is not None:
+            self.effects = <uint64_t*>self.copy_of(effects, "u8")
         self.costs = <int32_t*>self.allocate(self.graph.columns, 4)
         self.priors = <uint8_t*>self.allocate(self.graph.columns, 1)
         if self.graph.columns:

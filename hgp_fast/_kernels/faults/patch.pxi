@@ -15,6 +15,7 @@ cdef class Patch(Scratch):
     cdef int32_t* degrees
     cdef int32_t* sums
     cdef int32_t* lone_rows
+    cdef Py_ssize_t known  # rows whose degrees and sums are set
 
     def __init__(self, Py_ssize_t rows, Py_ssize_t columns, Py_ssize_t edges, Frontier frontier):
         self.frontier = frontier
@@ -36,14 +37,36 @@ cdef class Patch(Scratch):
         self, Draft* whole, const int32_t* seeds, Py_ssize_t seed_count, Py_ssize_t size,
         Py_ssize_t horizon,
     ) noexcept nogil:
-        cdef Py_ssize_t index, column
+        cdef Py_ssize_t index, column, taken = 0
         self.frontier.start(whole, horizon)
+        self.known = 0
         for index in range(seed_count):
             self.frontier.admit(seeds[index])
-        cdef Py_ssize_t taken = self.grow(whole.graph, size)
+        self.clear_new_rows()
+        while taken < size:
+            column = self.frontier.take(False)
+            if column < 0:
+                break
+            self.add(whole.graph, taken, column)
+            taken += 1
+        self.close(whole, taken)
+        self.frontier.finish()
+
+    cdef void cut_columns(
+        self, const Draft* whole, const int32_t* columns, Py_ssize_t count
+    ) noexcept nogil:
+        """Those that are left keep their order."""
+        cdef Py_ssize_t index
+        self.known = 0
+        for index in range(count):
+            self.add(whole.graph, index, columns[index])
+        self.close(whole, count)
+        self.frontier.forget_rows()
+
+    cdef void close(self, const Draft* whole, Py_ssize_t taken) noexcept nogil:
+        cdef Py_ssize_t index, column
         self.peel(whole.graph, taken)
         self.link(whole.graph, taken)
-        self.frontier.finish()
         memset(self.best.flips, 0, 8 * words_for(self.graph.columns))
         for index in range(self.graph.columns):
             column = self.origin[index]
@@ -56,24 +79,21 @@ cdef class Patch(Scratch):
             if has_bit(self.best.flips, index) != has_bit(whole.flips, self.origin[index]):
                 flip_column(whole, self.origin[index])
 
-    cdef Py_ssize_t grow(self, const Graph* whole, Py_ssize_t size) noexcept nogil:
-        cdef Py_ssize_t taken, column, edge, row, known = 0
-        for taken in range(size + 1):
-            column = self.frontier.take(False) if taken < size else -1
-            if column >= 0:
-                self.origin[taken] = column
-                for edge in range(whole.column_start[column], whole.column_start[column + 1]):
-                    self.frontier.admit(whole.column_rows[edge])
-            while known < self.frontier.size:
-                self.degrees[known] = self.sums[known] = 0
-                known += 1
-            if column < 0:
-                break
-            for edge in range(whole.column_start[column], whole.column_start[column + 1]):
-                row = self.frontier.number_of[whole.column_rows[edge]] - 1
-                self.degrees[row] += 1
-                self.sums[row] ^= taken
-        return taken
+    cdef inline void clear_new_rows(self) noexcept nogil:
+        while self.known < self.frontier.size:
+            self.degrees[self.known] = self.sums[self.known] = 0
+            self.known += 1
+
+    cdef inline void add(
+        self, const Graph* whole, Py_ssize_t place, Py_ssize_t column
+    ) noexcept nogil:
+        cdef Py_ssize_t edge, row
+        self.origin[place] = column
+        for edge in range(whole.column_start[column], whole.column_start[column + 1]):
+            row = self.frontier.admit(whole.column_rows[edge])
+            self.clear_new_rows()
+            self.degrees[row] += 1
+            self.sums[row] ^= place
 
     cdef void peel(self, const Graph* whole, Py_ssize_t taken) noexcept nogil:
         cdef Py_ssize_t row, place, column, edge, count = 0

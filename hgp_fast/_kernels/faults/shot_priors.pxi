@@ -1,6 +1,18 @@
-# The costs of one shot of a batch: the matrix's own, rates from the caller, or those that the
-# other basis implies.
+# The costs of one shot of a batch: the matrix's own, rates from the caller, those that hints
+# imply, or the coupling's.
 # Leans on matrix.pxi.
+
+cdef enum:
+    CACHED_COLUMNS = 256  # whose lanes stay in the nearest cache while each is visited in turn
+
+
+cdef inline void look_up_costs(
+    int32_t* costs, const int32_t* table, const uint8_t* levels, Py_ssize_t columns
+) noexcept nogil:
+    cdef Py_ssize_t column
+    for column in range(columns):
+        costs[column] = table[levels[column]]
+
 
 @cython.final
 cdef class ShotPriors(Scratch):
@@ -8,7 +20,10 @@ cdef class ShotPriors(Scratch):
     cdef Links links
     cdef const double[:, ::1] rates
     cdef const uint8_t[:, ::1] hints
-    cdef bint has_rates, has_hints
+    cdef const uint8_t[:, ::1] levels  # [shot][column]: places in the two tables below
+    cdef int32_t cost_of_level[256]
+    cdef uint8_t prior_of_level[256]
+    cdef bint has_rates, has_hints, has_levels
     cdef const uint8_t* common  # BP's priors, but for the columns in `changed`
     cdef int32_t* costs
     cdef int32_t* changed
@@ -23,13 +38,18 @@ cdef class ShotPriors(Scratch):
         self.added = <double*>self.allocate(matrix.graph.columns, 8)
         self.own_priors = <uint8_t*>self.reserve(matrix.graph.columns, 1)
 
-    cdef start_batch(self, rates, Links links, hints):
+    cdef start_batch(self, rates, Links links, hints, levels, level_costs):
         cdef Py_ssize_t column, columns = self.matrix.graph.columns
         self.rates, self.links, self.hints = rates, links, hints
         self.has_rates, self.has_hints = rates is not None and columns > 0, links is not None
         self.common = links.priors if self.has_hints else self.matrix.priors
         memcpy(self.costs, links.costs if self.has_hints else self.matrix.costs, 4 * columns)
         self.changed_count = 0
+        self.levels, self.has_levels = levels, levels is not None and columns > 0
+        if self.has_levels:
+            self.cost_of_level = level_costs
+            for column in range(256):
+                self.prior_of_level[column] = prior_of(self.cost_of_level[column])
         if self.has_rates and self.rates.shape[0] == 1:
             set_costs(self.costs, columns, &self.rates[0, 0], self.rates.shape[1])
             for column in range(columns):
@@ -37,7 +57,7 @@ cdef class ShotPriors(Scratch):
             self.common, self.has_rates = self.own_priors, False
 
     cdef end_batch(self):
-        self.rates, self.hints = None, None
+        self.rates, self.hints, self.levels = None, None, None
 
     cdef void turn_to(self, Py_ssize_t shot) noexcept nogil:
         cdef Py_ssize_t column, columns = self.matrix.graph.columns
@@ -48,6 +68,24 @@ cdef class ShotPriors(Scratch):
             self.changed_count = columns
         elif self.has_hints:
             self.follow_hints(shot)
+        elif self.has_levels:
+            look_up_costs(self.costs, self.cost_of_level, &self.levels[shot, 0], columns)
+
+    cdef void write_levels(
+        self, uint8_t* beliefs, uint32_t lanes, const Py_ssize_t* shot_in
+    ) noexcept nogil:
+        cdef Py_ssize_t block, first, lane, column, columns = self.matrix.graph.columns
+        cdef const uint8_t* table = self.prior_of_level
+        cdef const uint8_t* levels
+        cdef uint32_t left
+        for block in range((columns + CACHED_COLUMNS - 1) // CACHED_COLUMNS):
+            first, left = CACHED_COLUMNS * block, lanes
+            while left:
+                lane = lowest_bit(left)
+                left &= left - 1
+                levels = &self.levels[shot_in[lane], 0]
+                for column in range(first, min(first + CACHED_COLUMNS, columns)):
+                    beliefs[WIDTH * column + lane] = table[levels[column]]
 
     cdef void follow_hints(self, Py_ssize_t shot) noexcept nogil:
         cdef const double* table = log_ratios()

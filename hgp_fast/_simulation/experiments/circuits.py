@@ -137,7 +137,7 @@ class _Trial:
         return self._noise.sample(first_shot, shots)
 
     def decode(self, seen: Bits, stop: list[BaseException]) -> tuple[Bits, Flags]:
-        return self._decoder._predict_packed(seen, 1, stop)
+        return self._decoder._predictor.predict(seen, stop=stop)[:2]
 
     def judge(self, truth: Bits, answers: Bits) -> Flags:
         return (truth != answers).any(axis=1)

@@ -1,0 +1,213 @@
+"""From packed detection events to observable flips, by a plan.
+
+With two linked bases, every shot first takes the quick passes: the other basis is decoded, and its
+flips inform the wanted one. A shot that proves hard there starts again, with coupled priors.
+"""
+
+import math
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from .._core.batch import borrowed, run_batch
+from .._core.bits import bit_matrix, unpack
+from .._core.inputs import Bits
+from .._kernels.common.base import Pool
+from .coupling import Coupling, influence
+from .model import observable_keys
+from .plan import Plan
+from .problem import CONVERGED, HARD, FaultProblem
+from .settings import SHOTS_PER_PIECE, Gate, RivalSettings
+
+# No flip in the other basis makes a part likelier than this.
+_LINKED_CEILING = 0.4
+# Coupled priors take a byte for each shot and part.
+_LEVEL_BYTES = 1 << 23
+_NEVER = 1 << 40
+
+Stop = list[BaseException]
+
+
+class Answers(NamedTuple):
+    flips: Bits  # packed
+    converged: NDArray[np.bool_]
+    gaps: NDArray[np.float64] | None
+
+
+class Predictor:
+    def __init__(self, plan: Plan, names: list[str], options: dict[str, Any]) -> None:
+        self.plan, self._method = plan, (names, options)
+        self._observables = plan.faults.observables.shape[0]
+        detectors = plan.faults.detectors.shape[0] + len(plan.heralds.rows)
+        everything = sp.identity(detectors, np.uint8, "csr")
+        plain = everything[np.setdiff1d(np.arange(detectors), plan.heralds.rows)]
+        self._select_heralds = bit_matrix(everything[plan.heralds.rows])
+        sides = self._sides = {
+            index: _Side(plan, index, plain, names, options)
+            for index in ((0, 1) if plan.linked else plan.wanted)
+        }
+        self._coupling = None
+        if plan.linked and "bp" in names:
+            heralded = [plan.heralds.raised(basis) for basis in plan.bases]
+            self._coupling = Coupling(plan.faults, plan.bases, heralded)
+            self._gate = asdict(Gate())
+            self._heavy_gate = asdict(replace(Gate(), least_searched=_NEVER, least_rise=_NEVER))
+        if plan.fragile is not None:
+            fragile = (plain.T @ plan.fragile).tocsr()
+            rows = np.flatnonzero(np.diff(fragile.indptr))
+            self._select_fragile = bit_matrix(everything[rows])
+            self._fragile = fragile[rows].T.astype(np.int32).tocsr()
+        # The closure does not hold self, so a dropped decoder is freed at once.
+        coupling, polished = self._coupling, plan.polished
+        self._pool = Pool(lambda: _Memory(sides, coupling, polished))
+
+    def predict(
+        self, events: Bits, threads: int = 1, gaps: bool = False, stop: Stop | None = None
+    ) -> Answers:
+        answers = self._blank(len(events), gaps)
+
+        def decode_rows(memory: _Memory, start: int, stop: int, failures: Stop) -> int:
+            span = slice(start, min(stop, start + SHOTS_PER_PIECE))
+            _copy(self._predict_piece(memory, events[span], gaps, failures), answers, span)
+            return span.stop
+
+        run_batch(self._pool, decode_rows, len(events), threads, SHOTS_PER_PIECE // 8, stop)
+        if answers.gaps is not None:
+            np.minimum(answers.gaps, self._unseen_gap, out=answers.gaps)
+        return answers
+
+    @cached_property
+    def _unseen_gap(self) -> float:
+        """The cost of the likeliest fault that fires no detector."""
+        faults = self.plan.faults
+        rate = faults.rates[np.diff(faults.detectors.indptr) == 0].max(initial=0)
+        return round(math.log((1 - rate) / rate), 4) if rate else math.inf
+
+    @cached_property
+    def _whole(self) -> "Predictor":
+        return Predictor(self.plan.whole(), *self._method)
+
+    def _blank(self, shots: int, gaps: bool) -> Answers:
+        flips = np.zeros((shots, (self._observables + 7) // 8), dtype=np.uint8)
+        return Answers(flips, np.ones(shots, dtype=bool), np.full(shots, np.inf) if gaps else None)
+
+    def _predict_piece(self, memory: "_Memory", events: Bits, gaps: bool, stop: Stop) -> Answers:
+        if self.plan.fragile is None:
+            return self._predict_bases(memory, events, gaps, stop)
+        fired = unpack(self._select_fragile.multiply(events), self._fragile.shape[1])
+        risky = (self._fragile @ fired.T == np.diff(self._fragile.indptr)[:, None]).any(axis=0)
+        answers = self._blank(len(events), gaps)
+        _copy(self._predict_bases(memory, events[~risky], gaps, stop), answers, ~risky)
+        if risky.any():
+            with borrowed(self._whole._pool) as other:
+                _copy(self._whole._predict_bases(other, events[risky], gaps, stop), answers, risky)
+        return answers
+
+    def _predict_bases(self, memory: "_Memory", events: Bits, gaps: bool, stop: Stop) -> Answers:
+        syndromes = {index: side.select.multiply(events) for index, side in self._sides.items()}
+        heralds = self._select_heralds.multiply(events)
+        answers = self._blank(len(events), gaps)
+        if not self.plan.linked:
+            for index, side in self._sides.items():
+                priors = {"links": side.herald_links, "hints": heralds} if heralds.size else {}
+                self._decode(memory, index, syndromes[index], answers, stop, **priors)
+            return answers
+        hard = self._quick_passes(memory, syndromes, heralds, answers, stop)
+        step = 32 * (_LEVEL_BYTES // (32 * len(self.plan.bases[0].parts.rates)) + 2)
+        for start in range(0, len(hard), step):
+            shots = hard[start : start + step]
+            some = [syndromes[index][shots] for index in (0, 1)]
+            _copy(self._coupled(memory, some, heralds[shots], gaps, stop), answers, shots)
+        return answers
+
+    def _quick_passes(
+        self, memory: "_Memory", syndromes: dict[int, Bits], heralds: Bits, answers: Answers,
+        stop: Stop,
+    ) -> NDArray[np.intp]:  # fmt: skip
+        """Fills `answers`, but for the hard shots, which it returns."""
+        gated, first = self._coupling is not None, 1 - self.plan.wanted[0]
+        side, hard = self._sides[first], np.zeros(len(heralds), dtype=bool)
+        priors = {"links": side.herald_links, "hints": heralds} if heralds.size else {}
+        found, outcomes = side.problem.decode(
+            memory.engines[first], syndromes[first], retry=False, stop=stop,
+            gate=self._heavy_gate if gated else None, **priors,
+        )  # fmt: skip
+        for index in self.plan.wanted:
+            hard |= outcomes == HARD
+            found, outcomes = self._decode(
+                memory, index, syndromes[index], answers, stop, links=self._sides[index].links,
+                hints=np.hstack([found, heralds]) if heralds.size else found,
+                gate=self._gate if gated else None, skipped=hard.view(np.uint8),
+            )  # fmt: skip
+        return np.flatnonzero(hard | (outcomes == HARD))
+
+    def _coupled(
+        self, memory: "_Memory", syndromes: list[Bits], heralds: Bits, gaps: bool, stop: Stop
+    ) -> Answers:
+        assert self._coupling  # Without it, no shot is hard.
+        answers = self._blank(len(heralds), gaps)
+        found = self._coupling.levels(memory.coupled, syndromes, heralds, self.plan.wanted, stop)
+        for index, levels in found.items():
+            costs = self._coupling.level_costs(self._sides[index].problem)
+            self._decode(
+                memory, index, syndromes[index], answers, stop, levels=levels, level_costs=costs
+            )
+        return answers
+
+    def _decode(
+        self, memory: "_Memory", index: int, syndromes: Bits, answers: Answers, stop: Stop,
+        **settings: Any,
+    ) -> tuple[Bits, Bits]:  # fmt: skip
+        """Decode a wanted basis, and add what it finds to `answers`."""
+        side, engine, gaps = self._sides[index], memory.engines[index], None
+        if answers.gaps is not None:
+            engine.search_with(asdict(RivalSettings()), self.plan.polished)
+            gaps = np.zeros(len(syndromes))
+        found, outcomes = side.problem.decode(engine, syndromes, gaps=gaps, stop=stop, **settings)
+        answers.flips[...] ^= side.observables.multiply(found)
+        answers.converged[...] &= outcomes == CONVERGED
+        if answers.gaps is not None and gaps is not None:
+            np.minimum(answers.gaps, gaps, out=answers.gaps)
+        return found, outcomes
+
+
+def _copy(source: Answers, target: Answers, shots: Any) -> None:
+    for given, rows in zip(source, target, strict=True):
+        if rows is not None:
+            rows[shots] = given
+
+
+class _Side:
+    """What decoding one basis needs. `plain` selects the detectors that are no heralds."""
+
+    def __init__(
+        self, plan: Plan, index: int, plain: sp.csr_matrix, names: list[str],
+        options: dict[str, Any],
+    ) -> None:  # fmt: skip
+        basis = plan.bases[index]
+        parts, effects = basis.parts, observable_keys(basis.parts.observables)
+        self.problem = FaultProblem(parts.detectors.tocsr(), parts.rates, names, options, effects)
+        self.select = bit_matrix(plain[basis.rows])
+        self.observables = bit_matrix(parts.observables)
+        heralded = plan.heralds.raised(basis)
+        if heralded.shape[0]:
+            self.herald_links = self.problem.links(heralded, parts.rates, 0.5)
+        if plan.linked and index in plan.wanted:
+            given, quiet = influence(plan.faults, plan.bases[1 - index], basis)
+            given.resize(-(-given.shape[0] // 8) * 8, given.shape[1])  # Hints come in whole bytes.
+            ceiling = 0.5 if heralded.shape[0] else _LINKED_CEILING
+            self.links = self.problem.links(sp.vstack([given, heralded], "csr"), quiet, ceiling)
+
+
+class _Memory:
+    """One thread's."""
+
+    def __init__(self, sides: dict[int, _Side], coupling: Coupling | None, polished: bool) -> None:
+        self.engines = {index: side.problem.new_engine() for index, side in sides.items()}
+        self.coupled = coupling.new_memory([self.engines[0], self.engines[1]]) if coupling else []
+        for engine in self.engines.values() if polished else ():
+            engine.search_with(asdict(RivalSettings()), True)
