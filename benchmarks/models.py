@@ -10,6 +10,7 @@ import stim
 
 import hgp_fast as hf
 from hgp_fast._circuits import models
+from hgp_fast._circuits.text import commonest_probability
 from hgp_fast._core.bits import unpack
 from hgp_fast._core.extras import import_extra
 from hgp_fast._core.inputs import Bits
@@ -41,9 +42,7 @@ def at_rate(source: Any, rate: float) -> Any:
     """With its commonest probability replaced."""
     if not isinstance(source, stim.Circuit):
         raise ValueError("-p cannot change an error model; expected a .stim file")
-    return stim.Circuit(
-        str(source).replace(f"({models.commonest_probability(source):g})", f"({rate})")
-    )
+    return stim.Circuit(str(source).replace(f"({commonest_probability(source):g})", f"({rate})"))
 
 
 @dataclass(frozen=True)

@@ -4,21 +4,22 @@ On sinter's command line: --custom_decoders_module_function hgp_fast.sinter:deco
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ._circuits import models
 from ._circuits.capacity import code_capacity_circuit, has_only_data_errors
 from ._circuits.decoder import CircuitDecoder, check_settings
+from ._circuits.error_models import read_faults
 from ._circuits.products import ErrorModel, find_product
 from ._codes.hgp import HgpCode
 from ._core import inputs
-from ._core.bits import bit_matrix
+from ._core.bits import bit_matrix, pack
 from ._core.extras import import_extra
 from ._core.inputs import Bits
-from ._faults.model import merged
+from ._faults.model import Faults, merged
 from ._product.decoder import Decoder
 
 __all__ = ["SinterDecoder", "code_capacity_circuit", "decoders"]
@@ -29,31 +30,59 @@ _sinter = import_extra("sinter", "sinter")
 class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
     """Decodes any error model: as `Decoder` if it is a product, and else as `CircuitDecoder`.
 
-    sinter resumes by a decoder's name, so give each setting a name of its own.
+    With `min_gap`, it discards the shots whose gap is lower. Then every model goes to
+    `CircuitDecoder`. sinter resumes by a decoder's name, so give each setting a name of its own.
     """
 
-    _both_bases = True  # for pickles from before it could be chosen
+    # For pickles from before these could be chosen.
+    _both_bases = True
+    _min_gap: float | None = None
 
     def __init__(
-        self, method: str | None = None, *, both_bases: bool = True, **options: Any
-    ) -> None:
+        self, method: str | None = None, *, both_bases: bool = True, min_gap: float | None = None,
+        **options: Any,
+    ) -> None:  # fmt: skip
         self._method, self._options = method, options
         self._both_bases = inputs.true_or_false(both_bases, "both_bases")
         # A bad setting is to raise here, not in a worker.
         Decoder(HgpCode([[1, 1]]), method, error_rate=0.1, error_type="Z", **options)
+        if min_gap is not None:
+            self._min_gap = inputs.real_number(min_gap, "min_gap", 0)
+            check_settings(method, **options)
 
     def compile_decoder_for_dem(self, *, dem: Any) -> Any:
-        faults = merged(models.faults_of(dem))
-        if product := find_product(faults, thin=has_only_data_errors(dem)):
-            return _CompiledDecoder(self._on_product(product))
-        if not (faults.observables.nnz and faults.detectors.nnz):
-            width = (dem.num_observables + 7) // 8
-            return _CompiledDecoder(lambda events: np.zeros((len(events), width), dtype=np.uint8))
+        given = read_faults(dem, any_rate=True)
+        # A fault that is likelier than not counts as happened, and is undone with the rest.
+        usual = given.rates > 0.5
+        events, flips = (
+            pack((each @ usual.astype(int) % 2).astype(np.uint8))
+            for each in (given.detectors, given.observables)
+        )
+        rates = np.where(usual, 1 - given.rates, given.rates)
+        predict = self._predictor(merged(replace(given, rates=rates)), dem)
+        if not usual.any():
+            return _CompiledDecoder(predict)
+        flips = np.pad(flips, (0, int(self._min_gap is not None)))
+        return _CompiledDecoder(lambda rows: predict(rows ^ events) ^ flips)
+
+    def _predictor(self, faults: Faults, dem: Any) -> Callable[[Bits], Bits]:
+        least = self._min_gap
+        if least is None and (product := find_product(faults, thin=has_only_data_errors(dem))):
+            return self._on_product(product)
+        if not (faults.observables.nnz and (faults.detectors.nnz or least)):
+            width = (dem.num_observables + 7) // 8 + (least is not None)
+            return lambda events: np.zeros((len(events), width), dtype=np.uint8)
         check_settings(self._method, **self._options)
         decoder = CircuitDecoder._of_faults(faults, self._method, self._both_bases, **self._options)
-        return _CompiledDecoder(
-            partial(decoder.predict_batch, bit_packed_shots=True, bit_packed_predictions=True)
-        )
+        predict = partial(decoder.predict_batch, bit_packed_shots=True, bit_packed_predictions=True)
+        if least is None:
+            return predict
+
+        def with_discards(events: Bits) -> Bits:
+            flips, gaps = predict(events, return_gaps=True)
+            return np.column_stack([flips, gaps < least])
+
+        return with_discards
 
     def _on_product(self, model: ErrorModel) -> Callable[[Bits], Bits]:
         code = HgpCode(model.product.column_code, model.product.row_code.T)

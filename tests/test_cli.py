@@ -10,7 +10,7 @@ from helpers import HAMMING, repetition, sample
 
 import hgp_fast as hf
 from hgp_fast._cli import main
-from hgp_fast._cli.plot import _curves
+from hgp_fast._simulation.curves import rate_curves
 from hgp_fast._simulation.rows import read_results
 
 CODE = hf.bundled_code("peg34_900")
@@ -126,7 +126,7 @@ def test_plots(cli, tmp_path):
     cli("simulate hamming.txt -m ssf bp -p 0 0.02 --shots 300 -o r.csv")
     cli("simulate hamming.txt -m bp -p 0.02 --shots 200 -o r.csv --seed 1")
     cli("simulate hamming.txt -m bp -p 0.02 --shots 100 -o r.csv --option bp_rounds=1")
-    curves = _curves(read_results("r.csv"))
+    curves = rate_curves(read_results("r.csv"))
     assert {label: [stats.shots for stats in curve] for label, curve in curves.items()} == {
         "[[58,16]] ssf": [300, 300],
         "[[58,16]] bp": [300, 500],
@@ -160,7 +160,7 @@ def test_plots_tell_noises_and_codes_apart(cli):
         for noise in ("depolarizing", "depolarizing --bias 1:0:1", "erasure"):
             cli(f"simulate {code} --noise {noise} -p 0.05 0.1 --shots 50 -o r.csv")
         cli(f"simulate {code} --noise circuit --rounds 2 -p 0.001 0.002 --shots 50 -o c.csv")
-    curves = _curves(read_results("r.csv") + read_results("c.csv"))
+    curves = rate_curves(read_results("r.csv") + read_results("c.csv"))
     assert [len(curve) for curve in curves.values()] == [2] * 8
     assert "[[13,1]] bp+repair+retry, circuit noise, 2 rounds" in curves
     assert cli("plot rates c.csv --per-round")[0] == 0 != cli("plot rates r.csv --per-round")[0]

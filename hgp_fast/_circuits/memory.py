@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._codes.hgp import HgpCode, require_code
-from .._core.inputs import one_of, one_probability, true_or_false, whole_number
+from .._core.inputs import one_of, one_probability, real_number, true_or_false, whole_number
 from .schedule import Layout
 
 MEMORY_NOISES = ("circuit", "phenomenological")
@@ -23,6 +23,7 @@ def memory_circuit(
     noise: str = "circuit",
     basis: str = "Z",
     both_bases: bool = True,
+    erasure_fraction: float = 0.0,
 ) -> Any:
     """A `stim.Circuit` that prepares the data, measures all checks, and reads the data out.
 
@@ -36,6 +37,8 @@ def memory_circuit(
             data before each round and flips of the checks' results, with a perfect readout.
         basis: "Z" or "X": that of the preparation, the readout and the observables.
         both_bases: Give the checks of the other basis detectors too.
+        erasure_fraction: The share of the noise at every place that is a heralded erasure. Each
+            herald is a detector.
 
     >>> import hgp_fast as hf
     >>> circuit = hf.memory_circuit(hf.bundled_code("peg34_900"), rounds=10, error_rate=1e-3)
@@ -46,7 +49,8 @@ def memory_circuit(
 
     rounds = check_memory(code, rounds, noise, basis)
     true_or_false(both_bases, "both_bases")
-    writer = _Writer(code, one_probability(error_rate), noise == "circuit")
+    heralded = real_number(erasure_fraction, "erasure_fraction", 0, 1)
+    writer = _Writer(code, one_probability(error_rate), noise == "circuit", heralded)
     writer.prepare(basis)
     writer.measure_checks()
     writer.detect(basis, compare=False)
@@ -68,24 +72,41 @@ def check_memory(code: Any, rounds: Any, noise: Any, basis: Any) -> int:
 
 
 class _Writer:
-    def __init__(self, code: HgpCode, rate: float, noisy_gates: bool) -> None:
+    def __init__(self, code: HgpCode, rate: float, noisy_gates: bool, heralded: float) -> None:
         self.code, self.layout, self.data = code, Layout(code), np.arange(code.n)
         self.rate, self.gate_rate = rate, rate if noisy_gates else 0.0
         self.flip_rate = 0.0 if noisy_gates else rate
-        self.ancillas = len(self.layout.places) - code.n
         self.lines: list[str] = []
         self.rounds_written = 0
+        self.heralded = heralded
+        self.records = 0  # results and heralds so far
+        self.results: dict[str, list[int]] = {"X": [], "Z": []}  # the first record of each round
 
     def gate(self, name: str, qubits: np.ndarray) -> None:
         if len(qubits):
             self.lines.append(" ".join([name, *map(str, qubits.tolist())]))
 
     def noise(self, name: str, rate: float, qubits: np.ndarray) -> None:
-        if rate:
-            self.gate(f"{name}({rate!r})", qubits)
+        self.unheralded(name, rate, qubits)
+        self.erase(rate / 2 if name == "DEPOLARIZE2" else rate, qubits)
 
-    def measure(self, basis: str, rate: float, qubits: np.ndarray) -> None:
-        self.gate(f"M{basis}({rate!r})" if rate else f"M{basis}", qubits)
+    def unheralded(self, name: str, rate: float, qubits: np.ndarray) -> None:
+        if left := rate * (1 - self.heralded):
+            self.gate(f"{name}({left!r})", qubits)
+
+    def erase(self, rate: float, qubits: np.ndarray) -> None:
+        if erased := rate * self.heralded:
+            self.gate(f"HERALDED_ERASE({erased!r})", qubits)
+            self.lines += [f"DETECTOR[herald] rec[{back}]" for back in range(-len(qubits), 0)]
+            self.records += len(qubits)
+
+    def measure(self, basis: str, rate: float, qubits: np.ndarray) -> int:
+        """Returns the first record."""
+        self.erase(rate, qubits)
+        left = rate * (1 - self.heralded)
+        self.gate(f"M{basis}({left!r})" if left else f"M{basis}", qubits)
+        self.records += len(qubits)
+        return self.records - len(qubits)
 
     def reset(self, basis: str, qubits: np.ndarray) -> None:
         self.gate(f"R{basis}", qubits)
@@ -101,7 +122,8 @@ class _Writer:
         self.rounds_written += 1
         for kind, ancillas in self.layout.ancillas.items():
             self.reset(kind, ancillas)
-            self.noise(_FLIP[kind], self.flip_rate, self.data)
+            self.unheralded(_FLIP[kind], self.flip_rate, self.data)
+        self.erase(self.flip_rate, self.data)
         self.noise("DEPOLARIZE1", self.gate_rate, self.data)
         everyone = np.arange(len(self.layout.places))
         for pairs in self.layout.layers:
@@ -111,7 +133,7 @@ class _Writer:
             self.noise("DEPOLARIZE1", self.gate_rate, np.setdiff1d(everyone, pairs))
         self.lines.append("TICK")
         for kind, ancillas in self.layout.ancillas.items():
-            self.measure(kind, self.rate, ancillas)
+            self.results[kind].append(self.measure(kind, self.rate, ancillas))
         self.noise("DEPOLARIZE1", self.gate_rate, self.data)
 
     def detector(self, ancilla: int, records: Iterable[int]) -> None:
@@ -119,17 +141,18 @@ class _Writer:
         self.lines.append(f"DETECTOR(0, {row}, {column}) {records_text(records)}")
 
     def detect(self, kind: str, compare: bool) -> None:
-        for ancilla in self.layout.ancillas[kind].tolist():
-            last = ancilla - len(self.layout.places)
-            self.detector(ancilla, [last, last - self.ancillas] if compare else [last])
+        firsts = self.results[kind][::-1][: 1 + compare]
+        for check, ancilla in enumerate(self.layout.ancillas[kind].tolist()):
+            self.detector(ancilla, [first + check - self.records for first in firsts])
 
     def read_out(self, basis: str) -> None:
         code = self.code
         self.lines += ["TICK", "SHIFT_COORDS(1)"]
         self.measure(basis, self.gate_rate, self.data)
         checks, logicals = (code.hz, code.lz) if basis == "Z" else (code.hx, code.lx)
-        for ancilla, records in zip(self.layout.ancillas[basis], readouts(checks), strict=True):
-            self.detector(ancilla, [*records, ancilla - len(self.layout.places) - code.n])
+        first = self.results[basis][-1] - self.records
+        for check, records in enumerate(readouts(checks)):
+            self.detector(self.layout.ancillas[basis][check], [*records, first + check])
         self.lines += observable_lines(logicals)
 
 

@@ -2,7 +2,6 @@
 
 import os
 import re
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +11,16 @@ from .._files import read_file
 from .._files.common import FormatError
 from .._files.text import decode_text
 from .error_models import read_faults, require_size
+from .text import TAG, lines_of
 
-SUFFIXES = (".stim", ".dem")
 MAX_CIRCUIT_TARGETS = 1 << 25
 _MAX_NESTING = 100
-_TAG = r"(?:\[[^\]\n]*\])?"
-_NOISE = re.compile(
-    rf"^ *(?!DETECTOR|OBSERVABLE|QUBIT_|SHIFT_|detector|shift_)\w+{_TAG}\(([^),]*)\)(.*)", re.M
+_ERROR_LINE = re.compile(
+    rf"^[ \t]*(error{TAG}\([\d.e+-]+\)|detector|logical_observable)[^#\n]*[ \t][DL]\d", re.M | re.I
+)
+_CIRCUIT_LINE = re.compile(
+    rf"^[ \t]*(\w+{TAG}(\(.*\))?[ \t]+rec\[-\d|(\w+_ERROR|DEPOLARIZE\d){TAG}\(.*\)[ \t]+\d)",
+    re.M | re.I,
 )
 
 
@@ -27,12 +29,13 @@ def is_model(value: Any) -> bool:
 
 
 def load_model(path: str | os.PathLike[str]) -> Any:
-    """A stim.Circuit from a .stim file, or a stim.DetectorErrorModel from a .dem."""
+    """A stim.Circuit or a stim.DetectorErrorModel, by the contents of the file."""
     import stim
 
     kind = stim.DetectorErrorModel if Path(path).suffix.lower() == ".dem" else stim.Circuit
     try:
         text = decode_text(read_file(Path(path))) + "\n"  # stim's parser needs a last line end
+        kind = getattr(stim, _kind_of(text) or kind.__name__)
         _require_shallow(text)
         return kind(text)
     except (FormatError, ValueError, IndexError) as error:
@@ -41,13 +44,30 @@ def load_model(path: str | os.PathLike[str]) -> Any:
         ) from None
 
 
-def faults_of(source: Any) -> Faults:
+def is_model_file(path: str | os.PathLike[str]) -> bool:
+    if {".stim", ".dem"} & set(Path(str(path).lower().removesuffix(".gz")).suffixes[-1:]):
+        return True
+    try:
+        # A pipe can be read only once, so it is left to the readers of matrices.
+        return Path(path).is_file() and bool(_kind_of(decode_text(read_file(Path(path)))))
+    except (FormatError, OSError):
+        return False
+
+
+def _kind_of(text: str) -> str | None:
+    """By an instruction that no matrix file has."""
+    if _ERROR_LINE.search(text):
+        return "DetectorErrorModel"
+    return "Circuit" if _CIRCUIT_LINE.search(text) else None
+
+
+def faults_of(source: Any, any_rate: bool = False) -> Faults:
     if not is_model(source):
         raise TypeError(
             "expected a stim.Circuit or a stim.DetectorErrorModel, "
             f"got {type(source).__name__}; for a file, use stim's from_file"
         )
-    return read_faults(_error_model_of(source) if is_stim(source, "Circuit") else source)
+    return read_faults(_error_model_of(source) if is_stim(source, "Circuit") else source, any_rate)
 
 
 def require_observables(faults: Faults) -> Faults:
@@ -59,30 +79,30 @@ def require_observables(faults: Faults) -> Faults:
     return faults
 
 
-def commonest_probability(source: Any) -> float:
-    """The probability that most targets of noise have, as the text is written. 0 with none."""
-    counts: Counter[float] = Counter()
-    for rate, targets in _NOISE.findall(str(source)):
-        if float(rate):
-            counts[float(rate)] += targets.count(" ")
-    return max(sorted(counts), key=counts.__getitem__, default=0.0)
+def has_exclusive_cases(source: Any) -> bool:
+    """Whether its error model only approximates it, so that it must not be sampled from there."""
+    if not (is_stim(source, "Circuit") and re.search("HERALDED_|PAULI_CHANNEL|ELSE_", str(source))):
+        return False
+    _require_small(source)
+    try:
+        source.detector_error_model()
+    except (ValueError, IndexError):
+        return True
+    return False
 
 
-def _error_model_of(circuit: Any) -> Any:
-    targets, repeats = 0, [1]
-    for line in str(circuit).splitlines():
-        line = line.lstrip()
-        if line.startswith("REPEAT"):
-            repeats.append(repeats[-1] * int(line.split()[-2]))
-        elif line == "}":
-            repeats.pop()
-        targets += repeats[-1] * max(line.count(" "), 1)
+def _require_small(circuit: Any) -> None:
+    targets = sum(times * max(line.count(" "), 1) for line, times in lines_of(circuit))
     if targets > MAX_CIRCUIT_TARGETS:
         raise ValueError(
             f"the circuit is too large: it has {targets} targets with its repeats written out; "
             f"expected at most {MAX_CIRCUIT_TARGETS}"
         )
     require_size(circuit.num_observables, "observables")
+
+
+def _error_model_of(circuit: Any) -> Any:
+    _require_small(circuit)
     try:
         return circuit.detector_error_model(approximate_disjoint_errors=True)
     except (ValueError, IndexError) as error:

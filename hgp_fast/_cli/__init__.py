@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .._version import __version__
-from . import circuit, code, decode, plot, simulate
+from . import circuit, code, decode, distance, estimate, plot, simulate
 
 
 class _Parser(argparse.ArgumentParser):
@@ -24,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="hgp-fast", description="Fast decoders for hypergraph product codes.")
     parser.add_argument("--version", action="version", version=f"hgp-fast {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (simulate, code, circuit, decode, plot):
+    for module in (simulate, estimate, code, circuit, distance, decode, plot):
         name = module.__name__.rpartition(".")[2]
         module.configure(commands.add_parser(name, help=module.__doc__, description=module.__doc__))
     arguments = parser.parse_args(argv)

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from .._circuits.models import SUFFIXES, load_model
+from .._circuits.models import is_model_file, load_model
 from .._codes.bundled import bundled_code, bundled_names
 from .._codes.hgp import HgpCode
 from .._files import load_for_code, load_matrix
@@ -35,7 +35,7 @@ def add_code_arguments(
 
 def load_code_or_model(arguments: argparse.Namespace) -> Any:
     """An HgpCode, a stim.Circuit or a stim.DetectorErrorModel."""
-    if not any(map(_is_model_file, arguments.code)):
+    if not any(is_model_file(name) for name in arguments.code if name not in bundled_names()):
         return load_code(arguments)
     if len(arguments.code) > 1:
         raise ValueError(f"expected one .stim or .dem file alone, got {len(arguments.code)} names")
@@ -73,10 +73,6 @@ def load_code(arguments: argparse.Namespace) -> HgpCode:
     if checks and len(matrices) != 2:
         raise ValueError("--checks expects two files, Hx and Hz, or one with both; got one matrix")
     return HgpCode.from_checks(*matrices) if checks else HgpCode(*matrices)
-
-
-def _is_model_file(name: str) -> bool:
-    return Path(name).suffix.lower() in SUFFIXES
 
 
 def add_decoder_arguments(parser: argparse.ArgumentParser) -> None:

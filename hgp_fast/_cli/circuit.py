@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from .._circuits.memory import MEMORY_NOISES, memory_circuit
+from .._circuits.text import exact_text
 from .arguments import add_code_arguments, load_code
 from .output import require_new
 
@@ -15,6 +16,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("-p", "--error-rate", type=float, default=0.001, metavar="P", help="(default: 0.001)")
     add("--noise", choices=MEMORY_NOISES, default="circuit", help="(default: circuit)")
     add("--basis", type=str.upper, choices=["Z", "X"], default="Z", help="(default: Z)")
+    add(
+        "--erasure-fraction",
+        type=float,
+        default=0.0,
+        metavar="SHARE",
+        help="of the noise, heralded (default: 0)",
+    )
     add("--one-basis", action="store_true", help="no detectors for the other basis's checks")
     add("-o", "--out", type=Path, metavar="FILE", help="a new file (default: standard output)")
     parser.set_defaults(run=run)
@@ -26,9 +34,10 @@ def run(arguments: argparse.Namespace) -> None:
     circuit = memory_circuit(
         load_code(arguments), rounds=arguments.rounds, error_rate=arguments.error_rate,
         noise=arguments.noise, basis=arguments.basis, both_bases=not arguments.one_basis,
+        erasure_fraction=arguments.erasure_fraction,
     )  # fmt: skip
     if arguments.out:
         with arguments.out.open("x") as file:
-            print(circuit, file=file)
+            print(exact_text(circuit), file=file)
     else:
-        print(circuit)
+        print(exact_text(circuit))

@@ -2,16 +2,28 @@
 
 import argparse
 import sys
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._circuits.decoder import CircuitDecoder
+from .._circuits.shots import (
+    FORMATS,
+    WRITTEN_FORMATS,
+    Layout,
+    encode_shots,
+    format_named_by,
+    read_shots,
+)
 from .._codes.hgp import HgpCode
 from .._core.batch import MAX_THREADS
-from .._core.inputs import whole_number
+from .._core.bits import pack, unpack
+from .._core.inputs import Bits, whole_number
 from .._product.decoder import Decoder
 from .arguments import (
     add_code_arguments,
@@ -20,7 +32,6 @@ from .arguments import (
     refuse_for_models,
 )
 from .output import refuse_overlap, replacing
-from .shot_formats import FORMATS, encode_shots, read_shots
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -37,46 +48,116 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_decoder_arguments(parser)
     add("-i", "--in", dest="source", type=Path, metavar="FILE", help="(default: standard input)")
     add("-o", "--out", type=Path, metavar="FILE", help="(default: standard output)")
-    add("--in-format", choices=FORMATS, default="01", help="(default: 01)")
-    add("--out-format", choices=FORMATS, default="01", help="(default: 01)")
+    add("--in-format", choices=FORMATS, help="(default: by the file's suffix, or else 01)")
+    add("--out-format", choices=WRITTEN_FORMATS, help="(default: 01)")
     add("--halts", type=Path, metavar="FILE", help="write a line for each shot: 1 if it halted")
+    add("--gaps", type=Path, metavar="FILE", help="for a circuit, write each shot's gap on a line")
+    truth = parser.add_mutually_exclusive_group().add_argument
+    truth(
+        "--appended-observables",
+        action="store_true",
+        help="shots end in their true flips; count the failures",
+    )
+    truth("--observables", type=Path, metavar="FILE", help="the same, from a file of their own")
+    add(
+        "--observables-format",
+        choices=FORMATS,
+        help="(default: by the file's suffix, or else that of the input)",
+    )
     add("--threads", type=int, default=1, metavar="N", help="(default: 1)")
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> None:
     threads = whole_number(arguments.threads, "--threads", 1, MAX_THREADS)
-    refuse_overlap([arguments.source, *arguments.code], [arguments.out, arguments.halts])
-    decode, bits_in, bits_out = _decoder(arguments)
-    shots = halts = 0
+    outputs = [arguments.out, arguments.halts, arguments.gaps]
+    refuse_overlap([arguments.source, arguments.observables, *arguments.code], outputs)
+    decode, layout, bits_out = _decoder(arguments)
+    if not arguments.out_format and (named := format_named_by(arguments.out)) not in (None, "01"):
+        remedy = "; add --out-format b8 for bytes" * (named == "b8")
+        warnings.warn(f"{arguments.out} gets 01 text, whatever its suffix{remedy}", stacklevel=1)
+    shots = halts = failures = 0
     with ExitStack() as stack:
-        source: Any = sys.stdin.buffer
-        if arguments.source:
-            source = stack.enter_context(arguments.source.open("rb"))
-        out = stack.enter_context(replacing(arguments.out)) if arguments.out else sys.stdout.buffer
-        flags = stack.enter_context(replacing(arguments.halts)) if arguments.halts else None
-        name = str(arguments.source or "standard input")
-        for rows in read_shots(source, name, arguments.in_format, bits_in):
-            answers, converged = decode(
+        out, flags, gaps = (each and stack.enter_context(replacing(each)) for each in outputs)
+        out = out or sys.stdout.buffer
+        for rows, truth in _shots(stack, arguments, layout, bits_out):
+            answers, converged, *measured = decode(
                 rows, bit_packed_shots=True, threads=threads, return_converged=True
             )
-            out.write(encode_shots(answers, arguments.out_format, bits_out))
+            out.write(encode_shots(answers, arguments.out_format or "01", bits_out))
             out.flush()
             if flags:
                 flags.write(encode_shots((~converged)[:, None].view("u1"), "01", 1))
+            if gaps:
+                gaps.write("".join(f"{gap!r}\n" for gap in measured[0].tolist()).encode())
             shots += len(converged)
             halts += int((~converged).sum())
-    print(f"{shots} shots, {halts} halts", file=sys.stderr)
+            if truth is not None:
+                failures += int((~converged | (answers != truth).any(axis=1)).sum())
+    judged = arguments.observables or arguments.appended_observables
+    print(
+        f"{shots} shots, {halts} halts" + f", {failures} failures" * bool(judged), file=sys.stderr
+    )
 
 
-def _decoder(arguments: argparse.Namespace) -> tuple[Callable[..., Any], int, int]:
-    """What decodes a batch, and the bits of a shot and of its answer."""
+def _shots(
+    stack: ExitStack, arguments: argparse.Namespace, layout: Layout, observables: int
+) -> Iterator[tuple[Bits, Bits | None]]:
+    """Blocks of packed shots, with their true flips if those are given."""
+    path, other = arguments.source, arguments.observables
+    file = stack.enter_context(path.open("rb")) if path else sys.stdin.buffer
+    blocks = read_shots(file, path, arguments.in_format, layout)
+    if not other:
+        for rows in blocks:
+            if layout.observables:
+                events, flips = np.hsplit(unpack(rows, layout.bits), [layout.detectors])
+                yield pack(events), pack(flips)
+            else:
+                yield rows, None
+        return
+    kind = arguments.observables_format
+    if not (kind or format_named_by(other)):
+        kind = arguments.in_format or format_named_by(path)
+    truths = read_shots(stack.enter_context(other.open("rb")), other, kind, Layout(0, observables))
+    waiting = np.zeros((0, (observables + 7) // 8), dtype=np.uint8)
+    for rows in blocks:
+        while len(waiting) < len(rows):
+            if (more := next(truths, None)) is None:
+                raise ValueError(f"{other} has fewer shots than the events; expected as many")
+            waiting = np.vstack([waiting, more])
+        yield rows, waiting[: len(rows)]
+        waiting = waiting[len(rows) :]
+    if len(waiting) or any(map(len, truths)):
+        raise ValueError(f"{other} has more shots than the events; expected as many")
+
+
+def _decoder(arguments: argparse.Namespace) -> tuple[Callable[..., Any], Layout, int]:
+    """What decodes a batch, the bits of a shot, and the number of those of its answer."""
     subject, options = load_code_or_model(arguments), dict(arguments.option)
+    if arguments.observables_format and not arguments.observables:
+        raise ValueError("--observables-format expects a file named by --observables")
     if isinstance(subject, HgpCode):
+        for name in ("gaps", "observables", "appended_observables"):
+            if getattr(arguments, name):
+                raise ValueError(
+                    f"--{name.replace('_', '-')} expects a circuit or an error model, got a code"
+                )
         settings = {"error_rate": arguments.error_rate, "error_type": arguments.error_type or "Z"}
         decoder = Decoder(subject, arguments.method, **settings, **options)
-        return partial(decoder.decode_batch, bit_packed_corrections=True), *decoder._shape
+        checks, qubits = decoder._shape
+        return (
+            partial(decoder.decode_batch, bit_packed_corrections=True),
+            Layout(checks, letters="DM"),
+            qubits,
+        )
     refuse_for_models(arguments, "error_rate", "error_type")
     predictor = CircuitDecoder(subject, arguments.method, **options)
-    predict = partial(predictor.predict_batch, bit_packed_predictions=True)
-    return predict, predictor.num_detectors, predictor.num_observables
+    if sys.stderr.isatty():
+        print(repr(predictor).strip("<>"), file=sys.stderr)
+    predict = partial(
+        predictor.predict_batch, bit_packed_predictions=True, return_gaps=bool(arguments.gaps)
+    )
+    detectors, observables = predictor.num_detectors, predictor.num_observables
+    if arguments.appended_observables:
+        return predict, Layout(detectors, observables), observables
+    return predict, Layout(detectors, spare_observables=observables), observables

@@ -1,7 +1,6 @@
-"""Draw failure rates from a results file, or a syndrome that SSF stops on."""
+"""Draw failure rates, what post-selection gains, or a syndrome that SSF stops on."""
 
 import argparse
-import json
 import math
 import warnings
 from pathlib import Path
@@ -9,9 +8,16 @@ from typing import Any
 
 from .._core.inputs import one_probability, whole_number
 from .._product.decoder import Decoder
-from .._simulation.plots import draw_rates, draw_stopping_syndrome, new_figure
-from .._simulation.rows import Row, read_together, summed
-from .._simulation.stats import Stats
+from .._simulation.curves import rate_curves
+from .._simulation.estimates.records import holds_estimates, read_runs
+from .._simulation.plots import (
+    draw_rates,
+    draw_stopping_syndrome,
+    draw_trade_offs,
+    new_figure,
+    trade_offs,
+)
+from .._simulation.rows import read_together
 from .._simulation.stopping import covering_lines, halted_shots
 from .arguments import add_code_arguments, add_decoder_arguments, load_code
 
@@ -21,9 +27,14 @@ _SHOTS_TO_FIND_A_HALT = 100_000
 def configure(parser: argparse.ArgumentParser) -> None:
     kinds = parser.add_subparsers(required=True, metavar="KIND")
     rates = kinds.add_parser("rates", help="failure rate against p, with 95%% intervals")
-    rates.add_argument("results", nargs="+", type=Path, metavar="CSV", help="from simulate --out")
+    rates.add_argument(
+        "results", nargs="+", type=Path, metavar="FILE", help="from simulate or estimate"
+    )
     rates.add_argument("--per-round", action="store_true", help="for noisy syndromes")
     rates.set_defaults(run=plot_rates)
+    gaps = kinds.add_parser("gaps", help="failure rate against the share of shots discarded")
+    gaps.add_argument("results", nargs="+", type=Path, metavar="CSV", help="from simulate --gaps")
+    gaps.set_defaults(run=plot_gaps)
     syndrome = kinds.add_parser("syndrome", help="a stopping syndrome and the lines that cover it")
     add_code_arguments(syndrome, default="peg34_900")
     add = syndrome.add_argument
@@ -32,7 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_decoder_arguments(syndrome)
     add("--seed", type=int, default=0, help="chooses the shots; the first halt is drawn")
     syndrome.set_defaults(run=plot_syndrome)
-    for name, kind in (("rates", rates), ("syndrome", syndrome)):
+    for name, kind in (("rates", rates), ("gaps", gaps), ("syndrome", syndrome)):
         kind.add_argument(
             "-o", "--out", type=Path, default=Path(f"{name}.png"), metavar="IMAGE",
             help=f".png, .pdf or .svg (default: {name}.png)",
@@ -40,50 +51,38 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def plot_rates(arguments: argparse.Namespace) -> None:
-    rows = read_together(arguments.results)
+    estimated = [path for path in arguments.results if holds_estimates(path)]
+    rows = read_together(path for path in arguments.results if path not in estimated)
     usable = [row for row in rows if row.stats.shots and not math.isnan(row.stats.error_rate)]
-    if not usable:
-        raise ValueError("there is nothing to plot: expected rows with 'p' in their json_metadata")
-    if len(usable) < sum(bool(row.stats.shots) for row in rows):
+    if len(usable) < sum(bool(row.stats.shots) for row in rows) and (usable or estimated):
         warnings.warn("rows with no 'p' in their json_metadata are left out", stacklevel=1)
-    if arguments.per_round and not all(row.stats.rounds for row in usable):
+    curves = rate_curves(usable, read_runs(estimated))
+    if not curves:
+        raise ValueError("there is nothing to plot: expected rows with 'p' in their json_metadata")
+    if arguments.per_round and not all(each.rounds for curve in curves.values() for each in curve):
         raise ValueError("--per-round expects 'rounds' in the json_metadata of every row")
     figure = new_figure()
-    draw_rates(figure.subplots(), _curves(usable), arguments.per_round)
-    figure.savefig(arguments.out, bbox_inches="tight")
-    print(f"wrote {arguments.out}")
+    draw_rates(figure.subplots(), curves, arguments.per_round)
+    _save(figure, arguments.out)
 
 
-def _curves(rows: list[Row]) -> dict[str, list[Stats]]:
-    """Seeds add up. Any other setting that differs makes a curve of its own, and labels it."""
-    settings = [
-        {key: json.dumps(value).strip('"') for key, value in row.metadata.items()} for row in rows
-    ]
-    names = [_name(row, each) for row, each in zip(rows, settings, strict=True)]
-    curves: dict[str, dict[float, Stats]] = {}
-    for row, own, name in zip(rows, settings, names, strict=True):
-        namesakes = [each for each, other in zip(settings, names, strict=True) if other == name]
-        # A circuit's priors change with its p, so they set apart only circuits with one p.
-        at_this_rate = [each for each in namesakes if each["p"] == own["p"]]
-        label = name
-        for key in sorted(own.keys() - {"p", "seed"}):
-            rivals = at_this_rate if key == "priors" else namesakes
-            if own[key] != "{}" and any(each.get(key) != own[key] for each in rivals):
-                label += f", {key} {own[key][:8] if key in ('code', 'priors') else own[key]}"
-        curve, rate = curves.setdefault(label, {}), row.stats.error_rate
-        curve[rate] = summed(curve[rate], row.stats) if rate in curve else row.stats
-    return {label: list(curve.values()) for label, curve in curves.items()}
+def plot_gaps(arguments: argparse.Namespace) -> None:
+    rows = [row for row in read_together(arguments.results) if row.stats.gap_counts]
+    if not rows:
+        raise ValueError("there are no gaps to plot: expected rows from simulate --gaps")
+    curves = {
+        f"{label}, p = {stats.error_rate:g}": trade_offs(stats)
+        for label, curve in rate_curves(rows).items()
+        for stats in curve
+    }
+    figure = new_figure()
+    draw_trade_offs(figure.subplots(), curves)
+    _save(figure, arguments.out)
 
 
-def _name(row: Row, settings: dict[str, str]) -> str:
-    name = row.stats.method
-    if {"n", "k"} <= settings.keys():
-        name = f"[[{settings['n']},{settings['k']}]] {name}"
-    elif row.is_ours and "circuit" in settings:
-        name = f"circuit {settings['circuit'][:8]} {name}"
-    if "noise" in settings:
-        name += f", {settings['noise']} noise"
-    return name + (f", {row.stats.rounds} rounds" if row.stats.rounds else "")
+def _save(figure: Any, path: Path) -> None:
+    figure.savefig(path, bbox_inches="tight")
+    print(f"wrote {path}")
 
 
 def plot_syndrome(arguments: argparse.Namespace) -> None:
@@ -105,5 +104,4 @@ def plot_syndrome(arguments: argparse.Namespace) -> None:
         f"{decoder.method} stops on [[{code.n},{code.k}]] at p = {rate:g}\n"
         f"unsatisfied checks: {grid.sum()}, covering lines: {lines}"
     )
-    figure.savefig(arguments.out, bbox_inches="tight")
-    print(f"wrote {arguments.out}")
+    _save(figure, arguments.out)

@@ -41,6 +41,15 @@ def whole_number(value: Any, name: str, least: int, most: int | None = None) -> 
     return int(value)
 
 
+def real_number(value: Any, name: str, least: float, most: float = np.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, got {value!r}")
+    if not least <= float(value) <= most:  # NaN fails both comparisons.
+        expected = f"at least {least:g}" if most == np.inf else f"between {least:g} and {most:g}"
+        raise ValueError(f"{name} must be {expected}, got {value}")
+    return float(value) + 0.0
+
+
 def one_of(value: Any, name: str, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")

@@ -28,8 +28,6 @@ _LEAST_NATS = 0.1
 class CouplingSettings:
     doubling: int  # how many levels two equal odds are above each of them
     lowest_level: int
-    rounds: int = 6
-    averaged: int = 2  # the last rounds, whose mean odds are the result
     largest_message: int = 40
     damping: int = 5  # in sixteenths
 
@@ -108,15 +106,16 @@ class Coupling:
 
     def levels(
         self, memory: list[Any], syndromes: list[Bits], heralds: Bits, wanted: list[int],
-        stop: list[BaseException],
+        rounds: int, stop: list[BaseException],
     ) -> dict[int, Bits]:  # fmt: skip
         """For each wanted basis, a byte for each shot and part."""
         levels = {each: np.empty((len(heralds), self._columns[each]), np.uint8) for each in wanted}
+        settings = {**self._settings, "rounds": rounds, "averaged": rounds // 3}
         first, second = 1 - wanted[0], wanted[0]
         for start in range(0, len(heralds), _LANES):
             span = slice(start, start + _LANES)
             self._kernels.couple(
-                memory[first], memory[second], self._settings, syndromes[first][span],
+                memory[first], memory[second], settings, syndromes[first][span],
                 syndromes[second][span], heralds[span],
                 levels[first][span] if first in levels else None, levels[second][span], stop,
             )  # fmt: skip

@@ -1,4 +1,6 @@
-"""The places where one basis cannot be trusted by itself: its logicals of two or three faults."""
+"""Logicals of up to three faults, which can all be listed. Beside them, one basis misleads."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +13,32 @@ _PAIRS_AT_A_TIME = 1 << 22
 
 def fragile_faults(faults: Faults) -> NDArray[np.intp]:
     """Those that one or two others can stand in for, with other observables."""
+    fragile = np.zeros(len(faults.rates), dtype=bool)
+    for logicals in _logicals(faults):
+        fragile[logicals] = True
+    return np.flatnonzero(fragile)
+
+
+def smallest_logicals(faults: Faults, most: int) -> list[NDArray[np.intp]]:
+    """Lightest first, and among those likeliest first. No two of `faults` have the same effect."""
+    found = []
+    for logicals in _logicals(faults):
+        distinct = np.unique(np.sort(logicals), axis=0)
+        found += list(
+            distinct[np.argsort(-faults.rates[distinct].prod(axis=1), kind="stable")[:most]]
+        )
+    return found[:most]
+
+
+def _logicals(faults: Faults) -> Iterator[NDArray[np.intp]]:
+    """Blocks with a logical in each row, by rising weight."""
     kinds = Kinds(faults)
-    fragile = kinds.counts[kinds.of_fault] > 1
-    # One of the three flips an observable, and another is on its first detector.
-    observed = np.flatnonzero((kinds.flips != 0) & (kinds.keys != 0))
+    seen, likeliest = kinds.keys != 0, kinds.likeliest[kinds.of_fault]
+    yield np.flatnonzero(~seen)[:, None]
+    twins = np.flatnonzero(seen & (likeliest != np.arange(len(seen))))
+    yield np.column_stack([twins, likeliest[twins]])
+    # One of three flips an observable, and another is on its first detector.
+    observed = np.flatnonzero(seen & (kinds.flips != 0))
     by_row = faults.detectors.tocsr()
     step = _PAIRS_AT_A_TIME // int(np.diff(by_row.indptr).max(initial=1) + 1) + 1
     for start in range(0, len(observed), step):
@@ -23,6 +47,4 @@ def fragile_faults(faults: Faults) -> NDArray[np.intp]:
         first, second = some[pairs.row], pairs.col
         third = kinds.find(kinds.keys[first] ^ kinds.keys[second])
         logical = (third >= 0) & (kinds.flips[first] ^ kinds.flips[second] != kinds.flips[third])
-        for members in (first, second, third):
-            fragile[members[logical]] = True
-    return np.flatnonzero(fragile)
+        yield np.column_stack([first[logical], second[logical], third[logical]])

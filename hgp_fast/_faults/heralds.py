@@ -48,7 +48,7 @@ def without_heralds(faults: Faults) -> tuple[Faults, Heralds]:
     if not len(rows):
         return faults, no_heralds(faults)
     members = faults.detectors.tocsr()[rows].tocoo()
-    totals = np.bincount(members.row, faults.rates[members.col], len(rows))
+    totals = np.bincount(members.row, faults.rates[members.col], len(rows)).astype(float)
     # An unheralded case needs two of the model's faults. That keeps the hint true to the model
     # where a plain detector looks like a herald, and gives every case a column.
     rates = faults.rates.copy()

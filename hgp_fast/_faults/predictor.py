@@ -5,7 +5,7 @@ flips inform the wanted one. A shot that proves hard there starts again, with co
 """
 
 import math
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -21,13 +21,12 @@ from .coupling import Coupling, influence
 from .model import observable_keys
 from .plan import Plan
 from .problem import CONVERGED, HARD, FaultProblem
-from .settings import SHOTS_PER_PIECE, Gate, RivalSettings
+from .settings import COUPLINGS, INFORMING_GATE, QUICK_GATE, SHOTS_PER_PIECE, RivalSettings
 
 # No flip in the other basis makes a part likelier than this.
 _LINKED_CEILING = 0.4
 # Coupled priors take a byte for each shot and part.
 _LEVEL_BYTES = 1 << 23
-_NEVER = 1 << 40
 
 Stop = list[BaseException]
 
@@ -50,12 +49,15 @@ class Predictor:
             index: _Side(plan, index, plain, names, options)
             for index in ((0, 1) if plan.linked else plan.wanted)
         }
-        self._coupling = None
+        self._coupling, self._gate, self._first_gate = None, None, None
+        self._couplings: list[tuple[int, Any]] = []
         if plan.linked and "bp" in names:
             heralded = [plan.heralds.raised(basis) for basis in plan.bases]
             self._coupling = Coupling(plan.faults, plan.bases, heralded)
-            self._gate = asdict(Gate())
-            self._heavy_gate = asdict(replace(Gate(), least_searched=_NEVER, least_rise=_NEVER))
+            self._gate, self._first_gate = asdict(QUICK_GATE), asdict(INFORMING_GATE)
+            self._couplings = [(rounds, gate and asdict(gate)) for rounds, gate in COUPLINGS]
+            parts = max(len(basis.parts.rates) for basis in plan.bases)
+            self._coupled_shots = 32 * (_LEVEL_BYTES // (32 * parts) + 2)
         if plan.fragile is not None:
             fragile = (plain.T @ plan.fragile).tocsr()
             rows = np.flatnonzero(np.diff(fragile.indptr))
@@ -117,11 +119,15 @@ class Predictor:
                 self._decode(memory, index, syndromes[index], answers, stop, **priors)
             return answers
         hard = self._quick_passes(memory, syndromes, heralds, answers, stop)
-        step = 32 * (_LEVEL_BYTES // (32 * len(self.plan.bases[0].parts.rates)) + 2)
-        for start in range(0, len(hard), step):
-            shots = hard[start : start + step]
-            some = [syndromes[index][shots] for index in (0, 1)]
-            _copy(self._coupled(memory, some, heralds[shots], gaps, stop), answers, shots)
+        for rounds, gate in self._couplings:
+            left = np.zeros(len(events), dtype=bool)
+            for start in range(0, len(hard), self._coupled_shots):
+                shots = hard[start : start + self._coupled_shots]
+                some = [syndromes[index][shots] for index in (0, 1)]
+                found = self._blank(len(shots), gaps)
+                left[shots] = self._coupled(memory, some, heralds[shots], found, stop, rounds, gate)
+                _copy(found, answers, shots)
+            hard = np.flatnonzero(left)
         return answers
 
     def _quick_passes(
@@ -129,34 +135,37 @@ class Predictor:
         stop: Stop,
     ) -> NDArray[np.intp]:  # fmt: skip
         """Fills `answers`, but for the hard shots, which it returns."""
-        gated, first = self._coupling is not None, 1 - self.plan.wanted[0]
+        first = 1 - self.plan.wanted[0]
         side, hard = self._sides[first], np.zeros(len(heralds), dtype=bool)
         priors = {"links": side.herald_links, "hints": heralds} if heralds.size else {}
         found, outcomes = side.problem.decode(
             memory.engines[first], syndromes[first], retry=False, stop=stop,
-            gate=self._heavy_gate if gated else None, **priors,
+            gate=self._first_gate, **priors,
         )  # fmt: skip
         for index in self.plan.wanted:
             hard |= outcomes == HARD
             found, outcomes = self._decode(
                 memory, index, syndromes[index], answers, stop, links=self._sides[index].links,
                 hints=np.hstack([found, heralds]) if heralds.size else found,
-                gate=self._gate if gated else None, skipped=hard.view(np.uint8),
+                gate=self._gate, skipped=hard.view(np.uint8),
             )  # fmt: skip
         return np.flatnonzero(hard | (outcomes == HARD))
 
     def _coupled(
-        self, memory: "_Memory", syndromes: list[Bits], heralds: Bits, gaps: bool, stop: Stop
-    ) -> Answers:
-        assert self._coupling  # Without it, no shot is hard.
-        answers = self._blank(len(heralds), gaps)
-        found = self._coupling.levels(memory.coupled, syndromes, heralds, self.plan.wanted, stop)
+        self, memory: "_Memory", syndromes: list[Bits], heralds: Bits, answers: Answers, stop: Stop,
+        rounds: int, gate: Any,
+    ) -> NDArray[np.bool_]:  # fmt: skip
+        """Fills `answers`, and says which shots are still hard."""
+        assert self._coupling
+        hard, wanted = np.zeros(len(heralds), dtype=bool), self.plan.wanted
+        found = self._coupling.levels(memory.coupled, syndromes, heralds, wanted, rounds, stop)
         for index, levels in found.items():
-            costs = self._coupling.level_costs(self._sides[index].problem)
-            self._decode(
-                memory, index, syndromes[index], answers, stop, levels=levels, level_costs=costs
-            )
-        return answers
+            hard |= self._decode(
+                memory, index, syndromes[index], answers, stop, levels=levels, gate=gate,
+                level_costs=self._coupling.level_costs(self._sides[index].problem),
+                skipped=hard.view(np.uint8),
+            )[1] == HARD  # fmt: skip
+        return hard
 
     def _decode(
         self, memory: "_Memory", index: int, syndromes: Bits, answers: Answers, stop: Stop,
@@ -175,7 +184,7 @@ class Predictor:
         return found, outcomes
 
 
-def _copy(source: Answers, target: Answers, shots: Any) -> None:
+def _copy(source: tuple[Any, ...], target: tuple[Any, ...], shots: Any) -> None:
     for given, rows in zip(source, target, strict=True):
         if rows is not None:
             rows[shots] = given

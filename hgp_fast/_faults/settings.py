@@ -13,8 +13,9 @@ from .._core.methods import (
     stage_names,
 )
 
-# Raise it when a change alters any correction on faults: see docs/architecture.md.
-REVISION = 2
+# Raised when a change alters any correction on faults: see docs/architecture.md. The first is that
+# of the stages on one matrix; the second that of linked bases, heralds and polishing.
+PLAIN_REVISION, REVISION = 2, 3
 # BP's lanes stand partly idle at the end of each piece of a batch.
 SHOTS_PER_PIECE = 1024
 
@@ -67,14 +68,20 @@ class RetrySettings:
 
 @dataclass(frozen=True)
 class Gate:
-    """Which shots are too hard for the quick passes, and go to the coupling."""
+    """Which shots are too hard to finish with their present priors."""
 
     # BP leaves more unsatisfied rows than this, plus so many 256ths of the events.
-    heavy_weight: int = 16
-    heavy_share: int = 16
+    heavy_weight: int
+    heavy_share: int
     # Or repair meets a spot as doubtful as this: see RetrySettings.
-    least_searched: int = 24
-    least_rise: int = 400
+    least_searched: int = 1 << 30
+    least_rise: int = 1 << 30
+
+
+INFORMING_GATE = Gate(8, 8)
+QUICK_GATE = Gate(8, 8, least_searched=50, least_rise=650)
+# A hard shot gets so many rounds of coupled BP; and if that gate stops it too, the next.
+COUPLINGS = [(6, Gate(32, 8)), (24, None)]
 
 
 @dataclass(frozen=True)
@@ -82,15 +89,16 @@ class RivalSettings:
     """Of the search behind a gap."""
 
     # Columns to look at: so many for each flip, but only those with a belief below the horizon.
-    per_flip: int = 25
+    per_flip: int = 15
     least_columns: int = 256
     horizon: int = 60
     most_rows: int = 1500  # of a cluster, whose elimination takes the square of that
     starts: int = 8  # cycles to descend from
     paired: int = 20  # cycles that are tried in pairs, when polishing
     # While the gap is close, the trust is jittered and the search is run again. All in nats.
-    orders: int = 6
-    close_gap: float = 14
+    orders: int = 8
+    close_gap: float = 26
+    closer_by: float = 2.5  # after each order
     jitter: float = 1.5
     far_gap: float = 60  # past this, only the cheapest start is tried
 

@@ -1,5 +1,6 @@
 """Matrix files. The contents decide the format, not the name."""
 
+import gzip
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ import scipy.sparse as sp
 from .._core.inputs import one_of
 from .arrays import read_npy, read_npz
 from .blocks import read_blocks
-from .common import MAX_FILE_BYTES, FormatError
+from .common import GZIP_ERRORS, GZIP_MARK, MAX_FILE_BYTES, FormatError
 from .json_files import is_json, read_json
 from .market import is_market, read_market
 from .matlab import is_mat, read_mat
@@ -48,13 +49,20 @@ def load_for_code(
 
 
 def read_file(path: Path) -> bytes:
+    """Its contents, decompressed if they are gzip."""
     # In pieces: one read up to the limit would reserve that much memory for the smallest file.
     data = bytearray()
-    with path.open("rb") as file:
-        while piece := file.read(1 << 16):
-            data += piece
-            if len(data) > MAX_FILE_BYTES:
-                raise FormatError(f"the file is larger than the limit of {MAX_FILE_BYTES} bytes")
+    with path.open("rb") as raw:
+        file = gzip.GzipFile(fileobj=raw) if raw.peek(3).startswith(GZIP_MARK) else raw
+        try:
+            while piece := file.read(1 << 16):
+                data += piece
+                if len(data) > MAX_FILE_BYTES:
+                    raise FormatError(
+                        f"the file is larger than the limit of {MAX_FILE_BYTES} bytes"
+                    )
+        except GZIP_ERRORS as error:
+            raise FormatError(f"the gzip data is damaged: {error}") from None
     return bytes(data)
 
 

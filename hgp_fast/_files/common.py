@@ -1,5 +1,7 @@
 """What all readers share: limits, the error, and building the result."""
 
+import gzip
+import zlib
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -11,6 +13,8 @@ from .._core.inputs import binary_matrix
 MAX_SIDE = 1 << 24
 MAX_ENTRIES = 1 << 27  # cells of a dense matrix, or stored entries of a sparse one
 MAX_FILE_BYTES = 1 << 28
+GZIP_MARK = b"\x1f\x8b\x08"
+GZIP_ERRORS = (gzip.BadGzipFile, EOFError, zlib.error)
 
 # Indices, and the line that they stand on.
 Listed = tuple[list[int], int | None]

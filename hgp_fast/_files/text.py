@@ -45,11 +45,17 @@ class Line:
         return FormatError(f"expected {expected} in field {column + 1}, got {found}", self.number)
 
 
-def decode_text(data: bytes) -> str:
-    """The text, with a plain newline at the end of each line."""
+def encoding_of(data: bytes) -> str | None:
+    """Of text that starts so, unless it has a byte for each ASCII character."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and 0 in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return encoding
+
+
+def decode_text(data: bytes) -> str:
+    """The text, with a plain newline at the end of each line."""
+    encoding = encoding_of(data)
     try:
         # Only titles and comments may hold more than ASCII, so their code page does not matter.
         text = data.decode(encoding) if encoding else data.decode("utf-8", errors="replace")

@@ -6,25 +6,25 @@ from collections import deque
 from collections.abc import Generator, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from typing import Any, overload
 
 import numpy as np
 from tqdm import tqdm
 
 from .._codes.hgp import HgpCode
-from .._core.inputs import whole_number
+from .._core.inputs import true_or_false, whole_number
 from .._core.methods import reject_unused_options
 from .experiments import make_experiments
 from .experiments.base import Experiment
 from .results import ResultsFile
 from .stats import Stats
 from .task import Chunk, Task
-from .workers import ExecutorWorkers, LocalWorkers
+from .workers import Workers, workers_for
 
 DEFAULT_SHOTS = 100_000
 SHOTS_WITH_MAX_FAILURES = 10**9
 _MAX_CHUNK = 1 << 20
+_LONGEST_CHUNK_SECONDS = 2
 
 
 @overload
@@ -54,6 +54,9 @@ def simulate(
     depolarizing_rate: float | None = None,
     rounds: int | None = None,
     basis: str | None = None,
+    erasure_fraction: float | None = None,
+    nominal_rate: float | None = None,
+    gaps: bool = False,
     shots: int | None = None,
     max_failures: int | None = None,
     seed: int = 0,
@@ -80,6 +83,9 @@ def simulate(
         rounds: For noisy syndromes, how often the checks are measured. With a circuit, it only
             serves the rate per round.
         basis: For noisy syndromes, "Z" (the default) or "X".
+        erasure_fraction: For noisy syndromes, the share of the noise that is heralded.
+        nominal_rate: The p that labels a circuit; by default its commonest probability.
+        gaps: With noisy syndromes, also count by gap, for `Stats.post_selected`.
         shots: Stop after this many: by default 100,000, or a billion with `max_failures`.
         max_failures: Stop a method at this many failures.
         seed: Chooses the shots.
@@ -101,15 +107,21 @@ def simulate(
     experiments = make_experiments(
         code, error_rate, noise, seed, error_type=error_type, bias=bias,
         depolarizing_rate=depolarizing_rate, rounds=rounds, basis=basis,
+        erasure_fraction=erasure_fraction, nominal_rate=nominal_rate,
     )  # fmt: skip
-    tasks = make_tasks(experiments, method, options)
+    tasks = make_tasks(experiments, method, options, gaps)
+    del experiments  # Each is freed once its tasks are done.
     results = list(run_tasks(tasks, shots, max_failures, workers, executor, out, progress))
     listed = isinstance(method, list | tuple) or np.asarray(error_rate).ndim
     return results if listed else results[0]
 
 
-def make_tasks(experiments: list[Experiment], method: Any, options: dict[str, Any]) -> list[Task]:
+def make_tasks(
+    experiments: list[Experiment], method: Any, options: dict[str, Any], gaps: bool = False
+) -> list[Task]:
     first = experiments[0]
+    if gaps := true_or_false(gaps, "gaps"):
+        first.require_gaps()
     listed = method if isinstance(method, list | tuple) else [method]
     if not listed:
         raise ValueError("method must be one value, or a list of one or more")
@@ -125,7 +137,7 @@ def make_tasks(experiments: list[Experiment], method: Any, options: dict[str, An
     ]
     for each in settings:
         first.check(*each)
-    return [Task(experiment, *each) for experiment in experiments for each in settings]
+    return [Task(experiment, *each, gaps) for experiment in experiments for each in settings]
 
 
 def run_tasks(
@@ -137,37 +149,37 @@ def run_tasks(
     out: str | os.PathLike[str] | None,
     progress: bool,
 ) -> Generator[Stats, None, None]:
-    """The result of each task, as it finishes."""
+    """The result of each task, as it finishes. It empties `tasks`, to free their decoders."""
     if shots is None:
         shots = DEFAULT_SHOTS if max_failures is None else SHOTS_WITH_MAX_FAILURES
     shots = whole_number(shots, "shots", 0, 1 << 62)
     if max_failures is not None:
         max_failures = whole_number(max_failures, "max_failures", 1)
-    if workers is not None:
-        workers = whole_number(workers, "workers", 1, 1 << 16)
     if out is not None:
-        _ = [task.strong_id for task in tasks]  # Raises for options that cannot be recorded.
+        _ = [task.changed(task.options) for task in tasks]  # Raises if they cannot be recorded.
 
     with ExitStack() as stack:
-        pool = LocalWorkers(workers) if executor is None else ExecutorWorkers(executor, workers)
+        pool = workers_for(workers, executor)
         stack.enter_context(pool)
         results = None if out is None else stack.enter_context(closing(ResultsFile(os.fspath(out))))
-        for task in tasks:
-            # A copy, so that its decoder is dropped when it is done.
-            yield _run_task(replace(task), shots, max_failures, pool, results, progress)
+        while tasks:
+            task = results.as_stored(tasks.pop(0)) if results else tasks.pop(0)
+            saved = results.saved(task) if results else task.no_shots
+            yield run_task(task, saved, shots, max_failures, pool, results, progress)
 
 
-def _run_task(
+def run_task(
     task: Task,
+    stats: Stats,
     shots: int,
     max_failures: int | None,
-    pool: LocalWorkers | ExecutorWorkers,
+    pool: Workers,
     results: ResultsFile | None,
     progress: bool,
 ) -> Stats:
-    stats = results.saved(task) if results else task.no_shots
+    """Go on from the shots that `stats` has counted."""
     pending: deque[Future[Chunk]] = deque()
-    next_shot, size = stats.shots, 1
+    next_shot, size, least = stats.shots, 1, 1
     started = saved_at = time.monotonic()
     bar = tqdm(
         desc=f"{task.method}, p = {stats.error_rate:g}", total=shots, initial=stats.shots,
@@ -177,7 +189,7 @@ def _run_task(
         while stats.shots < shots and (max_failures is None or stats.failures < max_failures):
             width = pool.width(task)
             while next_shot < shots and len(pending) < 2 * width - 1:
-                count = max(min(size, shots // (4 * width)), task.experiment.least_chunk)
+                count = max(min(size, shots // (4 * width)), least)
                 count = min(count, shots - next_shot)
                 pending.append(pool.submit(task, next_shot, count))
                 next_shot += count
@@ -185,6 +197,9 @@ def _run_task(
             stats = chunk.added_to(stats, max_failures)
             affordable = pool.chunk_seconds * chunk.shots / max(chunk.total_seconds, 1e-6)
             size = max(min(int(affordable), 4 * size, 64 * chunk.shots, _MAX_CHUNK), 1)
+            # Small chunks waste the decoder's lanes, but far above threshold a shot takes seconds.
+            bearable = int(affordable * _LONGEST_CHUNK_SECONDS / pool.chunk_seconds)
+            least = max(min(task.experiment.least_chunk, bearable, 32 * chunk.shots), 1)
             bar.set_postfix_str(f"{stats.failures} failures", refresh=False)
             bar.update(stats.shots - bar.n)
             # Rows come more seldom as a run goes on, to keep a long campaign's file small.

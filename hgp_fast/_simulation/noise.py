@@ -1,8 +1,12 @@
-"""Errors of one type on a code: their shots, and the verdict on a correction."""
+"""Errors of one type on a code: their shots, light logicals and verdicts."""
 
 import hashlib
+from functools import reduce
+from itertools import combinations
+from operator import or_, xor
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._codes import gf2
@@ -10,6 +14,8 @@ from .._codes.hgp import HgpCode
 from .._codes.product import Product
 from .._core.inputs import Bits
 from .._kernels.common import sampling
+
+_LIGHT_WORDS = 16
 
 
 def stream_key(*parts: object) -> int:
@@ -56,3 +62,39 @@ class Noise(Judge):
         syndromes = np.empty((shots, self._checks.column_bytes), dtype=np.uint8)
         self._sampler.sample(first_shot, errors, syndromes)
         return errors, syndromes
+
+
+def rows_with(
+    starts: NDArray[np.intp], places: NDArray[np.int32], width: int, combine: np.ufunc
+) -> Bits:
+    """A packed row for each list of places, in which negative ones are skipped."""
+    rows = np.zeros((len(starts) - 1, (width + 7) // 8), dtype=np.uint8)
+    shots, used = np.repeat(np.arange(len(rows)), np.diff(starts)), places >= 0
+    cells = shots[used] * rows.shape[1] + (places[used] >> 3)
+    combine.at(rows.reshape(-1), cells, (1 << (places[used] & 7)).astype(np.uint8))
+    return rows
+
+
+def line_logicals(product: Product) -> list[NDArray[np.intp]]:
+    """Light logicals of a product, lightest first: the codewords of a seed, each along a line."""
+    found = []
+    for side, code in enumerate(product.line_codes):
+        across = gf2.kernel(product.line_codes[1 - side].T.tocsr()).values()
+        live = reduce(or_, across, 0)  # On any other line, a codeword is a sum of generators.
+        lanes = [lane for lane in range(live.bit_length()) if live >> lane & 1]
+        for word in _light_words(code):
+            bits = [bit for bit in range(word.bit_length()) if word >> bit & 1]
+            found += [product.qubits_on_line(side, lane)[bits] for lane in lanes]
+    return sorted(found, key=len)
+
+
+def _light_words(code: sp.csr_matrix) -> list[int]:
+    """Among the sums of up to three rows of some systematic bases."""
+    bases = gf2.disjoint_information_sets(list(gf2.kernel(code).values()))
+    words = {
+        reduce(xor, rows)
+        for basis in bases
+        for size in range(1, 4 if len(basis) <= 64 else 2)
+        for rows in combinations(basis.values(), size)
+    }
+    return sorted(words, key=lambda word: (word.bit_count(), word))[:_LIGHT_WORDS]

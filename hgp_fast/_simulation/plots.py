@@ -1,16 +1,27 @@
 """Pictures of failure rates and of stopping syndromes."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._core.extras import import_extra
 from .._core.inputs import Bits
+from .estimates.summary import Estimate
 from .stats import Stats
 from .stopping import covering_lines
 
+Point = Stats | Estimate
+
 _MARKERS = "osD^vP"
+_ABOVE = {"linestyle": "none", "zorder": 3}
+_MARKS: dict[str, tuple[Callable[[Estimate], bool], dict[str, Any]]] = {
+    "estimated": (lambda each: not each.sampled, {**_ABOVE, "markerfacecolor": "white"}),
+    "unreliable": (
+        lambda each: not each.reliable,
+        {**_ABOVE, "marker": "x", "color": "black", "markersize": 10},
+    ),
+}
 
 
 def new_figure(width: float = 6.5, height: float = 4.6) -> Any:
@@ -19,35 +30,83 @@ def new_figure(width: float = 6.5, height: float = 4.6) -> Any:
     return figure(figsize=(width, height), dpi=130, layout="constrained")
 
 
-def draw_rates(axes: Any, curves: dict[str, list[Stats]], per_round: bool = False) -> None:
-    """Failure rate against p. A point with no failure is an arrow down from its upper bound."""
+def draw_rates(axes: Any, curves: Mapping[str, Sequence[Point]], per_round: bool = False) -> None:
+    """Failure rate against p. A point with no failure is an arrow down from its upper bound.
+
+    Counted points are filled and estimated ones hollow, with a cross if they are unreliable.
+    """
+    kinds = set()
     for index, (label, curve) in enumerate(curves.items()):
-        points = sorted(curve, key=lambda stats: stats.error_rate)
-        seen = [stats for stats in points if stats.failures]
-        unseen = [stats for stats in points if not stats.failures]
-        colour = f"C{index % 10}"
+        points = sorted(curve, key=lambda point: point.error_rate)
+        seen = [each for each in points if each.failure_rate > 0]
+        style = {"color": f"C{index % 10}", "marker": _MARKERS[index % len(_MARKERS)]}
         axes.errorbar(
-            [each.error_rate for each in seen], [_estimate(each, per_round)[0] for each in seen],
-            yerr=error_bars(seen, per_round), color=colour, marker=_MARKERS[index % len(_MARKERS)],
-            markersize=4, capsize=2, linewidth=1.2, label=label,
+            *_places(seen, per_round), yerr=error_bars(seen, per_round), **style, markersize=4,
+            capsize=2, linewidth=1.2, label=label,
         )  # fmt: skip
-        bounds = [_estimate(stats, per_round)[2] for stats in unseen]
+        for kind, (applies, marks) in _MARKS.items():
+            if marked := [each for each in seen if isinstance(each, Estimate) and applies(each)]:
+                axes.plot(*_places(marked, per_round), **style | marks)
+                kinds.add(kind)
+        unseen = [each for each in points if not each.failure_rate > 0]
         axes.plot(
-            [stats.error_rate for stats in unseen], bounds,
-            linestyle="none", marker=r"$\downarrow$", markersize=10, color=colour,
+            *_places(unseen, per_round, 2), linestyle="none", marker=r"$\downarrow$", markersize=10,
+            color=style["color"],
         )  # fmt: skip
+    for kind in sorted(kinds):
+        axes.plot([], [], **{"color": "0.3", "marker": "o"} | _MARKS[kind][1], label=kind)
     unit = " per round" if per_round else ""
     axes.set(yscale="log", xlabel="error rate p", ylabel=f"failure rate{unit} (95% interval)")
+    rates = [each.error_rate for curve in curves.values() for each in curve]
+    if kinds and min(rates) > 0:
+        axes.set(xscale="log")
     axes.grid(alpha=0.3)
     axes.legend(fontsize="small", loc="lower right")
 
 
-def error_bars(points: Iterable[Stats], per_round: bool = False) -> np.ndarray:
+def draw_trade_offs(axes: Any, curves: Mapping[str, Sequence[Stats]]) -> None:
+    """Each curve is one run, post-selected more and more. An arrow marks where none fails."""
+    for index, (label, curve) in enumerate(curves.items()):
+        colour = f"C{index % 10}"
+        seen = [each for each in curve if each.failures]
+        shares = [each.discard_rate for each in seen]
+        axes.plot(shares, [each.failure_rate for each in seen], color=colour, label=label)
+        bounds = np.reshape([each.interval for each in seen], (-1, 2)).T
+        axes.fill_between(shares, *bounds, color=colour, alpha=0.2, linewidth=0)
+        for each in [each for each in curve if each.shots and not each.failures][:1]:
+            axes.plot(
+                each.discard_rate,
+                each.interval[1],
+                marker=r"$\downarrow$",
+                markersize=10,
+                color=colour,
+            )
+    axes.set_xscale("symlog", linthresh=1e-4, linscale=0.5)
+    axes.set(xlim=(0, 1), yscale="log", xlabel="share of shots discarded")
+    axes.set(ylabel="failure rate of the rest (95% interval)")
+    axes.grid(alpha=0.3)
+    axes.legend(fontsize="small", loc="lower left")
+
+
+def trade_offs(stats: Stats) -> list[Stats]:
+    stats.post_selected(min_gap=0)  # Raises if it has no gaps.
+    return [stats.post_selected(min_gap=each.gap) for each in stats.gap_counts]
+
+
+def _places(
+    points: list[Point], per_round: bool, which: int = 0
+) -> tuple[list[float], list[float]]:
+    return [each.error_rate for each in points], [
+        _estimate(each, per_round)[which] for each in points
+    ]
+
+
+def error_bars(points: Iterable[Point], per_round: bool = False) -> np.ndarray:
     estimates = np.reshape([_estimate(stats, per_round) for stats in points], (-1, 3))
     return np.abs(estimates[:, 1:] - estimates[:, :1]).T
 
 
-def _estimate(stats: Stats, per_round: bool) -> tuple[float, float, float]:
+def _estimate(stats: Point, per_round: bool) -> tuple[float, float, float]:
     """The rate, and the ends of its interval."""
     if per_round:
         return stats.failure_rate_per_round, *stats.interval_per_round

@@ -12,7 +12,8 @@ from typing import Any
 
 from .._files.common import FormatError
 from .._files.text import decode_text
-from .stats import Stats
+from .gap_counts import from_custom_counts
+from .stats import Stats, summed
 from .task import strong_id
 
 COLUMNS = [
@@ -42,6 +43,7 @@ class Row:
 class Table:
     columns: list[str] = field(default_factory=list)  # of the last header
     rows: dict[str, Row] = field(default_factory=dict)
+    separator: str = ","
     torn: int = 0  # bytes of a last row that a kill cut short
 
 
@@ -67,17 +69,14 @@ def read_together(paths: Iterable[Path]) -> list[Row]:
     return list(rows.values())
 
 
-def summed(first: Stats, second: Stats, sign: int = 1) -> Stats:
-    counters = ("shots", "halts", "logical_errors", "unclassified", "seconds")
-    return replace(first, **{c: getattr(first, c) + sign * getattr(second, c) for c in counters})
-
-
 def is_wide(data: bytes) -> bool:
     return 0 in data[:4]
 
 
 def parse(data: bytes, path: str | os.PathLike[str]) -> Table:
     table = Table()
+    if data.startswith(b'{"hgp_fast_estimate"'):
+        raise ValueError(f"{path} holds estimates; expected counted shots, in sinter's CSV")
     if HEADER.startswith(data):
         return table
     start = len(data) if is_wide(data) else max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
@@ -90,7 +89,7 @@ def parse(data: bytes, path: str | os.PathLike[str]) -> Table:
     for number, line in enumerate(lines, 1):
         may_be_torn = bool(number == len(lines) and table.columns and _ROW_START.fullmatch(last))
         try:
-            if line.strip(" \t,"):
+            if line.strip(" \t,;"):
                 _add_line(table, line, may_be_torn and bool(last))
         except (ValueError, RecursionError, csv.Error) as error:
             if not (may_be_torn and last):
@@ -103,8 +102,12 @@ def parse(data: bytes, path: str | os.PathLike[str]) -> Table:
 
 
 def _add_line(table: Table, line: str, unfinished: bool) -> None:
+    if not table.columns or "strong_id" in line:
+        # A spreadsheet may have saved the file again, with its own separator.
+        table.separator = max(",;\t", key=line.count)
     try:
-        reader = csv.reader([line.strip()], strict=True, skipinitialspace=True)
+        text = line.strip(" " if table.separator == "\t" else None)
+        reader = csv.reader([text], delimiter=table.separator, strict=True, skipinitialspace=True)
         fields = [each.strip() for each in next(reader)]
     except csv.Error:
         if table.columns:
@@ -153,8 +156,12 @@ def _row(cells: dict[str, str]) -> Row:
         shots - discards,
         halts=kinds[0],
         logical_errors=kinds[1],
-        seconds=float(cells["seconds"]),
+        seconds=float(cells["seconds"].replace(",", ".")),
         rounds=rounds if type(rounds) is int and rounds > 0 else None,
         unclassified=errors - sum(kinds),
+        discards=discards,
+        gap_counts=from_custom_counts(counts),
     )
+    if sum(each.shots for each in stats.gap_counts) > stats.shots:
+        raise ValueError("expected no more shots at the gaps than there are shots")
     return Row(cells["strong_id"], metadata, stats)

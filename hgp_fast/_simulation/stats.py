@@ -1,7 +1,10 @@
 """Counts of failures, and their uncertainty."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+
+from .._core.inputs import real_number
+from .gap_counts import GapCounts, added, gap_for_share
 
 _Z = 1.959963984540054  # standard deviations that hold 95%
 
@@ -16,6 +19,8 @@ class Stats:
         seconds: Processor time spent decoding, summed over the workers.
         rounds: Of syndrome measurement, where they are known.
         unclassified: Failures from a results file that no longer says of which kind they were.
+        discards: Shots that post-selection threw away. The other counts leave them out.
+        gap_counts: From a run with gaps, `(gap, shots, failures)` by rising gap.
     """
 
     method: str
@@ -26,6 +31,8 @@ class Stats:
     seconds: float = 0.0
     rounds: int | None = None
     unclassified: int = 0
+    discards: int = 0
+    gap_counts: GapCounts = field(default=(), repr=False)
 
     @property
     def failures(self) -> int:
@@ -44,21 +51,67 @@ class Stats:
     @property
     def failure_rate_per_round(self) -> float:
         """The r for which 1 - (1 - r) ** rounds is the failure rate; NaN without `rounds`."""
-        return self._per_round(self.failure_rate)
+        return per_round(self.failure_rate, self.rounds)
 
     @property
     def interval_per_round(self) -> tuple[float, float]:
-        low, high = map(self._per_round, self.interval)
-        return low, high
+        low, high = self.interval
+        return per_round(low, self.rounds), per_round(high, self.rounds)
 
     @property
     def seconds_per_shot(self) -> float:
-        return self.seconds / self.shots if self.shots else math.nan
+        decoded = self.shots + self.discards
+        return self.seconds / decoded if decoded else math.nan
 
-    def _per_round(self, rate: float) -> float:
-        if not self.rounds:
-            return math.nan
-        return 1.0 if rate == 1 else -math.expm1(math.log1p(-rate) / self.rounds) + 0.0
+    @property
+    def discard_rate(self) -> float:
+        """The share of all shots that were discarded; NaN with no shots."""
+        return (
+            self.discards / (self.shots + self.discards)
+            if self.discards or self.shots
+            else math.nan
+        )
+
+    def post_selected(
+        self, *, min_gap: float | None = None, discard: float | None = None
+    ) -> "Stats":
+        """What is left once the doubtful shots are thrown away. Give one of the two.
+
+        Args:
+            min_gap: Keep the shots with at least this gap. It is rounded up to a quarter of a nat,
+                or above 32 to a whole one.
+            discard: Throw away the lowest gaps, but at most this share of the shots.
+        """
+        if (min_gap is None) == (discard is None):
+            raise ValueError("post_selected expects one of min_gap and discard")
+        if min_gap is None:
+            least = gap_for_share(self.gap_counts, real_number(discard, "discard", 0, 1))
+        else:
+            least = real_number(min_gap, "min_gap", 0)
+        counted = sum(each.shots for each in self.gap_counts)
+        if counted != self.shots or not (counted or self.discards):
+            raise ValueError(
+                f"only {counted} of these {self.shots} shots have a gap, so they cannot be "
+                "post-selected; expected a run with gaps=True, and its file's custom_counts"
+            )
+        kept = tuple(each for each in self.gap_counts if each.gap >= least)
+        shots, halts = sum(each.shots for each in kept), self.halts * (least <= 0)
+        return replace(
+            self, shots=shots, discards=self.discards + self.shots - shots, gap_counts=kept,
+            halts=halts, logical_errors=sum(each.failures for each in kept) - halts, unclassified=0,
+        )  # fmt: skip
+
+
+def summed(first: Stats, second: Stats, sign: int = 1) -> Stats:
+    counters = ("shots", "halts", "logical_errors", "unclassified", "seconds", "discards")
+    sums = {name: getattr(first, name) + sign * getattr(second, name) for name in counters}
+    return replace(first, **sums, gap_counts=added(first.gap_counts, second.gap_counts, sign))
+
+
+def per_round(rate: float, rounds: int | None) -> float:
+    if not rounds:
+        return math.nan
+    return 1.0 if rate == 1 else -math.expm1(math.log1p(-rate) / rounds) + 0.0
 
 
 def wilson_interval(hits: int, shots: int) -> tuple[float, float]:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from .._product.stages import STAGES
 from .experiments.base import Experiment, Trial
+from .gap_counts import added, count_gaps
 from .stats import Stats
 
 
@@ -25,6 +26,7 @@ class Chunk:
     halted: NDArray[np.bool_]  # for each failure
     decode_seconds: float
     total_seconds: float
+    gaps: NDArray[np.float64] | None = None  # for each shot
 
     def added_to(self, stats: Stats, max_failures: int | None) -> Stats:
         """Counts up to the very shot that reaches the limit, so chunk sizes leave no trace."""
@@ -32,8 +34,12 @@ class Chunk:
         if max_failures is not None and stats.failures + len(halted) >= max_failures:
             halted = halted[: max_failures - stats.failures]
             shots = int(self.failed[len(halted) - 1]) + 1
+        counts = (
+            () if self.gaps is None else count_gaps(self.gaps[:shots], self.failed[: len(halted)])
+        )
         return replace(
             stats,
+            gap_counts=added(stats.gap_counts, counts),
             shots=stats.shots + shots,
             halts=stats.halts + int(halted.sum()),
             logical_errors=stats.logical_errors + int((~halted).sum()),
@@ -46,6 +52,8 @@ class Task:
     experiment: Experiment
     method: str
     options: dict[str, Any]
+    gaps: bool = False
+    spelling: dict[str, Any] | None = None  # of the options, in rows that a file has already
 
     @property
     def holds_gil(self) -> bool:
@@ -62,10 +70,30 @@ class Task:
             **self.experiment.metadata(),
             "p": self.experiment.error_rate,
             "seed": self.experiment.seed,
-            "options": self.options,
+            **({"gaps": True} if self.gaps else {}),
+            "options": self.changed(self.options) if self.spelling is None else self.spelling,
             # When it rises, stored rows stay in their files, and are not added to.
             "revision": self.experiment.revision(self.method.split("+"), self.options),
         })  # fmt: skip
+
+    def changed(self, options: dict[str, Any]) -> dict[str, Any]:
+        """Those that are not at their defaults."""
+        defaults = json.loads(_as_json(self.experiment.defaults(self.method.split("+"), options)))
+        plain = json.loads(_as_json(options))
+        return {
+            key: value for key, value in plain.items() if value not in (None, defaults.get(key))
+        }
+
+    def is_that_of(self, method: str, metadata: Any) -> bool:
+        """Whether a row has these shots and these settings, however it spells them."""
+        own = json.loads(self.metadata)
+        return (
+            method == self.method
+            and isinstance(metadata, dict)
+            and isinstance(metadata.get("options"), dict)
+            and _as_json({**metadata, "options": {}}) == _as_json({**own, "options": {}})
+            and self.changed(metadata["options"]) == self.changed(self.options)
+        )
 
     @cached_property
     def strong_id(self) -> str:
@@ -81,7 +109,7 @@ class Task:
                     f"the option {name} cannot be pickled, so it cannot go to an executor; "
                     f"expected a function at the top level of a module, got {value!r}"
                 ) from None
-        return pickle.dumps((self.experiment, self.method, self.options))
+        return pickle.dumps(replace(self))  # a copy, without what is cached
 
     @cached_property
     def trial(self) -> Trial:
@@ -91,18 +119,23 @@ class Task:
         """It may give up, with an exception, once `stop` has an entry."""
         trial = self.trial
         converged, flipped = np.empty((2, shots), dtype=bool)
+        gaps = np.empty(shots) if self.gaps else None
+        stop = [] if stop is None else stop
         decode_seconds, started = 0.0, time.perf_counter()
         # No numpy arithmetic in this loop: its 512-bit vectors slow some processors' clocks.
         for start in range(0, shots, trial.block):
             part = slice(start, start + trial.block)
             truth, seen = trial.sample(first_shot + start, min(trial.block, shots - start))
             decode_seconds -= time.thread_time()
-            answers, converged[part] = trial.decode(seen, [] if stop is None else stop)
+            if gaps is None:
+                answers, converged[part] = trial.decode(seen, stop)
+            else:
+                answers, converged[part], gaps[part] = trial.decode_with_gaps(seen, stop)
             decode_seconds += time.thread_time()
             flipped[part] = trial.judge(truth, answers)
         failed = np.flatnonzero(~converged | flipped)
         total_seconds = time.perf_counter() - started
-        return Chunk(shots, failed, ~converged[failed], decode_seconds, total_seconds)
+        return Chunk(shots, failed, ~converged[failed], decode_seconds, total_seconds, gaps)
 
 
 def strong_id(method: str, metadata: Any) -> str:
@@ -116,7 +149,7 @@ def run_pickled(task: bytes, first_shot: int, shots: int) -> Chunk:
 
 @lru_cache(maxsize=2)
 def _unpickled(task: bytes) -> Task:
-    return Task(*pickle.loads(task))
+    return pickle.loads(task)
 
 
 def _as_json(values: Any) -> str:

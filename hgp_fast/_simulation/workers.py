@@ -5,16 +5,35 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, Protocol
 
 import loky
 
-from .task import Chunk, Task, run_pickled
+from .._core.inputs import whole_number
+from .task import run_pickled
 
 # A method that holds the GIL needs processes, which take a second or two to start.
 _SECONDS_BEFORE_PROCESSES = 3.0
 # For an executor that does not tell its size. Chunks that only wait in its queue cost nothing.
 _UNKNOWN_WIDTH = 64
+
+
+class Job(Protocol):
+    """Numbered pieces of work: the shots of a `Task`, or the populations of a `Descent`."""
+
+    @property
+    def holds_gil(self) -> bool: ...
+
+    @property
+    def options(self) -> dict[str, Any]: ...
+
+    @property
+    def pickled(self) -> bytes: ...
+
+    @property
+    def trial(self) -> Any: ...
+
+    def run(self, first: int, count: int, stop: list[BaseException] | None = None, /) -> Any: ...
 
 
 class LocalWorkers(ExitStack):
@@ -30,16 +49,16 @@ class LocalWorkers(ExitStack):
         self._processes: Any = None
         self._inline_seconds = 0.0
 
-    def width(self, task: Task) -> int:
+    def width(self, task: Job) -> int:
         """How many chunks of this task can run at once."""
         unshareable = "pal_line_decoder" in task.options  # a function, which may not pickle
         if task.holds_gil and (unshareable or self._inline_seconds < _SECONDS_BEFORE_PROCESSES):
             return 1
         return self._count
 
-    def submit(self, task: Task, first_shot: int, shots: int) -> Future[Chunk]:
+    def submit(self, task: Job, first_shot: int, shots: int) -> Future[Any]:
         if self.width(task) == 1:
-            done: Future[Chunk] = Future()
+            done: Future[Any] = Future()
             started = time.monotonic()
             done.set_result(task.run(first_shot, shots))
             self._inline_seconds += time.monotonic() - started
@@ -57,7 +76,7 @@ class LocalWorkers(ExitStack):
         with _lost_workers_named():
             return self._processes.submit(_run_interruptibly, task.pickled, first_shot, shots)
 
-    def result(self, future: Future[Chunk]) -> Chunk:
+    def result(self, future: Future[Any]) -> Any:
         with _lost_workers_named():
             return future.result()
 
@@ -80,7 +99,7 @@ class ExecutorWorkers(ExitStack):
         self._count = count or _size_of(executor)
         self._counted_at = -float("inf")
 
-    def width(self, task: Task) -> int:
+    def width(self, task: Job) -> int:
         # A cluster may grow and shrink.
         if self._client and not self._fixed and time.monotonic() - self._counted_at > 5:
             with _lost_workers_named(self._client):
@@ -88,14 +107,22 @@ class ExecutorWorkers(ExitStack):
             self._counted_at = time.monotonic()
         return self._count
 
-    def submit(self, task: Task, first_shot: int, shots: int) -> Future[Chunk]:
+    def submit(self, task: Job, first_shot: int, shots: int) -> Future[Any]:
         pickled = task.pickled
         with _lost_workers_named(self._client):
             return self._executor.submit(run_pickled, pickled, first_shot, shots)
 
-    def result(self, future: Future[Chunk]) -> Chunk:
+    def result(self, future: Future[Any]) -> Any:
         with _lost_workers_named(self._client):
             return future.result()
+
+
+Workers = LocalWorkers | ExecutorWorkers
+
+
+def workers_for(count: int | None, executor: Any) -> Workers:
+    count = None if count is None else whole_number(count, "workers", 1, 1 << 16)
+    return LocalWorkers(count) if executor is None else ExecutorWorkers(executor, count)
 
 
 def _size_of(executor: Any) -> int:
@@ -126,7 +153,7 @@ def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _run_interruptibly(task: bytes, first_shot: int, shots: int) -> Chunk:
+def _run_interruptibly(task: bytes, first_shot: int, shots: int) -> Any:
     """Ctrl-C ends a chunk, but not an idle worker, which would print a traceback."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
     try:

@@ -16,6 +16,7 @@ cdef struct Cycles:
     uint64_t* slots  # [cycle][word]
     int32_t* spare  # [cycle]: its column outside the basis
     int64_t* change  # [cycle]: what applying it adds to the cost
+    int32_t* touched  # room for a list of cycles
     int32_t* basis  # [slot]: its column
     int32_t* slot_change  # [slot]: what flipping that column adds
     # Where most columns cost the same, their slots are counted, not visited.
@@ -72,13 +73,36 @@ cdef inline Py_ssize_t flip_cycle(Cycles* cycles, Py_ssize_t cycle) noexcept nog
     return freed
 
 
+cdef inline void reprice_word(Cycles* cycles, Py_ssize_t index, uint64_t flipped) noexcept nogil:
+    """For the cycles that hold any of the `flipped` slots of one word."""
+    cdef const uint64_t* column = cycles.slots + index
+    cdef const int32_t* slot_change = cycles.slot_change + 64 * index
+    cdef int32_t* touched = cycles.touched
+    cdef Py_ssize_t other, count = 0, words = cycles.words
+    cdef uint64_t word, unusual = cycles.unusual[index]
+    cdef int64_t total
+    # Listed first: a branch on each cycle would be a coin toss.
+    for other in range(cycles.count):
+        touched[count] = other
+        count += column[other * words] & flipped != 0
+    for other in range(count):
+        word = column[touched[other] * words] & flipped
+        total = popcount(word & ~unusual) * <int64_t>cycles.usual_change
+        word &= unusual
+        while word:
+            total += slot_change[lowest_bit(word)]
+            word &= word - 1
+        cycles.change[touched[other]] += 2 * total
+
+
 cdef Py_ssize_t apply_cycle(Cycles* cycles, Py_ssize_t cycle) noexcept nogil:
     """`flip_cycle`, which keeps the prices of all cycles."""
-    cdef Py_ssize_t other, words = cycles.words, freed = flip_cycle(cycles, cycle)
-    cdef const uint64_t* own = cycles.slots + cycle * words
+    cdef Py_ssize_t index, freed = flip_cycle(cycles, cycle)
+    cdef const uint64_t* own = cycles.slots + cycle * cycles.words
     cdef int64_t undo = -cycles.change[cycle]
-    for other in range(cycles.count):
-        cycles.change[other] += 2 * shared_change(cycles, own, cycles.slots + other * words)
+    for index in range(cycles.words):
+        if own[index]:
+            reprice_word(cycles, index, own[index])
     cycles.change[cycle] = undo
     return freed
 

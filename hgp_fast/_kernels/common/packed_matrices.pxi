@@ -104,6 +104,17 @@ cdef class BitMatrix(Scratch):
                     self.add_product(&vectors[shot, 0], &rows[shot, 0])
         return products
 
+    def add_up(self, const Py_ssize_t[::1] starts not None, const int32_t[::1] listed not None):
+        """The sum of each list of columns."""
+        sums = np.zeros((starts.shape[0] - 1, self.column_bytes), dtype=np.uint8)
+        cdef uint8_t[:, ::1] rows = sums
+        cdef Py_ssize_t shot, index
+        with nogil:
+            for shot in range(rows.shape[0] if self.column_bytes else 0):
+                for index in range(starts[shot], starts[shot + 1]):
+                    add_column(self.columns, listed[index], &rows[shot, 0])
+        return sums
+
     cdef inline void add_product(self, const uint8_t* vector, uint8_t* product) noexcept nogil:
         cdef Py_ssize_t index, size = self.row_bytes
         cdef Columns columns = self.columns

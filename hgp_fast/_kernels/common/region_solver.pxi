@@ -65,6 +65,7 @@ cdef class RegionSolver(Scratch):
         self.pending = <uint64_t*>self.allocate(words_for(rows), 8)
         self.most_cycles = min(columns, <Py_ssize_t>MAX_REGION_ROWS)
         self.cycles.spare = <int32_t*>self.reserve(self.most_cycles, 4)
+        self.cycles.touched = <int32_t*>self.reserve(self.most_cycles + 1, 4)
         self.cycles.change = <int64_t*>self.reserve(self.most_cycles, 8)
         self.cycles.basis = <int32_t*>self.reserve(slots, 4)
         self.cycles.slot_change = <int32_t*>self.reserve(slots, 4)

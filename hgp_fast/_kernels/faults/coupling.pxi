@@ -29,7 +29,8 @@ cdef struct Partner:
 
 # Explained in _faults/coupling.py.
 cdef struct CouplingSettings:
-    Py_ssize_t rounds, averaged, largest_message, damping, doubling, lowest_level
+    Py_ssize_t rounds, averaged  # the mean odds of the last few are the result
+    Py_ssize_t largest_message, damping, doubling, lowest_level
 
 
 cdef inline vec sum_of_sorted(vec low, vec high, vec doubling) noexcept nogil:

@@ -8,7 +8,7 @@
 # Explained in _faults/settings.py.
 cdef struct RivalSettings:
     Py_ssize_t per_flip, least_columns, horizon, most_rows, starts, paired, orders
-    double close_gap, far_gap, jitter
+    double close_gap, closer_by, far_gap, jitter
 
 
 cdef enum:
@@ -62,10 +62,12 @@ cdef class RivalSearch(Scratch):
         """In nats. The draft stays as it is."""
         cdef Py_ssize_t order
         cdef int64_t least = NO_RIVAL
+        cdef double close
         self.list_candidates(draft)
         for order in range(self.settings.orders):
             least = min(least, self.search(draft, order, False))
-            if least <= 0 or least >= self.settings.close_gap * self.matrix.unit:
+            close = self.settings.close_gap - order * self.settings.closer_by
+            if least <= 0 or least >= close * self.matrix.unit:
                 break
         if least == NO_RIVAL:
             return INFINITY
@@ -130,7 +132,10 @@ cdef class RivalSearch(Scratch):
         cdef const Node* node
         cdef int64_t least = NO_RIVAL
         self.patch.cut_columns(draft, self.chosen, self.choose(draft, order))
-        self.find_clusters()
+        if self.patch.graph.rows > self.settings.most_rows:
+            self.find_clusters()
+        else:
+            self.take_as_one_cluster()
         for row in range(self.patch.graph.rows):
             node = self.nodes + row
             if node.parent != row or not (node.columns and node.observed):
@@ -141,6 +146,15 @@ cdef class RivalSearch(Scratch):
             else:
                 least = self.cheapest_rival(&self.solver.cycles, least)
         return least
+
+    cdef void take_as_one_cluster(self) noexcept nogil:
+        cdef Py_ssize_t row, column, columns = self.patch.graph.columns
+        cdef bint observed = False
+        for column in range(columns):
+            self.chosen[column] = column
+            observed |= self.effect_of(column) != 0
+        for row in range(self.patch.graph.rows):
+            self.nodes[row] = Node(0, 0, columns, columns, observed)
 
     cdef void find_clusters(self) noexcept nogil:
         """List their columns in `chosen`. One that would make a cluster too large is left out."""

@@ -23,21 +23,32 @@ class StageKind:
     # When a change alters the stage's corrections, set this above every revision in the package.
     # A method has the highest of its stages', so the stored results of others still resume.
     revision: Callable[[dict[str, Any]], int] = lambda options: 1
+    # The defaults that depend on the product, or on other options.
+    own_defaults: Callable[[Product, dict[str, Any]], dict[str, Any]] = lambda product, options: {}
 
     @cached_property
-    def options(self) -> list[str]:
+    def options(self) -> dict[str, Any]:
+        """With their defaults."""
         parameters = inspect.signature(self.prepare).parameters.values()
-        return [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+        return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
 
 
 STAGES = {
-    "bp": StageKind(bp.prepare, needs_error_rate=True, vector_bound=True),
+    "bp": StageKind(
+        bp.prepare, needs_error_rate=True, vector_bound=True, own_defaults=bp.own_defaults
+    ),
     "ssf": StageKind(ssf.prepare),
     "repair": StageKind(repair.prepare),
     "retry": StageKind(
-        retry.prepare, needs_error_rate=True, vector_bound=True, revision=lambda options: 2
+        retry.prepare,
+        needs_error_rate=True,
+        vector_bound=True,
+        revision=lambda options: 2,
+        own_defaults=retry.own_defaults,
     ),
-    "pal": StageKind(pal.prepare, holds_gil=True, revision=pal.revision),
+    "pal": StageKind(
+        pal.prepare, holds_gil=True, revision=pal.revision, own_defaults=pal.own_defaults
+    ),
     "ssf_0": StageKind(paper_ssf.variant("lexicographic")),
     "ssf_1": StageKind(paper_ssf.variant("gray")),
     "ssf_2": StageKind(paper_ssf.variant("gray", skip_satisfied=True)),
@@ -70,6 +81,13 @@ def pipeline_factory(
 def option_names(names: Iterable[str]) -> list[str]:
     """The options that these stages take."""
     return sorted({option for name in names for option in STAGES[name].options})
+
+
+def option_defaults(names: list[str], product: Product, options: dict[str, Any]) -> dict[str, Any]:
+    defaults: dict[str, Any] = {}
+    for name in names:
+        defaults |= STAGES[name].options | STAGES[name].own_defaults(product, options)
+    return defaults
 
 
 def options_for(names: Iterable[str], options: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,9 @@
 """The settings of belief propagation. The algorithm is in _kernels/product/bp/."""
 
 from dataclasses import dataclass
+from typing import Any
 
+from ..._codes.product import Product
 from ..._core.inputs import one_of, whole_number
 from ..._core.methods import MAX_ROUNDS, damping_of
 from .problem import Problem, StageFactory
@@ -30,13 +32,18 @@ def prepare(
         flooding=one_of(bp_schedule, "bp_schedule", ("layered", "flooding")) == "flooding",
         rounds=whole_number(bp_rounds, "bp_rounds", 1, MAX_ROUNDS),
         patience=whole_number(bp_patience, "bp_patience", 0, 2 * MAX_ROUNDS),
-        damping=_damping(sum(degrees) / 2) if bp_scaling is None else damping_of(bp_scaling),
+        damping=_damping(problem.product) if bp_scaling is None else damping_of(bp_scaling),
         # Qubits with more checks are the sooner sure.
         first_side=int(degrees[1] >= degrees[0]),
     )
     return lambda: problem.kernels.Bp(problem.grid, settings)
 
 
-def _damping(degree: float) -> int:
+def own_defaults(product: Product, options: dict[str, Any]) -> dict[str, Any]:
+    return {"bp_scaling": 1 - _damping(product) / 8}
+
+
+def _damping(product: Product) -> int:
     """Min-sum overstates its confidence, and the more so the more messages a qubit adds up."""
+    degree = sum(product.mean_degrees) / 2
     return 1 if degree < 2.25 else 2 if degree < 4.75 else 3

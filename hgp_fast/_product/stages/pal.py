@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._codes import gf2
+from ..._codes.product import Product
 from ..._core.inputs import Bits, numeric_array, one_of, probabilities, require_binary, whole_number
 from ..._kernels.product import core
 from .problem import Problem, StageFactory
@@ -103,6 +104,10 @@ def bp_osd(code: sp.csr_matrix, error_rate: float, *, method: str, order: int) -
 def revision(options: dict[str, Any]) -> int:
     """Only the corrections for a prior of 1/2 differ from those of revision 1."""
     return 2 if 0.5 in np.ravel(options.get("pal_priors", ())) else 1
+
+
+def own_defaults(product: Product, options: dict[str, Any]) -> dict[str, Any]:
+    return {"pal_osd_order": OSD_ORDERS[options.get("pal_osd_method", "osd_cs")][0]}
 
 
 def prepare(

@@ -1,7 +1,9 @@
 """The settings of the retry stage. The algorithm is in _kernels/product/repair/retry.pxi."""
 
 from dataclasses import asdict, dataclass
+from typing import Any
 
+from ..._codes.product import Product
 from ..._core.inputs import whole_number
 from ..._core.methods import MAX_ATTEMPTS, Effort
 from . import bp, repair, ssf
@@ -10,21 +12,25 @@ from .problem import Problem, StageFactory
 
 @dataclass(frozen=True)
 class Settings:
-    attempts: int
-    rounds: int  # of a leg
+    """The defaults are those of (3,4) seeds."""
+
+    attempts: int = 60
+    rounds: int = 20  # of a leg
+    # Memory adds confidence of its own, so the messages are damped more than in the first BP.
+    scaling: float | None = 0.625
     # Of memory, in 128ths.
-    least_strength: int
-    most_strength: int
+    least_strength: int = -25
+    most_strength: int = 50
     # A shot is doubtful once repair has added this much cost, where a typical qubit is 16.
-    least_doubt: int
-    strong_doubt: int  # below it, one agreement fewer will do
+    least_doubt: int = 132
+    strong_doubt: int = 260  # below it, one agreement fewer will do
     # A guess that leaves no more unsatisfied checks than this goes to the region solver alone.
-    light_weight: int
-    # One that leaves more than this is not worth finishing.
-    hopeless_weight: int
+    light_weight: int = 12
+    # One that leaves more than this, plus one in a hundred checks, is not worth finishing.
+    hopeless_weight: int = 60
     # Stop when so many attempts with regions do not improve the best; fewer, if one matched it.
-    calm: int
-    calm_if_agreed: int
+    calm: int = 8
+    calm_if_agreed: int = 3
     # Guesses between light and hopeless get SSF and line repair, and the region solver every
     # so many attempts.
     region_period: int = 3
@@ -36,33 +42,40 @@ class Settings:
     effort: Effort = Effort()  # noqa: RUF009
 
 
-def prepare(problem: Problem, *, retry_attempts: int | None = None) -> StageFactory:
+SETTINGS = {
+    "sparse": Settings(),
+    # Only long, calm legs get through, and brisk ones diverge.
+    "dense": Settings(
+        attempts=150, rounds=30, scaling=0.5, least_strength=-20, most_strength=60, calm=20,
+        calm_if_agreed=10,
+    ),
     # With qubits on two checks, errors are strings that turn corners, which no line explains.
-    stringlike = min(problem.product.mean_degrees) < 2.5
-    dense = not stringlike and sum(problem.product.mean_degrees) > 8
-    if retry_attempts is None:
-        retry_attempts = 150 if dense else 60
-    checks = problem.product.num_checks
-    # Memory adds confidence of its own, so the messages are damped more than in the first BP. On
-    # denser seeds only long, calm legs get through, and brisk ones diverge.
-    scaling, rounds, strengths = None, 10, (-40, 75)
-    if not stringlike:
-        scaling, rounds, strengths = (0.5, 30, (-20, 60)) if dense else (0.625, 20, (-25, 50))
-    settings = Settings(
-        rounds=rounds,
-        least_strength=strengths[0],
-        most_strength=strengths[1],
-        attempts=whole_number(retry_attempts, "retry_attempts", 1, MAX_ATTEMPTS),
-        calm=20 if dense else 8,
-        calm_if_agreed=10 if dense else 3,
-        least_doubt=8 if stringlike else 132,
-        strong_doubt=0 if stringlike else 260,
-        light_weight=checks if stringlike else 12,
-        hopeless_weight=checks if stringlike else 60 + checks // 100,
-    )
-    make_bp = bp.prepare(problem, bp_scaling=scaling)
+    "stringlike": Settings(
+        rounds=10, scaling=None, least_strength=-40, most_strength=75, least_doubt=8,
+        strong_doubt=0, light_weight=1 << 30, hopeless_weight=1 << 30,
+    ),
+}  # fmt: skip
+
+
+def _settings_for(product: Product) -> Settings:
+    degrees = product.mean_degrees
+    return SETTINGS[
+        "stringlike" if min(degrees) < 2.5 else "dense" if sum(degrees) > 8 else "sparse"
+    ]
+
+
+def own_defaults(product: Product, options: dict[str, Any]) -> dict[str, Any]:
+    return {"retry_attempts": _settings_for(product).attempts}
+
+
+def prepare(problem: Problem, *, retry_attempts: int | None = None) -> StageFactory:
+    settings = asdict(_settings_for(problem.product))
+    settings["hopeless_weight"] += problem.product.num_checks // 100
+    if retry_attempts is not None:
+        settings["attempts"] = whole_number(retry_attempts, "retry_attempts", 1, MAX_ATTEMPTS)
+    make_bp = bp.prepare(problem, bp_scaling=settings.pop("scaling"))
     make_ssf = ssf.prepare(problem) if ssf.is_quick(problem.product) else lambda: None
     make_repair = repair.prepare(problem)
     return lambda: problem.kernels.Retry(
-        problem.grid, asdict(settings), make_bp(), make_ssf(), make_repair()
+        problem.grid, settings, make_bp(), make_ssf(), make_repair()
     )

@@ -8,7 +8,7 @@ import numpy as np
 from ..._circuits.memory import MEMORY_NOISES, check_memory
 from ..._circuits.models import is_model
 from ..._codes.hgp import HgpCode
-from ..._core.inputs import one_of, one_probability, probabilities, whole_number
+from ..._core.inputs import one_of, one_probability, probabilities, real_number, whole_number
 from .base import Experiment
 from .circuits import Given, Memory
 from .independent import Independent
@@ -19,9 +19,10 @@ NOISES = {
     "independent": ["error_type"],
     "depolarizing": ["bias"],
     "erasure": ["depolarizing_rate", "bias"],
-    "phenomenological": ["rounds", "basis"],
-    "circuit": ["rounds", "basis"],
+    "phenomenological": ["rounds", "basis", "erasure_fraction"],
+    "circuit": ["rounds", "basis", "erasure_fraction"],
 }
+SETTINGS = sorted({"nominal_rate", *(name for names in NOISES.values() for name in names)})
 
 
 def make_experiments(
@@ -61,7 +62,10 @@ def _at_any_rate(
             raise ValueError(f"{noise} noise needs rounds; the code's distance is usual")
         basis = given.get("basis", "Z")
         rounds = check_memory(code, given["rounds"], noise, basis)
-        return lambda rate: Memory(code, rate, seed, noise, basis, rounds)
+        settings = {"noise": noise, "rounds": rounds, "basis": basis}
+        if heralded := real_number(given.get("erasure_fraction", 0), "erasure_fraction", 0, 1):
+            settings["erasure_fraction"] = heralded
+        return lambda rate: Memory(code, rate, seed, settings)
     shares = shares_of(given.get("bias"))
     beneath = one_probability(given.get("depolarizing_rate", 0), "depolarizing_rate")
     if noise == "erasure" and "bias" in given and not beneath:
@@ -70,10 +74,13 @@ def _at_any_rate(
 
 
 def _of_model(source: Any, seed: int, given: dict[str, Any]) -> Experiment:
-    rounds = given.pop("rounds", None)
+    rounds, label = given.pop("rounds", None), given.pop("nominal_rate", None)
     if unused := [name for name, value in given.items() if value is not None]:
         raise ValueError(
             f"a circuit or an error model brings its own noise, so it takes no {unused[0]}; "
-            "expected at most rounds, for the rate per round"
+            "expected at most rounds, for the rate per round, and nominal_rate, to label it"
         )
-    return Given(source, seed, None if rounds is None else whole_number(rounds, "rounds", 1))
+    rounds = None if rounds is None else whole_number(rounds, "rounds", 1)
+    return Given(
+        source, seed, rounds, None if label is None else real_number(label, "nominal_rate", 0, 1)
+    )

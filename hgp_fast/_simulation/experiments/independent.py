@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..._codes.hgp import HgpCode
-from ..._core.inputs import Bits
+from ..._core.inputs import Bits, Rates
 from ..._product.decoder import Decoder
 from ..._product.stages import parse_method
-from ..noise import Noise
-from .base import CodeExperiment, Flags, block_for, code_metadata
+from ..noise import Noise, line_logicals, rows_with
+from .base import CodeExperiment, Firings, Flags, Trial, block_for, code_metadata, poisson_means
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,16 @@ class Independent(CodeExperiment):
     def stages(self, method: Any) -> list[str]:
         return parse_method(method, self.code._product(self.error_type))
 
+    @property
+    def error_types(self) -> str:
+        return self.error_type
+
+    def site_means(self) -> Rates:
+        return np.full(self.code.n, poisson_means(self.error_rate))
+
+    def light_logicals(self) -> list[NDArray[np.intp]]:
+        return line_logicals(self.code._product(self.error_type))
+
     def check(self, method: str, options: dict[str, Any]) -> None:
         self._decoder(method, options)
 
@@ -39,12 +52,16 @@ class Independent(CodeExperiment):
         return Decoder(self.code, method, **settings)
 
 
-class _Trial:
+class _Trial(Trial):
     def __init__(self, noise: Noise, decoder: Decoder) -> None:
         self._noise, self._decoder, self.block = noise, decoder, block_for(decoder.code)
 
     def sample(self, first_shot: int, shots: int) -> tuple[Bits, Bits]:
         return self._noise.sample(first_shot, shots)
+
+    def observe(self, firings: Firings) -> tuple[Bits, Bits]:
+        errors = rows_with(*firings, self._noise.num_qubits, np.bitwise_xor)
+        return errors, self._noise.syndromes_of(errors)
 
     def decode(self, seen: Bits, stop: list[BaseException]) -> tuple[Bits, Flags]:
         return self._decoder.decode_batch(

@@ -1,16 +1,18 @@
 """Depolarizing noise and erasures: errors of both types, with perfect syndromes."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._codes.hgp import HgpCode
-from ..._core.inputs import numeric_array
+from ..._core.inputs import Bits, Rates, numeric_array
 from ..._kernels.common.sampling import PauliSampler
 from ..._product.pauli_decoder import REVISION, PauliCorrection, PauliDecoder, parse_pauli_method
-from ..noise import Judge, stream_key
-from .base import CodeExperiment, Flags, block_for, code_metadata
+from ..noise import Judge, line_logicals, rows_with, stream_key
+from .base import CodeExperiment, Firings, Flags, Trial, block_for, code_metadata, poisson_means
 
 Shares = tuple[float, float, float]
 _EVEN = (1 / 3, 1 / 3, 1 / 3)
@@ -55,6 +57,38 @@ class Pauli(CodeExperiment):
     def stages(self, method: Any) -> list[str]:
         return parse_pauli_method(method, self.code)
 
+    @property
+    def error_types(self) -> str:
+        return "XZ"
+
+    def site_means(self) -> Rates:
+        """Blocks of a site for each qubit: X, Y and Z; then erasures that leave X, Y, Z and I."""
+        # What an X, a Y and a Z measurement would see.
+        seen = poisson_means(self.pauli_rate * (1 - np.array(self.shares)))
+        means = seen.sum() / 2 - seen
+        if (means < -1e-9 * means.max()).any():
+            raise ValueError(
+                f"with the shares {self.shares} of X, Y and Z, depolarizing noise is no sum of "
+                "independent faults, so it cannot be thinned exactly; expected a milder bias, or "
+                "else use simulate"
+            )
+        erasures = [-math.log1p(-self.error_rate) / 4] * 4 if self.noise == "erasure" else []
+        return np.repeat([*np.maximum(means, 0), *erasures], self.code.n)
+
+    def light_logicals(self) -> list[NDArray[np.intp]]:
+        first = 3 if self.noise == "erasure" and not self.depolarizing_rate else 0
+        means, qubits = self.site_means()[:: self.code.n], self.code.n
+        found = [
+            qubits * block + logical
+            for kind, blocks in (("X", (first, first + 1)), ("Z", (first + 2, first + 1)))
+            if means[block := max(blocks, key=lambda each: means[each])]
+            for logical in line_logicals(self.code._product(kind))
+        ]
+        return sorted(found, key=len)
+
+    def fewest_to_fail(self, logical_weight: int) -> float:
+        return logical_weight / (2 if self.pauli_rate else 1)
+
     def option_names(self, stages: list[str]) -> list[str]:
         return ["both_bases", *super().option_names(stages)]
 
@@ -76,7 +110,7 @@ class Pauli(CodeExperiment):
         return PauliDecoder(self.code, method, error_rate=rates, **options)
 
 
-class PauliTrial:
+class PauliTrial(Trial):
     def __init__(self, experiment: Pauli, decoder: PauliDecoder) -> None:
         code = experiment.code
         self._decoder, self.block, self._width = decoder, block_for(code), (code.n + 7) // 8
@@ -94,6 +128,19 @@ class PauliTrial:
         self._paulis.sample(first_shot, x, z)
         if self._erasures:
             self._erasures.sample(first_shot, x, z, erased)
+        return self._shots(x, z, erased)
+
+    def observe(self, firings: Firings) -> tuple[PauliCorrection, dict[str, Any]]:
+        blocks, qubits = np.divmod(firings.sites, self._decoder.code.n)
+
+        def rows(chosen: list[int], combine: np.ufunc) -> Bits:
+            places = np.where(np.isin(blocks, chosen), qubits, -1)
+            return rows_with(firings.starts, places, self._decoder.code.n, combine)
+
+        x, z = rows([0, 1, 3, 4], np.bitwise_xor), rows([1, 2, 4, 5], np.bitwise_xor)
+        return self._shots(x, z, rows([3, 4, 5, 6], np.bitwise_or))
+
+    def _shots(self, x: Bits, z: Bits, erased: Bits) -> tuple[PauliCorrection, dict[str, Any]]:
         return PauliCorrection(x=x, z=z), {
             "hx_syndromes": self.judges["Z"].syndromes_of(z),
             "hz_syndromes": self.judges["X"].syndromes_of(x),

@@ -1,0 +1,51 @@
+"""An upper bound on the distance of a circuit."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._core.inputs import whole_number
+from .._faults.logicals import light_logicals
+from .._faults.model import merged
+from .models import faults_of, require_observables
+
+
+def lightest_logical(circuit: Any, *, effort: int = 1, seed: int = 0) -> Any:
+    """The fewest faults that a search finds to flip an observable and fire no detector.
+
+    Their number is an upper bound on the circuit's distance. A lighter set may exist.
+
+    Args:
+        circuit: A `stim.Circuit` or a `stim.DetectorErrorModel`.
+        effort: The search takes about so many times as long.
+        seed: Chooses its random steps.
+
+    Returns:
+        A `stim.DetectorErrorModel` with an `error(1)` for each fault.
+
+    Raises:
+        ValueError: No set of faults does that.
+
+    >>> import hgp_fast as hf
+    >>> code = hf.HgpCode([[1, 1, 0], [0, 1, 1]])
+    >>> len(hf.lightest_logical(hf.memory_circuit(code, rounds=3, error_rate=1e-3)))
+    3
+    """
+    import stim
+
+    effort, seed = whole_number(effort, "effort", 1, 1 << 16), whole_number(seed, "seed", 0)
+    given = require_observables(faults_of(circuit, any_rate=True))
+    faults = merged(replace(given, rates=np.minimum(given.rates, 0.5)))
+    found = light_logicals(faults, effort, seed)
+    if not found:
+        raise ValueError(
+            "no set of faults flips an observable without firing a detector, so there is no "
+            "distance; expected a circuit with noise that can make it fail"
+        )
+    lightest = faults[found[0]]
+    columns = (each.T.tolil().rows for each in (lightest.detectors, lightest.observables))
+    return stim.DetectorErrorModel("\n".join(
+        " ".join(["error(1)", *(f"D{row}" for row in rows), *(f"L{flip}" for flip in flips)])
+        for rows, flips in zip(*columns, strict=True)
+    ))  # fmt: skip

@@ -1,0 +1,66 @@
+"""Estimate failure rates far below those that sampling can reach."""
+
+import argparse
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from .._simulation.campaign import make_tasks
+from .._simulation.estimates.run import DEFAULT_PRECISION, run_estimates
+from .._simulation.estimates.summary import Estimate
+from .experiments import add_experiment_arguments, connect, heading, load_experiments
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_experiment_arguments(parser)
+    add = parser.add_argument
+    add("--min-gap", type=float, metavar="NATS", help="discard the shots whose gap is lower")
+    add(
+        "--precision", type=float, default=DEFAULT_PRECISION, metavar="SHARE",
+        help=f"how far above an estimate its interval may end (default: {DEFAULT_PRECISION})",
+    )  # fmt: skip
+    add("-o", "--out", type=Path, metavar="JSONL", help="add to this file, and resume from it")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    selecting = arguments.min_gap is not None
+    methods, options = arguments.method or ["default"], dict(arguments.option)
+    tasks = make_tasks(load_experiments(arguments), methods, options, selecting)
+    width = max(len("method"), *(len(task.method) for task in tasks))
+    titles = ["method", "p", "failure", "95% interval", "populations", "ancestors", "lightest"]
+    titles += ["logical", "reliable", "per round", "discarded"]
+    layouts = [f"<{width}", ">7", ">9", "<19", ">11", ">9", ">8", ">7", ">8", ">10", ">10"]
+    shown = [*range(9), *[9] * bool(tasks[0].experiment.rounds), *[10] * selecting]
+    row = " ".join(f"{{{column}:{layouts[column]}}}" for column in shown)
+    doubted = []
+    with ExitStack() as stack:
+        curves = run_estimates(
+            tasks, arguments.min_gap, arguments.precision, arguments.workers,
+            connect(stack, arguments.scheduler), arguments.out, progress=True,
+        )  # fmt: skip
+        for index, curve in enumerate(stack.enter_context(closing(curves))):
+            if index == 0:
+                print(heading(tasks[0]))
+                print(row.format(*titles))
+            for each in curve:
+                print(row.format(*_cells(each)), flush=True)
+            doubted += [each for each in curve if not each.reliable]
+    for each in doubted:
+        for doubt in each.doubts:
+            print(f"{each.method} at p = {each.error_rate:g} is unreliable: {doubt}")
+
+
+def _cells(found: Estimate) -> list[object]:
+    return [
+        found.method,
+        f"{found.error_rate:g}",
+        f"{found.failure_rate:.2e}",
+        "{:.2e}..{:.2e}".format(*found.interval),
+        "sampled" if found.sampled else found.populations,
+        f"{found.ancestors:.0f}",
+        found.lightest_failure or "-",
+        found.lightest_logical or "-",
+        "yes" if found.reliable else "NO",
+        f"{found.failure_rate_per_round:.2e}",
+        f"{found.discard_rate:.2%}",
+    ]

@@ -1,0 +1,87 @@
+"""What `simulate` and `estimate` share: the experiment's arguments, and the cluster."""
+
+import argparse
+import logging
+from contextlib import ExitStack
+from typing import Any
+
+from .._codes.hgp import HgpCode
+from .._core.extras import import_extra
+from .._simulation.experiments import NOISES, SETTINGS, make_experiments
+from .._simulation.experiments.base import Experiment
+from .._simulation.task import Task
+from .arguments import add_code_arguments, add_decoder_arguments, load_code_or_model
+
+
+def add_experiment_arguments(parser: argparse.ArgumentParser, other_methods: str = "") -> None:
+    add_code_arguments(parser, default="peg34_3600", circuits=True)
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add = parser.add_argument
+    add("--noise", choices=list(NOISES), help="for a code (default: independent)")
+    add(
+        "-p", "--error-rate", type=_rate, metavar="P", **several,
+        help="for a code (default: 0.01, or 0.001 for circuit noise)",
+    )  # fmt: skip
+    add(
+        "-m", "--method", **several,
+        help=f"stages joined by + (default: the most accurate{other_methods})",
+    )  # fmt: skip
+    add("--rounds", type=int, help="of noisy syndromes; with a circuit, for the rate per round")
+    add("--basis", type=str.upper, choices=["Z", "X"], help="of noisy syndromes (default: Z)")
+    add("--bias", type=_bias, help="of depolarizing noise: pz / (px + py), or weights as X:Y:Z")
+    add("--depolarizing-rate", type=float, metavar="P", help="of the noise beneath erasures")
+    add(
+        "--erasure-fraction",
+        type=float,
+        metavar="SHARE",
+        help="of noisy syndromes' noise, heralded",
+    )
+    add("--nominal-rate", type=float, metavar="P", help="labels a circuit (default: its commonest)")
+    add_decoder_arguments(parser)
+    add("--seed", type=int, default=0, help="chooses the shots (default: 0)")
+    add("--workers", type=int, metavar="N", help="(default: all cores)")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+
+
+def load_experiments(arguments: argparse.Namespace) -> list[Experiment]:
+    subject, rates = load_code_or_model(arguments), arguments.error_rate
+    if isinstance(subject, HgpCode) and rates is None:
+        rates = [0.001 if arguments.noise == "circuit" else 0.01]
+    settings = {name: getattr(arguments, name) for name in SETTINGS}
+    return make_experiments(subject, rates, arguments.noise, arguments.seed, **settings)
+
+
+def heading(task: Task) -> str:
+    experiment = task.experiment
+    return ", ".join(
+        [experiment.title(), *experiment.notes(task.options), f"seed {experiment.seed}"]
+    )
+
+
+def connect(stack: ExitStack, address: str | None) -> Any:
+    if not address:
+        return None
+    distributed = import_extra("distributed", "dask")
+    # It logs a traceback for a lost scheduler, which we report in one line.
+    logger = logging.getLogger("distributed")
+    stack.callback(logger.setLevel, logger.level)
+    logger.setLevel(logging.CRITICAL)
+    return stack.enter_context(distributed.Client(address, timeout=15))
+
+
+def _rate(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"invalid float {text!r}; -p takes a list, so a code must come before it"
+        ) from None
+
+
+def _bias(text: str) -> float | list[float]:
+    try:
+        return [float(part) for part in text.split(":")] if ":" in text else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"expected a number, or weights such as 1:0:1, got {text!r}"
+        ) from None

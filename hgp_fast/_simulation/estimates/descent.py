@@ -1,0 +1,231 @@
+"""One population's way down, from a noise at which shots fail often.
+
+A step thins the failing shots. If x fails, and y is x thinned, then
+
+    P(y fails) / P(x fails) = P(y fails | x fails) / P(x fails | y fails).
+
+So each thinned shot that still fails is weighed by the number of tries that it takes, adding fresh
+faults, to fail at the old noise again. That holds even where the decoder changes with the noise.
+"""
+
+import math
+import pickle
+import time
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._core.inputs import Rates
+from ..experiments.base import Firings
+from ..noise import stream_key
+from ..task import Task
+from .firings import Move, Shots, Source, chosen, count_of, joined, to_lists
+from .records import Population, Reached, Start
+from .seeds import Seeds, failing_halves
+from .trials import Examiner
+
+# The noise is raised site by site, but no further than this mean, which is all but a coin toss.
+_HIGHEST_MEAN = 2.0
+_RAISE = math.log(1.25)
+_PILOT_FAILURES = 12
+_MEMBERS_PER_ANCESTOR = 3
+# Steps are sized for this share of the thinned shots to fail. The logarithms of their factors:
+_SURVIVAL = 0.3
+_FIRST_STEP, _SHORTEST_STEP, _LONGEST_STEP = 0.1, 0.02, 0.7
+_MOST_SWEEPS = 30
+_MOST_TRIES = 500
+_MIXING_SHARE, _MIXINGS = 0.85, 2
+_FIRINGS_AT_A_TIME = 1 << 21
+_CORES = 3  # of each population, that are looked for at each rate
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    """Workers run it as they run a `Task`. Population k is its "shot" k."""
+
+    tasks: list[Task]  # by falling rate
+    min_gap: float
+    start: Start | None = None
+
+    @property
+    def holds_gil(self) -> bool:
+        return self.tasks[0].holds_gil
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.tasks[0].options
+
+    @cached_property
+    def pickled(self) -> bytes:
+        _ = self.tasks[0].pickled  # Raises for options that do not pickle.
+        return pickle.dumps(replace(self, tasks=[replace(task) for task in self.tasks]))
+
+    @cached_property
+    def trial(self) -> list[Any]:
+        return [task.trial for task in self.tasks]
+
+    @cached_property
+    def means(self) -> list[Rates]:
+        means = [task.experiment.site_means() for task in self.tasks]
+        if len(set(map(len, means))) > 1:
+            raise ValueError("the faults differ between these rates; expected one rate at a time")
+        return means
+
+    def raised(self, height: float) -> Rates:
+        """The noise of the first rate, times e to the `height`."""
+        means = self.means[0]
+        return np.minimum(means * math.exp(height), np.maximum(means, _HIGHEST_MEAN))
+
+    def choose_start(self, shots: int, wanted_rate: float, min_ancestors: int) -> Start:
+        """Raise the noise until about that share of shots fail, and look for light logicals."""
+        rng, examiner = self._rng("pilot"), Examiner(self.trial[0], self.min_gap, [])
+        height, patience = 0.0, int(_PILOT_FAILURES / wanted_rate)
+        while True:
+            means = self.raised(height)
+            source, failures, tried = Source(means), 0, 0
+            # Slowly at first: above threshold each shot is dear.
+            while failures < _PILOT_FAILURES and tried < patience * (1 + failures) / 6:
+                size = min(tried + 32, 256, _block_for(means))
+                failures += int(examiner.fails(source.draw(size, rng)).sum())
+                tried += size
+                if tried >= patience:
+                    break
+            if failures >= 0.3 * wanted_rate * tried:
+                break
+            if (means == self.raised(height + _RAISE)).all() or height > 200:
+                raise ValueError(
+                    "no shot failed, even with the noise raised as far as it goes, so there is "
+                    "nothing to estimate; expected a model that can fail"
+                    + ", and a lower min_gap"
+                    * bool(self.min_gap)
+                )
+            height += _RAISE * (1 if failures or height < 4 else 2)
+        # Rates rise by about the seventh power of the noise here.
+        height = max(height + min(math.log(wanted_rate * tried / failures), 1) / 7, 0)
+        experiment = self.tasks[-1].experiment
+        logicals = experiment.light_logicals()
+        last = Examiner(self.trial[-1], self.min_gap, [])
+        weight = len(logicals[0]) if logicals else None
+        fewest = None
+        if weight:
+            # Each nat of a gap takes so much more of a logical.
+            cost = -np.log(np.minimum(self.means[-1][logicals[0]], 0.5)).mean()
+            fewest = math.ceil(experiment.fewest_to_fail(weight) + self.min_gap / cost / 2)
+        seeds = failing_halves(logicals, self.means[-1], last, rng)
+        return Start(height, shots, _MEMBERS_PER_ANCESTOR * min_ancestors, weight, fewest, seeds)
+
+    def run(self, number: int, _count: int, stop: list[BaseException] | None = None) -> Population:
+        assert self.start
+        started, rng = time.thread_time(), self._rng(number)
+        examiners = [
+            Examiner(each, self.min_gap, [] if stop is None else stop) for each in self.trial
+        ]
+        seeds = Seeds(self.start.seeds, len(self.means[0]))
+        walk = _Walk(self.raised(self.start.height), examiners[0], self.start, rng)
+        first_failures, reached = count_of(walk.members), []
+        for means, examiner in zip(self.means, examiners, strict=True):
+            walk.descend(means, examiner)
+            seeded = seeds.rate(means, self.start.members, examiner, rng)
+            reached.append(walk.report(seeds, seeded))
+        return Population(number, first_failures, reached, time.thread_time() - started)
+
+    def _rng(self, name: object) -> np.random.Generator:
+        return np.random.default_rng(stream_key("descent", self.tasks[0].experiment.seed, name))
+
+
+class _Walk:
+    """`members` are failing shots of the noise `means`, at which a share `rate` of shots fail."""
+
+    def __init__(
+        self, means: Rates, examiner: Examiner, start: Start, rng: np.random.Generator
+    ) -> None:
+        self.means, self.examiner, self._size, self._rng = means, examiner, start.members, rng
+        source, block, found = Source(means), _block_for(means), []
+        for first in range(0, start.shots, block):
+            shots = source.draw(min(block, start.shots - first), rng)
+            found.append(chosen(shots, np.flatnonzero(examiner.fails(shots))))
+        self.members = joined(found)
+        self.ancestors = np.arange(count_of(self.members))
+        self.rate, self._step = len(self.ancestors) / start.shots, _FIRST_STEP
+
+    def descend(self, goal: Rates, examiner: Examiner) -> None:
+        while self.rate and (self.means is not goal or self.examiner is not examiner):
+            both = (goal > 0) & (self.means > 0)
+            left = float(np.abs(np.log(goal[both] / self.means[both])).max(initial=0))
+            steps = math.ceil(left / self._step - 0.25)
+            share = 1 / max(steps, 1)
+            means = goal if steps <= 1 else self.means ** (1 - share) * goal**share
+            # The decoder changes with the first step, where the noise is highest.
+            survival = self._thin(means, examiner)
+            if self.rate:
+                self._mix()
+                step = left * share * math.log(_SURVIVAL) / math.log(min(survival, 0.9))
+                self._step = min(max(step, _SHORTEST_STEP), 2 * self._step, _LONGEST_STEP)
+
+    def report(self, seeds: Seeds, seeded: float) -> Reached:
+        if not self.rate:
+            return Reached(0.0, seeded, 0.0, None)
+        unseeded = seeds.held_by(self.members) == 0
+        shares = np.bincount(self.ancestors[unseeded]) / max(unseeded.sum(), 1)
+        # The lightest shots of different ancestors.
+        by_size = np.argsort(np.diff(self.members.starts), kind="stable")
+        some = by_size[np.sort(np.unique(self.ancestors[by_size], return_index=True)[1])[:_CORES]]
+        cores = [
+            self.examiner.core(each, self._rng) for each in to_lists(chosen(self.members, some))
+        ]
+        rate = self.rate * float(unseeded.mean())
+        return Reached(rate, seeded, float((shares**2).sum()), min(map(len, cores)))
+
+    def _thin(self, means: Rates, examiner: Examiner) -> float:
+        """Returns the share of the thinned shots that failed."""
+        # Where the decoder changes, some firings are renewed too, so that any shot has a way back.
+        share = 1.0 if examiner is self.examiner else 0.9
+        down, up = Move(self.means, means, share), Move(means, self.means, share)
+        copies = -(-self._size // len(self.ancestors))
+        parents = np.repeat(np.arange(len(self.ancestors)), copies)
+        sweep = chosen(self.members, parents)
+        found: list[Firings] = []
+        ancestors: list[Shots] = []
+        while len(found) < _MOST_SWEEPS and sum(map(len, ancestors)) < self._size:
+            thinned = down(sweep, self._rng)
+            failed = np.flatnonzero(examiner.fails(thinned))
+            found.append(chosen(thinned, failed))
+            ancestors.append(self.ancestors[parents[failed]])
+        survivors, thinnings = joined(found), len(found) * len(parents)
+        weights = self._tries(survivors, up)
+        self.rate *= float(weights.sum()) / thinnings
+        if self.rate < 1e-290:
+            self.rate = 0.0
+            return 0.0
+        # Evenly spaced, which loses fewer ancestors than independent draws.
+        marks = (np.arange(self._size) + self._rng.random()) * weights.sum() / self._size
+        picks = np.searchsorted(np.cumsum(weights)[:-1], marks, "right")
+        self.members, self.ancestors = chosen(survivors, picks), np.concatenate(ancestors)[picks]
+        self.means, self.examiner = means, examiner
+        return len(weights) / thinnings
+
+    def _tries(self, survivors: Firings, up: Move) -> Shots:
+        tries = np.zeros(count_of(survivors), dtype=np.intp)
+        waiting = np.arange(len(tries))
+        while len(waiting) and tries[waiting[0]] < _MOST_TRIES:
+            # Several at a time once few are left, to fill the decoder's lanes.
+            each = max(32 // len(waiting), 1, int(tries[waiting[0]]) // 4)
+            shots = up(chosen(survivors, np.repeat(waiting, each)), self._rng)
+            failed = self.examiner.fails(shots).reshape(-1, each)
+            done = failed.any(axis=1)
+            tries[waiting] += np.where(done, failed.argmax(axis=1) + 1, each)
+            waiting = waiting[~done]
+        return tries
+
+    def _mix(self) -> None:
+        renew, own = Move(self.means, self.means, _MIXING_SHARE), np.arange(self._size)
+        for _ in range(_MIXINGS):
+            renewed = renew(self.members, self._rng)
+            picks = own + self._size * self.examiner.fails(renewed)
+            self.members = chosen(joined([self.members, renewed]), picks)
+
+
+def _block_for(means: Rates) -> int:
+    return min(int(_FIRINGS_AT_A_TIME / (means.sum() + 1)) + 1, 4096)

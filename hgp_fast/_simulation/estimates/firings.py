@@ -1,0 +1,85 @@
+"""Shots as lists of firings, and the moves between one noise and another.
+
+Each site fires a Poisson number of times. Keeping each firing with some probability scales its
+site's mean exactly, and so does adding fresh ones.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._core.inputs import Rates
+from ..experiments.base import Firings
+
+Shots = NDArray[np.intp]
+
+
+def count_of(firings: Firings) -> int:
+    return len(firings.starts) - 1
+
+
+def from_lists(lists: Sequence[NDArray[np.integer]]) -> Firings:
+    sites = np.concatenate([np.zeros(0, np.int32), *lists]).astype(np.int32)
+    return Firings(np.cumsum([0, *map(len, lists)]), sites)
+
+
+def to_lists(firings: Firings) -> list[NDArray[np.int32]]:
+    return np.split(firings.sites, firings.starts[1:])[:-1]
+
+
+def chosen(firings: Firings, shots: Shots) -> Firings:
+    sizes = np.diff(firings.starts)[shots]
+    starts = _starts(sizes)
+    shifts = np.repeat(firings.starts[shots] - starts[:-1], sizes)
+    return Firings(starts, firings.sites[np.arange(starts[-1]) + shifts])
+
+
+def joined(groups: list[Firings]) -> Firings:
+    sizes = np.concatenate([np.diff(each.starts) for each in groups])
+    return Firings(_starts(sizes), np.concatenate([each.sites for each in groups]))
+
+
+def kept(firings: Firings, mask: NDArray[np.bool_]) -> Firings:
+    return Firings(_starts(mask)[firings.starts], firings.sites[mask])
+
+
+def together(first: Firings, second: Firings) -> Firings:
+    """Shot by shot."""
+    places = np.repeat(first.starts[1:], np.diff(second.starts))
+    return Firings(first.starts + second.starts, np.insert(first.sites, places, second.sites))
+
+
+class Source:
+    """Draws fresh shots."""
+
+    def __init__(self, means: Rates) -> None:
+        self._ends = np.cumsum(means)
+
+    def draw(self, shots: int, rng: np.random.Generator) -> Firings:
+        total = self._ends[-1]
+        starts = _starts(rng.poisson(total, shots))
+        sites = np.searchsorted(self._ends[:-1], total * rng.random(starts[-1]), "right")
+        return Firings(starts, sites.astype(np.int32))
+
+
+class Move:
+    """Turns shots of the noise `old` into shots of `new`. `Move(new, old, share)` undoes it.
+
+    Of the firings that the two could have in common, it keeps a `share`.
+    """
+
+    def __init__(self, old: Rates, new: Rates, share: float = 1.0) -> None:
+        common = share * np.minimum(old, new)
+        self._chances = np.divide(common, old, out=np.zeros_like(old), where=old > 0)
+        self._fresh = Source(new - common)
+
+    def __call__(self, firings: Firings, rng: np.random.Generator) -> Firings:
+        stays = rng.random(len(firings.sites)) < self._chances[firings.sites]
+        return together(kept(firings, stays), self._fresh.draw(count_of(firings), rng))
+
+
+def _starts(sizes: NDArray[np.generic]) -> NDArray[np.intp]:
+    starts = np.zeros(len(sizes) + 1, dtype=np.intp)
+    np.cumsum(sizes, out=starts[1:])
+    return starts

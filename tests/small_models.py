@@ -1,0 +1,82 @@
+"""Small circuits and error models, with their exact answers."""
+
+import numpy as np
+import stim
+
+import hgp_fast as hf
+from hgp_fast._circuits.models import faults_of
+from hgp_fast._faults.model import merged
+
+
+def effects_of(source):
+    """Each fault's events, flips and probability, by stim alone."""
+    dem = source.detector_error_model() if isinstance(source, stim.Circuit) else source
+    errors = [each for each in dem.flattened() if each.type == "error"]
+    effects = np.zeros((len(errors), dem.num_detectors + dem.num_observables), dtype=bool)
+    for row, error in zip(effects, errors, strict=True):
+        for target in error.targets_copy():
+            row[target.val + dem.num_detectors * target.is_logical_observable_id()] ^= True
+    rates = np.array([each.args_copy()[0] for each in errors])
+    return *np.hsplit(effects, [dem.num_detectors]), rates
+
+
+def as_numbers(rows):
+    return rows @ (1 << np.arange(rows.shape[1]))
+
+
+def exact_tables(source):
+    """By [flips, events] as numbers: the total probability, and the least cost in nats."""
+    events, flips, rates = effects_of(source)
+    index = np.arange(1 << events.shape[1] + flips.shape[1])
+    chances, costs = (index == 0).astype(float), np.where(index, np.inf, 0)
+    by_effect = {}
+    for effect, rate in zip(as_numbers(np.hstack([events, flips])), rates, strict=True):
+        by_effect[effect] = rate + (1 - 2 * rate) * by_effect.get(effect, 0)
+    for effect, rate in by_effect.items():
+        chances = (1 - rate) * chances + rate * chances[index ^ effect]
+        costs = np.minimum(costs, costs[index ^ effect] + np.log(1 / rate - 1))
+    return chances.reshape(-1, 1 << events.shape[1]), costs.reshape(-1, 1 << events.shape[1])
+
+
+def dem_of(effects, rates, detectors):
+    names = np.array([f"D{d}" if d < detectors else f"L{d - detectors}" for d in range(200)])
+    lines = [
+        f"error({rate}) {' '.join(names[row.nonzero()])}"
+        for rate, row in zip(rates, effects, strict=True)
+    ]
+    last = f"detector D{detectors - 1}\nlogical_observable L{effects.shape[1] - detectors - 1}"
+    return stim.DetectorErrorModel("\n".join([*lines, last]))
+
+
+def random_model(rng, css):
+    """On 12 detectors. Now and then a joint fault has observables that its parts do not."""
+    effects = rng.random((24, 14)) < 0.3
+    if css:
+        effects[:12, 6:12] = effects[12:, :6] = effects[12:, 12:] = False
+        joint = effects[rng.integers(12, size=20)] ^ effects[rng.integers(12, 24, size=20)]
+        joint[:, 12] ^= rng.random(20) < 0.1
+        effects = np.vstack([effects, joint])
+    return dem_of(effects, 10 ** rng.uniform(-3.5, -1.5, len(effects)), 12)
+
+
+def random_circuit(rng, css):
+    """Noisy gates and then their inverses, so that every measurement is deterministic."""
+    gates = stim.Circuit()
+    for _ in range(14):
+        if not css:
+            gates.append(rng.choice(["H", "S", "SQRT_X"]), [rng.integers(12)])
+        gates.append("CX", rng.choice(12, 2, replace=False))
+    circuit = stim.Circuit("R 0 1 2 3 4 5\nRX 6 7 8 9 10 11")
+    for gate in gates + gates.inverse():
+        circuit.append(gate)
+        circuit.append(
+            "DEPOLARIZE2" if gate.name == "CX" else "DEPOLARIZE1", gate.targets_copy(), 0.002
+        )
+    circuit += stim.Circuit("M 0 1 2 3 4 5\nMX 6 7 8 9 10 11\nOBSERVABLE_INCLUDE(0) rec[-12]")
+    return circuit + stim.Circuit("\n".join(f"DETECTOR rec[-{k}]" for k in range(1, 12)))
+
+
+def whole_model_predictions(source, events):
+    faults = merged(faults_of(source))
+    decoder = hf.FaultDecoder(faults.detectors, error_rate=faults.rates)
+    return decoder.decode_batch(events) @ faults.observables.T % 2
