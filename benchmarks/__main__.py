@@ -5,14 +5,15 @@ import sys
 import time
 from pathlib import Path
 
-from hgp_fast._circuits.models import load_model
-
 from . import (
     accuracy,
     both_bases,
     circuit_limits,
     circuit_peers,
+    circuit_rates,
     circuits,
+    gaps,
+    heralds,
     limits,
     minimum_weight,
     paper_accuracy,
@@ -21,6 +22,7 @@ from . import (
     speed,
 )
 from .harness import MODES, Run, load_named
+from .models import load_circuit
 
 PARTS = {
     "profile": paper_profile.profile,
@@ -40,12 +42,14 @@ PARTS = {
     "surface": minimum_weight.surface,
     "erasure": minimum_weight.erasure,
     "pauli": both_bases.pauli,
-    "circuit-accuracy": circuits.accuracy,
+    "circuit-rates": circuit_rates.rates,
+    "circuit-calls": circuit_rates.single_calls,
     "circuit-speed": circuits.speed,
     "circuit-families": circuits.families,
-    "circuit-bases": both_bases.circuits,
     "circuit-peers": circuit_peers.race,
     "circuit-scaling": circuit_limits.scaling,
+    "gaps": gaps.post_selection,
+    "heralds": heralds.against_exact_priors,
 }
 
 
@@ -63,7 +67,10 @@ def main() -> None:
     add("parts", nargs="*", metavar="PART", help="(default: all)")
     add("--mode", choices=MODES, default="quick", help="seconds, two minutes, or four hours")
     add("--code", nargs="+", default=[], help="bundled codes or seed files, for a part's own")
-    add("--circuit", nargs="+", type=Path, default=[], help=".stim or .dem files, likewise")
+    add("--circuit", nargs="+", default=[], help="FILE[@P] or BUNDLED_CODE:ROUNDS[@P], likewise")
+    add("--method", nargs="+", default=[], choices=circuit_rates.METHODS, help="for circuit-rates")
+    add("--baseline", metavar="FOLDER", help="for circuit-rates: holds another release, to race")
+    add("--seconds", type=float, help="the limit for a row of circuit-rates or gaps")
     add("--select", help="which matrix of a file with several")
     add("-p", "--error-rate", nargs="+", type=float, default=[], help="for a part's own")
     add("--seed", type=int, default=2026, help="chooses the shots (default: 2026)")
@@ -73,7 +80,7 @@ def main() -> None:
         if unknown := [name for name in arguments.parts if name not in PARTS]:
             raise ValueError(f"unknown part {unknown[0]!r}; expected one of {', '.join(PARTS)}")
         codes = dict(load_named(source, arguments.select) for source in arguments.code)
-        sources = {path.stem: load_model(path) for path in arguments.circuit}
+        sources = dict(map(load_circuit, arguments.circuit))
         for name in arguments.parts or PARTS:
             started = time.perf_counter()
             run = Run(
@@ -84,6 +91,9 @@ def main() -> None:
                 arguments.error_rate,
                 sources,
                 arguments.out,
+                arguments.method,
+                arguments.baseline,
+                arguments.seconds,
             )
             PARTS[name](run)
             print(f"({name}: {time.perf_counter() - started:.0f} s; saved as {run.stem}.*)\n")

@@ -13,27 +13,9 @@ from hgp_fast._simulation.task import Task
 
 from . import rivals
 from .harness import Row, Run, rate_cells, timed
-from .models import own_circuit
 
 # The rate of one type where the other is flipped. It is 1/2 if those flips are right.
 _PARTNERED_RATE = 0.35
-
-
-def circuits(run: Run) -> None:
-    """Circuits decoded on one basis and on both, and the cost of simulate."""
-    bits, rounds = run.size(8, 12, 16), run.size(2, 4, 6)
-
-    def own() -> dict[str, Any]:
-        return {
-            f"{bits}-bit seed, p = {p:g}": own_circuit(bits, rounds, p) for p in run.rates(0.002)
-        }
-
-    rows = []
-    for name, circuit in run.each(run.circuits(own).items()):
-        [experiment] = make_experiments(circuit, None, None, run.seed)
-        found = _apart_and_together(experiment, run.size(8, 1024, 4096), run.size(1, 2, 250))
-        rows += [{"circuit": name, **row} for row in found]
-    run.table("One basis and both", rows)
 
 
 def pauli(run: Run) -> None:

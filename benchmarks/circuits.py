@@ -3,26 +3,15 @@
 from functools import partial
 from typing import Any
 
-import hgp_fast as hf
 from hgp_fast._core.bits import unpack
 
 from . import rivals
-from .harness import Row, Run, decode_packed, rate_cells, seconds_of, timed, timed_answers
+from .harness import Row, Run, decode_packed, seconds_of, timed_answers
 from .models import OneBasis, own_circuit, qldpc_circuit, quits_circuit
 
 OURS = ["default", "bp+repair"]
 BATCH = 1024  # sinter's largest
 _TURN = 10
-
-
-def accuracy(run: Run) -> None:
-    """Failure rates on noisy syndromes, and how many failures are heavier than their errors."""
-    rows = []
-    for name, circuit in run.each(run.circuits(lambda: _own(run)).items()):
-        model = OneBasis.of(circuit, run.seed)
-        for method in OURS:
-            rows.append({"circuit": name, "method": method, **_failures(run, model, method)})
-    run.table("One basis, in batches of 1,024", rows)
 
 
 def speed(run: Run) -> None:
@@ -48,20 +37,6 @@ def families(run: Run) -> None:
 def _own(run: Run) -> dict[str, Any]:
     bits, rounds = run.size(8, 12, 16), run.size(2, 3, 6)
     return {f"{bits}-bit seed, p = {p:g}": own_circuit(bits, rounds, p) for p in run.rates(0.002)}
-
-
-def _failures(run: Run, model: OneBasis, method: str) -> Row:
-    decoder, batch = model.decoder(method), run.size(8, BATCH, BATCH)
-    shots = failures = heavier = 0
-    seconds = 0.0
-    while failures < run.size(1, 50, 300) and seconds < run.size(1e-9, 1, 90):
-        errors, syndromes = model.sample(shots, batch)
-        corrections, spent = timed(partial(decode_packed, decoder, syndromes))
-        failed = model.failed(errors, corrections)
-        heavier += int(model.heavier(errors[failed], corrections[failed]).sum())
-        shots, failures, seconds = shots + batch, failures + int(failed.sum()), seconds + spent
-    stats = hf.Stats(method, 0, shots, logical_errors=failures)
-    return {**rate_cells(stats), "heavier": heavier, "us": 1e6 * seconds / shots}
 
 
 def _compare(run: Run, circuits: dict[str, Any], seconds: float) -> None:

@@ -50,11 +50,13 @@ class Run:
 
     def __init__(
         self, part: str, mode: str, seed: int, codes: dict[str, hf.HgpCode], rates: list[float],
-        sources: dict[str, Any], out: Path,
+        sources: dict[str, Any], out: Path, methods: list[str], baseline: str | None,
+        seconds: float | None,
     ) -> None:  # fmt: skip
         self.part, self.mode, self.seed = part, mode, seed
         self._codes, self._rates = codes, list(map(one_probability, rates))
-        self._sources = sources
+        self._sources, self._seconds = sources, seconds
+        self.methods, self.baseline = methods, baseline
         self._tables: dict[str, list[Row]] = {}
         out.mkdir(parents=True, exist_ok=True)
         # Earlier results are never overwritten.
@@ -64,6 +66,10 @@ class Run:
 
     def size(self, tiny: T, quick: T, full: T) -> T:
         return (tiny, quick, full)[MODES.index(self.mode)]
+
+    def seconds(self, tiny: float, quick: float, full: float) -> float:
+        """The user's limit for one row, or else these."""
+        return self._seconds or self.size(tiny, quick, full)
 
     def codes(self, *names: str) -> dict[str, hf.HgpCode]:
         """The user's codes, or else these."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import stim
 import hgp_fast as hf
 from hgp_fast._circuits import models
 from hgp_fast._circuits.text import commonest_probability
+from hgp_fast._codes.bundled import bundled_names
 from hgp_fast._core.bits import unpack
 from hgp_fast._core.extras import import_extra
 from hgp_fast._core.inputs import Bits
@@ -36,6 +38,29 @@ def quits_circuit(bits: int, rounds: int, rate: float) -> Any:
     quits, seed = import_extra("quits", "bench"), hf.peg(bits, 3, 4, seed=1).toarray().astype(int)
     code = import_extra("quits.qldpc_code", "bench").HgpCode(seed, seed)
     return code.build_circuit("zxcoloration", quits.ErrorModel(*[rate] * 4), rounds - 1)
+
+
+def stim_shots(source: Any, seed: int, turn: int, shots: int) -> tuple[Bits, Bits]:
+    """Packed events and flips, from stim's own sampler."""
+    key = stream_key(seed, turn)
+    if isinstance(source, stim.Circuit):
+        sampler = source.compile_detector_sampler(seed=key)
+        return sampler.sample(shots, separate_observables=True, bit_packed=True)
+    return source.compile_sampler(seed=key).sample(shots, bit_packed=True)[:2]
+
+
+def load_circuit(name: str) -> tuple[str, Any]:
+    """A file, or CODE:ROUNDS for a bundled code's memory circuit. Either may end in @P."""
+    source, _, rate = name.partition("@")
+    code, _, rounds = source.partition(":")
+    suffix = f", p = {rate}" * bool(rate)
+    if code in bundled_names() and rounds:
+        settings: dict[str, Any] = {"rounds": int(rounds), "error_rate": float(rate or 0.001)}
+        return f"{code}, {rounds} rounds{suffix}", hf.memory_circuit(
+            hf.bundled_code(code), **settings
+        )
+    model = models.load_model(source)
+    return Path(source).stem + suffix, at_rate(model, float(rate)) if rate else model
 
 
 def at_rate(source: Any, rate: float) -> Any:

@@ -78,8 +78,10 @@ def fault_bp_osd(faults: Faults) -> Any:
     return ldpc.BpOsdDecoder(faults.detectors.tocsr(), **osd, **_fault_settings(faults))
 
 
-def fault_bp_lsd(faults: Faults) -> Any:
-    return ldpc.BpLsdDecoder(faults.detectors.tocsr(), lsd_order=0, **_fault_settings(faults))
+def fault_bp_lsd(faults: Faults, **more: Any) -> Any:
+    return ldpc.BpLsdDecoder(
+        faults.detectors.tocsr(), lsd_order=0, **_fault_settings(faults), **more
+    )
 
 
 class Tesseract:

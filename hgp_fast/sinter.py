@@ -19,6 +19,7 @@ from ._core import inputs
 from ._core.bits import bit_matrix, pack
 from ._core.extras import import_extra
 from ._core.inputs import Bits
+from ._core.methods import stage_names
 from ._faults.model import Faults, merged
 from ._product.decoder import Decoder
 
@@ -45,10 +46,15 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
         self._method, self._options = method, options
         self._both_bases = inputs.true_or_false(both_bases, "both_bases")
         # A bad setting is to raise here, not in a worker.
-        Decoder(HgpCode([[1, 1]]), method, error_rate=0.1, error_type="Z", **options)
-        if min_gap is not None:
-            self._min_gap = inputs.real_number(min_gap, "min_gap", 0)
+        self._min_gap = None if min_gap is None else inputs.real_number(min_gap, "min_gap", 0)
+        if self._needs_faults:
             check_settings(method, **options)
+        else:
+            Decoder(HgpCode([[1, 1]]), method, error_rate=0.1, error_type="Z", **options)
+
+    @property
+    def _needs_faults(self) -> bool:
+        return self._min_gap is not None or "review" in stage_names(self._method, "")
 
     def compile_decoder_for_dem(self, *, dem: Any) -> Any:
         given = read_faults(dem, any_rate=True)
@@ -67,7 +73,9 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
 
     def _predictor(self, faults: Faults, dem: Any) -> Callable[[Bits], Bits]:
         least = self._min_gap
-        if least is None and (product := find_product(faults, thin=has_only_data_errors(dem))):
+        if not self._needs_faults and (
+            product := find_product(faults, thin=has_only_data_errors(dem))
+        ):
             return self._on_product(product)
         if not (faults.observables.nnz and (faults.detectors.nnz or least)):
             width = (dem.num_observables + 7) // 8 + (least is not None)

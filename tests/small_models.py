@@ -12,12 +12,13 @@ def effects_of(source):
     """Each fault's events, flips and probability, by stim alone."""
     dem = source.detector_error_model() if isinstance(source, stim.Circuit) else source
     errors = [each for each in dem.flattened() if each.type == "error"]
-    effects = np.zeros((len(errors), dem.num_detectors + dem.num_observables), dtype=bool)
+    detectors = dem.num_detectors
+    effects = np.zeros((len(errors), detectors + dem.num_observables), dtype=bool)
     for row, error in zip(effects, errors, strict=True):
         for target in error.targets_copy():
-            row[target.val + dem.num_detectors * target.is_logical_observable_id()] ^= True
+            row[target.val + detectors * target.is_logical_observable_id()] ^= True
     rates = np.array([each.args_copy()[0] for each in errors])
-    return *np.hsplit(effects, [dem.num_detectors]), rates
+    return *np.hsplit(effects, [detectors]), rates
 
 
 def as_numbers(rows):

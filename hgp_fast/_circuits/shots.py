@@ -163,7 +163,7 @@ def _read_text(file: Any, name: str, kind: str, layout: Layout) -> Iterator[Bits
                     shots.append(parse(line, layout) if line or kind == "hits" else b"")
                 except ValueError as error:
                     raise ValueError(f"{name}, line {number}: {error}") from None
-            yield pack(np.frombuffer(b"".join(shots), np.uint8).reshape(-1, layout.bits) & 1)
+            yield pack(np.frombuffer(b"".join(shots), "u1").reshape(-1, layout.bits) & np.uint8(1))
 
 
 def _lines(file: Any, longest: int) -> Iterator[list[str]]:

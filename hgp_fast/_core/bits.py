@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from .._kernels.common import sampling
 from .inputs import Bits
@@ -13,6 +14,13 @@ def pack(rows: Bits) -> Bits:
 
 def unpack(rows: Bits, length: int) -> Bits:
     return np.unpackbits(rows, axis=-1, count=length, bitorder="little")
+
+
+def ones_of(rows: Bits) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """As `nonzero` on the unpacked rows, at a cost that follows the ones."""
+    row, byte = rows.nonzero()
+    place, bit = unpack(rows[row, byte][:, None], 8).nonzero()
+    return row[place], 8 * byte[place] + bit
 
 
 def bit_matrix(matrix: sp.spmatrix) -> sampling.BitMatrix:

@@ -20,16 +20,16 @@ _EVEN_LEVEL, _LANES = 128, 32
 # A nat has this many levels, or fewer if a typical part would lie further from even odds.
 _LEVELS_PER_NAT, _TYPICAL_LEVELS = 8, 52
 _LARGEST_OFFER = 3
-# Of the priors that the stages are given. At 0, flips would be free.
-_LEAST_NATS = 0.1
+# Of the priors that the stages are given. Erased parts must stay all but free.
+_LEAST_NATS, _LEAST_HERALDED_NATS = 0.7, 0.05
 
 
 @dataclass(frozen=True)
 class CouplingSettings:
     doubling: int  # how many levels two equal odds are above each of them
     lowest_level: int
-    largest_message: int = 40
-    damping: int = 5  # in sixteenths
+    largest_message: int = 32
+    damping: int = 6  # in sixteenths
 
 
 def are_linked(bases: list[Basis]) -> bool:
@@ -70,6 +70,7 @@ class Coupling:
                 lowest_level=int(self._levels(np.array(_LARGEST_OFFER))),
             )
         )
+        self._least_nats = _LEAST_HERALDED_NATS if heralded[0].shape[0] else _LEAST_NATS
         self._kernels = _kernels.fault_build()
         self._columns = [len(basis.parts.rates) for basis in bases]
         joint = joint_rates(faults, *bases)
@@ -90,8 +91,9 @@ class Coupling:
             quiet = lone_rates(faults, bases[1 - index], bases[index])
             self._partners.append(
                 self._kernels.Partners(
-                    view.indptr, view.indices, costs[view.data], places[1 - index][view.data],
-                    self._levels(_odds(quiet)), self._levels(_odds(plain)), hints,
+                    view.indptr, view.indices, costs[view.data], places[index][view.data],
+                    places[1 - index][view.data], self._levels(_odds(quiet)),
+                    self._levels(_odds(plain)), hints,
                 )
             )  # fmt: skip
 
@@ -101,7 +103,7 @@ class Coupling:
         return [self._kernels.CoupledBasis(*pair) for pair in pairs]
 
     def level_costs(self, problem: FaultProblem) -> list[int]:
-        nats = np.maximum((np.arange(256) - _EVEN_LEVEL) / self._per_nat, _LEAST_NATS)
+        nats = np.maximum((np.arange(256) - _EVEN_LEVEL) / self._per_nat, self._least_nats)
         return list(np.round(nats * problem.unit).astype(int).tolist())
 
     def levels(

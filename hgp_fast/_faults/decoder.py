@@ -44,6 +44,8 @@ class FaultDecoder(MatrixDecoder):
         **options: Any,
     ) -> None:
         self._names, self._options = parse_fault_method(method), options
+        if "review" in self._names:
+            raise ValueError("the stage 'review' needs both bases; expected it in a CircuitDecoder")
         if is_stim(check_matrix, "DetectorErrorModel"):
             from .._circuits.error_models import read_faults  # the one import that points up
 

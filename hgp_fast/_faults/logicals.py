@@ -11,8 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._core.bits import bit_matrix, unpack
-from .._core.inputs import Bits
+from .._core.bits import bit_matrix, ones_of
 from .bases import split_bases
 from .components import KeyTable
 from .decoder import FaultDecoder
@@ -147,9 +146,11 @@ class _Search:
             self._detectors.add_up(*_flat(errors)), bit_packed_shots=True,
             bit_packed_corrections=True, return_converged=True,
         )  # fmt: skip
+        shots, columns = ones_of(corrections)
+        flips = np.split(columns, np.searchsorted(shots, np.arange(1, len(errors))))
         return [
-            np.setxor1d(error, _ones(row), True) if is_solved else error[:0]
-            for error, row, is_solved in zip(errors, corrections, solved, strict=True)
+            np.setxor1d(error, found, True) if is_solved else error[:0]
+            for error, found, is_solved in zip(errors, flips, solved, strict=True)
         ]
 
     def _flip(self, sets: list[Columns]) -> NDArray[np.bool_]:
@@ -158,9 +159,3 @@ class _Search:
 
 def _flat(sets: list[Columns]) -> tuple[NDArray[np.intp], NDArray[np.int32]]:
     return np.cumsum([0, *map(len, sets)]), np.concatenate(sets).astype(np.int32)
-
-
-def _ones(row: Bits) -> Columns:
-    places = np.flatnonzero(row)
-    within = np.flatnonzero(unpack(row[places], 8 * len(places)))
-    return 8 * places[within >> 3] + (within & 7)

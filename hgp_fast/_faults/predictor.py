@@ -21,12 +21,13 @@ from .coupling import Coupling, influence
 from .model import observable_keys
 from .plan import Plan
 from .problem import CONVERGED, HARD, FaultProblem
+from .review import SMALL_GAP, Review
 from .settings import COUPLINGS, INFORMING_GATE, QUICK_GATE, SHOTS_PER_PIECE, RivalSettings
 
 # No flip in the other basis makes a part likelier than this.
 _LINKED_CEILING = 0.4
-# Coupled priors take a byte for each shot and part.
-_LEVEL_BYTES = 1 << 23
+# Of the corrections at hand, and of their coupled priors, which take a byte for each part.
+_BLOCK_BYTES = 1 << 23
 
 Stop = list[BaseException]
 
@@ -45,19 +46,24 @@ class Predictor:
         everything = sp.identity(detectors, np.uint8, "csr")
         plain = everything[np.setdiff1d(np.arange(detectors), plan.heralds.rows)]
         self._select_heralds = bit_matrix(everything[plan.heralds.rows])
+        is_reviewed = "review" in names and plan.linked and not len(plan.heralds.rows)
+        self._review = Review(plan) if is_reviewed else None
         sides = self._sides = {
             index: _Side(plan, index, plain, names, options)
             for index in ((0, 1) if plan.linked else plan.wanted)
         }
+        parts = max(len(basis.parts.rates) for basis in plan.bases) + 1
+        # In a longer piece, the few hard shots have more company in the lanes.
+        self.piece = min(max(8 * _BLOCK_BYTES // parts, SHOTS_PER_PIECE), 8 * SHOTS_PER_PIECE)
         self._coupling, self._gate, self._first_gate = None, None, None
         self._couplings: list[tuple[int, Any]] = []
         if plan.linked and "bp" in names:
             heralded = [plan.heralds.raised(basis) for basis in plan.bases]
             self._coupling = Coupling(plan.faults, plan.bases, heralded)
+            self._level_costs = [self._coupling.level_costs(sides[each].problem) for each in (0, 1)]
             self._gate, self._first_gate = asdict(QUICK_GATE), asdict(INFORMING_GATE)
             self._couplings = [(rounds, gate and asdict(gate)) for rounds, gate in COUPLINGS]
-            parts = max(len(basis.parts.rates) for basis in plan.bases)
-            self._coupled_shots = 32 * (_LEVEL_BYTES // (32 * parts) + 2)
+            self._coupled_shots = 32 * (_BLOCK_BYTES // (32 * parts) + 2)
         if plan.fragile is not None:
             fragile = (plain.T @ plan.fragile).tocsr()
             rows = np.flatnonzero(np.diff(fragile.indptr))
@@ -73,7 +79,7 @@ class Predictor:
         answers = self._blank(len(events), gaps)
 
         def decode_rows(memory: _Memory, start: int, stop: int, failures: Stop) -> int:
-            span = slice(start, min(stop, start + SHOTS_PER_PIECE))
+            span = slice(start, min(stop, start + self.piece))
             _copy(self._predict_piece(memory, events[span], gaps, failures), answers, span)
             return span.stop
 
@@ -124,7 +130,7 @@ class Predictor:
             for start in range(0, len(hard), self._coupled_shots):
                 shots = hard[start : start + self._coupled_shots]
                 some = [syndromes[index][shots] for index in (0, 1)]
-                found = self._blank(len(shots), gaps)
+                found = self._blank(len(shots), gaps or self._review is not None)
                 left[shots] = self._coupled(memory, some, heralds[shots], found, stop, rounds, gate)
                 _copy(found, answers, shots)
             hard = np.flatnonzero(left)
@@ -144,9 +150,14 @@ class Predictor:
         )  # fmt: skip
         for index in self.plan.wanted:
             hard |= outcomes == HARD
+            if heralds.size:
+                # An erasure explains its flips, so they say nothing of their partners.
+                found = np.hstack(
+                    [found & ~self._sides[1 - index].erased.multiply(heralds), heralds]
+                )
             found, outcomes = self._decode(
                 memory, index, syndromes[index], answers, stop, links=self._sides[index].links,
-                hints=np.hstack([found, heralds]) if heralds.size else found,
+                hints=found,
                 gate=self._gate, skipped=hard.view(np.uint8),
             )  # fmt: skip
         return np.flatnonzero(hard | (outcomes == HARD))
@@ -158,14 +169,46 @@ class Predictor:
         """Fills `answers`, and says which shots are still hard."""
         assert self._coupling
         hard, wanted = np.zeros(len(heralds), dtype=bool), self.plan.wanted
-        found = self._coupling.levels(memory.coupled, syndromes, heralds, wanted, rounds, stop)
-        for index, levels in found.items():
-            hard |= self._decode(
-                memory, index, syndromes[index], answers, stop, levels=levels, gate=gate,
-                level_costs=self._coupling.level_costs(self._sides[index].problem),
-                skipped=hard.view(np.uint8),
-            )[1] == HARD  # fmt: skip
+        levels = self._coupling.levels(memory.coupled, syndromes, heralds, wanted, rounds, stop)
+        found = {}
+        for index in wanted:
+            found[index], outcomes = self._decode(
+                memory, index, syndromes[index], answers, stop, levels=levels[index], gate=gate,
+                level_costs=self._level_costs[index], skipped=hard.view(np.uint8),
+            )  # fmt: skip
+            hard |= outcomes == HARD
+        if self._review and answers.gaps is not None:
+            shots = np.flatnonzero(answers.converged & (answers.gaps < SMALL_GAP))
+            if len(shots):
+                answers.flips[shots], gaps = self._reviewed(
+                    memory, [each[shots] for each in syndromes],
+                    {index: each[shots] for index, each in found.items()},
+                    levels[wanted[0]][shots], stop,
+                )  # fmt: skip
+                answers.gaps[shots] = np.minimum(answers.gaps[shots], gaps)
         return hard
+
+    def _reviewed(
+        self, memory: "_Memory", syndromes: list[Bits], found: dict[int, Bits], levels: Bits,
+        stop: Stop,
+    ) -> tuple[Bits, NDArray[np.float64]]:  # fmt: skip
+        """The cheapest candidate's flips, and how much more the next with other flips costs."""
+        assert self._review
+
+        def decode(index: int, **settings: Any) -> tuple[Bits, Bits]:
+            side, engine = self._sides[index], memory.engines[index]
+            links = side.links if "hints" in settings else None
+            return side.problem.decode(engine, syndromes[index], links=links, stop=stop, **settings)
+
+        tried = self._review.candidates(
+            decode, found, levels, self._level_costs[self.plan.wanted[0]]
+        )
+        first, second = (self._sides[index].observables for index in (0, 1))
+        flips = np.array([first.multiply(each[0]) ^ second.multiply(each[1]) for each, _ in tried])
+        costs = np.array([cost for _, cost in tried])
+        best = flips[costs.argmin(axis=0), np.arange(len(levels))]
+        rivals = np.where((flips != best).any(axis=2), costs, np.inf).min(axis=0)
+        return best, rivals - np.nan_to_num(costs.min(axis=0), posinf=0)
 
     def _decode(
         self, memory: "_Memory", index: int, syndromes: Bits, answers: Answers, stop: Stop,
@@ -199,13 +242,16 @@ class _Side:
     ) -> None:  # fmt: skip
         basis = plan.bases[index]
         parts, effects = basis.parts, observable_keys(basis.parts.observables)
-        self.problem = FaultProblem(parts.detectors.tocsr(), parts.rates, names, options, effects)
+        self.problem = FaultProblem(
+            parts.detectors.tocsr(), parts.rates, names, options, effects, plan.linked
+        )
         self.select = bit_matrix(plain[basis.rows])
         self.observables = bit_matrix(parts.observables)
         heralded = plan.heralds.raised(basis)
         if heralded.shape[0]:
             self.herald_links = self.problem.links(heralded, parts.rates, 0.5)
-        if plan.linked and index in plan.wanted:
+            self.erased = bit_matrix(heralded.T)
+        if plan.linked and (index in plan.wanted or "review" in names):
             given, quiet = influence(plan.faults, plan.bases[1 - index], basis)
             given.resize(-(-given.shape[0] // 8) * 8, given.shape[1])  # Hints come in whole bytes.
             ceiling = 0.5 if heralded.shape[0] else _LINKED_CEILING

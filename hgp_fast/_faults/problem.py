@@ -27,13 +27,14 @@ class FaultProblem:
         names: list[str],
         options: dict[str, Any],
         effects: NDArray[np.uint64] | None = None,
+        linked: bool = False,
     ) -> None:
         if max(checks.nnz, *checks.shape) > MAX_ONES:
             raise ValueError(
                 f"the matrix is too large: it is {checks.shape[0]}x{checks.shape[1]} with "
                 f"{checks.nnz} ones; expected at most {MAX_ONES} rows, columns and ones"
             )
-        settings = fault_settings(names, options, checks.nnz, checks.shape[1])
+        settings = fault_settings(names, options, checks.nnz, checks.shape[1], linked)
         self._settings = [each and asdict(each) for each in settings]
         self._row_bytes = (checks.shape[1] + 7) // 8
         self._kernels = _kernels.fault_build()

@@ -19,7 +19,12 @@ PLAIN_REVISION, REVISION = 2, 3
 # BP's lanes stand partly idle at the end of each piece of a batch.
 SHOTS_PER_PIECE = 1024
 
-FAULT_OPTIONS = {"bp": ["bp_rounds", "bp_scaling"], "repair": [], "retry": ["retry_attempts"]}
+FAULT_OPTIONS = {
+    "bp": ["bp_rounds", "bp_scaling"],
+    "repair": [],
+    "retry": ["retry_attempts"],
+    "review": [],
+}
 _DENSE_DEGREE = 4.5
 _CACHED_ONES = 300_000
 
@@ -66,6 +71,21 @@ class RetrySettings:
     effort: Effort = Effort(most=300)  # noqa: RUF009
 
 
+# What differs from those defaults, for each kind of matrix.
+_BY_KIND: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    # Min-sum overstates its confidence, and the more so the more messages a fault adds up.
+    "dense": ({"damping": 7}, {"damping": 6}),
+    # Every pass waits for memory. Lanes that start together share the passes that load the priors
+    # and read the guess, and so large a shot is seldom solved early.
+    "large": ({"blind_rounds": 3, "least_rounds": 4, "least_refill": 24}, {}),
+    # With priors from the other basis, fewer spots are in doubt, and each gets more care.
+    "linked": ({}, {
+        "least_searched": 45, "least_rise": 600, "patch_base": 500, "patch_per_searched": 2,
+        "patch_horizon": 25, "agreements": 4,
+    }),
+}  # fmt: skip
+
+
 @dataclass(frozen=True)
 class Gate:
     """Which shots are too hard to finish with their present priors."""
@@ -78,10 +98,10 @@ class Gate:
     least_rise: int = 1 << 30
 
 
-INFORMING_GATE = Gate(8, 8)
+INFORMING_GATE = Gate(12, 8)
 QUICK_GATE = Gate(8, 8, least_searched=50, least_rise=650)
 # A hard shot gets so many rounds of coupled BP; and if that gate stops it too, the next.
-COUPLINGS = [(6, Gate(32, 8)), (24, None)]
+COUPLINGS = [(8, Gate(32, 8)), (24, None)]
 
 
 @dataclass(frozen=True)
@@ -104,17 +124,20 @@ class RivalSettings:
 
 
 def parse_fault_method(method: Any) -> list[str]:
-    names = stage_names(method, "+".join(FAULT_OPTIONS))
+    names = stage_names(method, "bp+repair+retry")
     for name in names:
         if name not in FAULT_OPTIONS:
             raise ValueError(
                 f"the stage {name!r} needs a hypergraph product with perfect syndromes, or is "
-                "unknown; on other matrices and on circuits, expected bp, repair and retry"
+                "unknown; on faults, expected bp, repair, retry and review"
             )
     if names != [name for name in FAULT_OPTIONS if name in names]:
         raise ValueError(
-            f"method {method!r} must name bp, repair and retry in that order, each at most once"
+            f"method {method!r} must name bp, repair, retry and review in that order, "
+            "each at most once"
         )
+    if "review" in names and "bp" not in names:
+        raise ValueError(f"method {method!r} has review, which needs bp before it")
     return names
 
 
@@ -123,18 +146,23 @@ def fault_option_names(names: list[str]) -> list[str]:
 
 
 def fault_settings(
-    names: list[str], options: dict[str, Any], ones: int = 0, columns: int = 0
+    names: list[str],
+    options: dict[str, Any],
+    ones: int = 0,
+    columns: int = 0,
+    linked: bool = False,
 ) -> tuple[Settings, RetrySettings | None]:
     reject_unused_options(names, options, fault_option_names(names))
     # A retry starts from a solution, so it brings `repair` with it.
     settings, retry = Settings(repair=names != ["bp"]), RetrySettings()
-    if ones > _DENSE_DEGREE * columns:
-        # Min-sum overstates its confidence, and the more so the more messages a fault adds up.
-        settings, retry = replace(settings, damping=7), replace(retry, damping=6)
-    if ones > _CACHED_ONES:
-        # Every pass now waits for memory. Lanes that start together share the passes that load
-        # the priors and read the guess, and so large a shot is seldom solved early.
-        settings = replace(settings, blind_rounds=3, least_rounds=4, least_refill=24)
+    kinds = {
+        "dense": ones > _DENSE_DEGREE * columns,
+        "large": ones > _CACHED_ONES,
+        "linked": linked,
+    }
+    for kind, (changes, retry_changes) in _BY_KIND.items():
+        if kinds[kind]:
+            settings, retry = replace(settings, **changes), replace(retry, **retry_changes)
     if "bp" not in names:
         settings = replace(settings, most_rounds=0)
     if "bp_rounds" in options:

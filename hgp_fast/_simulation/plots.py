@@ -94,7 +94,7 @@ def trade_offs(stats: Stats) -> list[Stats]:
 
 
 def _places(
-    points: list[Point], per_round: bool, which: int = 0
+    points: Sequence[Point], per_round: bool, which: int = 0
 ) -> tuple[list[float], list[float]]:
     return [each.error_rate for each in points], [
         _estimate(each, per_round)[which] for each in points

@@ -57,7 +57,7 @@ class Task:
 
     @property
     def holds_gil(self) -> bool:
-        return any(STAGES[name].holds_gil for name in self.method.split("+"))
+        return any(STAGES[name].holds_gil for name in STAGES.keys() & self.method.split("+"))
 
     @property
     def no_shots(self) -> Stats:

@@ -12,19 +12,18 @@
 
 cdef enum:
     EVEN_LEVEL = 128
-    NO_PARTNER = 255
-    # A part's record. The first two hold its odds, until its rows have spoken, and then its offers.
-    TO_OTHERS = 0
-    TO_LEADER = WIDTH
-    LEADER = 2 * WIDTH
-    QUIET = 3 * WIDTH
-    RECORD = 4 * WIDTH
+    # A part's record fills a cache line. It has a level: the odds, until the rows have spoken, and
+    # then the offer. And it has a note of the leading partner, and of how the level differs for it.
+    NOTE = WIDTH
+    RECORD = 2 * WIDTH
+    DIFFERENCE_BITS = 0x3C
+    LEADER_BITS = 0xC3
 
 
 cdef struct Partner:
     int32_t column
     uint8_t cost  # of the joint fault
-    uint8_t place  # of this part among the partner's own partners
+    uint8_t name, own_name  # by which this part knows the partner, and the partner knows it
 
 
 # Explained in _faults/coupling.py.
@@ -42,6 +41,16 @@ cdef inline vec sum_of(vec a, vec b, vec doubling) noexcept nogil:
     return sum_of_sorted(v_min(a, b), v_max(a, b), doubling)
 
 
+cdef inline uint8_t name_at(Py_ssize_t place) noexcept nogil:
+    """Of a partner, by its place in the list. Past the 16th, names are shared."""
+    return (place & 3) | (place << 4 & 0xC0)
+
+
+cdef inline vec note_of(vec leader, vec difference) noexcept nogil:
+    difference = v_min(v_add_capped(difference, v_set(2)), v_set(DIFFERENCE_BITS))
+    return v_or(leader, v_and(difference, v_set(DIFFERENCE_BITS)))
+
+
 cdef inline vec prior_at(vec level) noexcept nogil:
     return v_xor(v_mean(level, v_set(EVEN_LEVEL)), v_set(0x80))
 
@@ -57,17 +66,21 @@ cdef class Partners(Scratch):
     cdef int32_t* herald_start
     cdef int32_t* herald_columns
     cdef uint8_t* herald_levels
+    cdef bint has_heralds
 
-    def __init__(self, start, columns, costs, places, quiet, plain, heralds):
+    def __init__(self, start, columns, costs, own_places, places, quiet, plain, heralds):
         cdef const int32_t[::1] column_of = np.ascontiguousarray(columns, "i4")
-        cdef const uint8_t[::1] cost_at = costs, place_at = places
+        cdef const uint8_t[::1] cost_at = costs, own_place_at = own_places, place_at = places
         cdef Py_ssize_t link
         self.start = <int32_t*>self.copy_of(start, "i4")
         self.partners = <Partner*>self.allocate(len(columns) + AHEAD, sizeof(Partner))
         for link in range(len(columns)):
-            self.partners[link] = Partner(column_of[link], cost_at[link], place_at[link])
+            self.partners[link] = Partner(
+                column_of[link], cost_at[link], name_at(own_place_at[link]), name_at(place_at[link])
+            )
         self.quiet = <uint8_t*>self.copy_of(quiet, "u1")
         self.plain = <uint8_t*>self.copy_of(plain, "u1")
+        self.has_heralds = heralds.shape[0] > 0
         self.herald_start = <int32_t*>self.copy_of(heralds.indptr, "i4")
         self.herald_columns = <int32_t*>self.copy_of(heralds.indices, "i4")
         self.herald_levels = <uint8_t*>self.copy_of(heralds.data, "u1")
@@ -79,12 +92,15 @@ cdef class CoupledBasis(Scratch):
     cdef Partners table
     cdef Py_ssize_t columns
     cdef uint8_t* records
+    cdef uint8_t* quiet  # [column][lane], or NULL if no herald makes the lanes differ
     cdef uint8_t* priors  # [column][lane]: their real share of the beliefs
     cdef uint8_t* mean  # [column][lane]: the level of the mean odds of the last rounds
 
     def __init__(self, Engine engine not None, Partners table not None):
         self.engine, self.table, self.columns = engine, table, engine.matrix.graph.columns
         self.records = <uint8_t*>self.reserve(self.columns, RECORD)
+        if table.has_heralds:
+            self.quiet = <uint8_t*>self.reserve(self.columns, WIDTH)
         self.priors = <uint8_t*>self.reserve(self.columns, WIDTH)
         self.mean = <uint8_t*>self.reserve(self.columns, WIDTH)
 
@@ -96,21 +112,20 @@ cdef class CoupledBasis(Scratch):
         cdef uint8_t* beliefs = self.engine.lanes.beliefs
         cdef vec level
         self.engine.lanes.clear_syndromes(ALL_LANES)
-        for column in range(self.columns):
-            for part in range(PARTS):
-                record = self.records + RECORD * column + LANES * part
-                v_store(record + TO_OTHERS, v_set(self.table.plain[column]))
-                v_store(record + QUIET, v_set(self.table.quiet[column]))
+        for column in range(self.columns if self.quiet != NULL else 0):
+            memset(self.quiet + WIDTH * column, self.table.quiet[column], WIDTH)
         for lane in range(syndromes.shape[0]):
             self.add_events(lane, &syndromes[lane, 0], syndromes.shape[1])
-            if heralds.shape[1]:
+            if self.quiet != NULL:
                 self.add_heralds(lane, &heralds[lane, 0], heralds.shape[1])
         for column in range(self.columns):
             for part in range(PARTS):
                 record = self.records + RECORD * column + LANES * part
-                at, level = WIDTH * column + LANES * part, v_load(record + TO_OTHERS)
-                v_store(record + TO_LEADER, level)
-                v_store(record + LEADER, v_set(NO_PARTNER))
+                at, level = WIDTH * column + LANES * part, v_set(self.table.plain[column])
+                if self.quiet != NULL:
+                    level = v_min(level, v_load(self.quiet + at))
+                v_store(record, level)
+                v_store(record + NOTE, v_set(0))
                 v_store(self.priors + at, prior_at(level))
                 v_store(beliefs + at, prior_at(level))
 
@@ -130,7 +145,7 @@ cdef class CoupledBasis(Scratch):
     ) noexcept nogil:
         cdef Py_ssize_t index, herald, link
         cdef uint64_t word
-        cdef uint8_t* record
+        cdef uint8_t* level
         for index in range(words_for(8 * size)):
             word = word_of_row(row, size, index)
             while word:
@@ -139,10 +154,8 @@ cdef class CoupledBasis(Scratch):
                 for link in range(
                     self.table.herald_start[herald], self.table.herald_start[herald + 1]
                 ):
-                    record = self.records + RECORD * <Py_ssize_t>self.table.herald_columns[link]
-                    record += lane
-                    record[QUIET] = min(record[QUIET], self.table.herald_levels[link])
-                    record[TO_OTHERS] = min(record[TO_OTHERS], record[QUIET])
+                    level = self.quiet + WIDTH * <Py_ssize_t>self.table.herald_columns[link] + lane
+                    level[0] = min(level[0], self.table.herald_levels[link])
 
     cdef void make_offers(self, vec doubling) noexcept nogil:
         """Turn each of the odds into 1 / (e + odds)."""
@@ -150,22 +163,31 @@ cdef class CoupledBasis(Scratch):
         cdef const uint8_t* priors = self.priors
         cdef uint8_t* records = self.records
         cdef uint8_t* record
-        cdef Py_ssize_t column, part, at, kind
-        cdef vec heard
+        cdef Py_ssize_t column, part, at
+        cdef vec heard, level, note, to_others, to_leader
         for column in range(self.columns):
             for part in range(PARTS):
                 at = WIDTH * column + LANES * part
                 heard = v_sub_saturated(v_load(priors + at), v_load(beliefs + at))
                 heard = v_xor(v_add_saturated(heard, heard), v_set(0x80))
-                for kind in range(2):
-                    record = records + RECORD * column + LANES * part + TO_LEADER * kind
-                    v_store(record, v_xor(sum_of(heard, v_load(record), doubling), v_set(0xFF)))
+                record = records + RECORD * column + LANES * part
+                level, note = v_load(record), v_load(record + NOTE)
+                to_others = sum_of(heard, level, doubling)
+                level = v_add_capped(level, v_and(note, v_set(DIFFERENCE_BITS)))
+                to_leader = sum_of(heard, level, doubling)
+                v_store(record, v_xor(to_others, v_set(0xFF)))
+                v_store(record + NOTE, note_of(
+                    v_and(note, v_set(LEADER_BITS)), v_sub_floored(to_leader, to_others)
+                ))
 
     cdef void take_offers(
-        self, const uint8_t* offers, vec doubling, vec lowest, bint averaging
+        self, const uint8_t* offers, vec doubling, vec lowest, Py_ssize_t averaged
     ) noexcept nogil:
+        """`averaged` counts the rounds that go into the mean, up to this one."""
         cdef const int32_t* start = self.table.start
         cdef const Partner* partner = self.table.partners
+        cdef const uint8_t* common_quiet = self.table.quiet
+        cdef const uint8_t* quiet = self.quiet
         cdef uint8_t* beliefs = self.engine.lanes.beliefs
         cdef uint8_t* priors = self.priors
         cdef uint8_t* mean = self.mean
@@ -173,38 +195,37 @@ cdef class CoupledBasis(Scratch):
         cdef uint8_t* record
         cdef const uint8_t* offer
         cdef Py_ssize_t column, part, at, k, count
-        cdef vec level, best, rest, leader, place, before, belief, prior
+        cdef vec level, note, best, rest, leader, before, belief, prior
         for column in range(self.columns):
             count = start[column + 1] - start[column]
             for part in range(PARTS):
-                record = records + RECORD * column + LANES * part
-                best, rest, leader = v_set(0xFF), v_load(record + QUIET), v_set(NO_PARTNER)
-                place = v_set(0)
+                at, best, leader = WIDTH * column + LANES * part, v_set(0xFF), v_set(0)
+                rest = v_set(common_quiet[column]) if quiet == NULL else v_load(quiet + at)
                 for k in range(count):
-                    prefetch(offers + RECORD * <Py_ssize_t>partner[k + 16].column)
-                    prefetch(offers + RECORD * <Py_ssize_t>partner[k + 16].column + LEADER)
+                    prefetch(offers + RECORD * <Py_ssize_t>partner[k + 24].column)
                     offer = offers + RECORD * <Py_ssize_t>partner[k].column + LANES * part
-                    level = v_pick_equal(
-                        v_load(offer + LEADER), v_set(partner[k].place),
-                        v_load(offer + TO_LEADER), v_load(offer + TO_OTHERS),
-                    )
-                    level = v_max(v_add_capped(level, v_set(partner[k].cost)), lowest)
+                    note = v_load(offer + NOTE)
+                    note = v_and(note, v_pick_equal(
+                        v_and(note, v_set(LEADER_BITS)), v_set(partner[k].own_name),
+                        v_set(DIFFERENCE_BITS), v_set(0),
+                    ))
+                    level = v_add_capped(v_sub_floored(v_load(offer), note), v_set(partner[k].cost))
+                    level = v_max(level, lowest)
                     rest = sum_of(rest, v_max(best, level), doubling)
                     best = v_min(best, level)
-                    leader = v_pick_equal(best, level, place, leader)
-                    place = v_add(place, v_set(1))
+                    leader = v_pick_equal(best, level, v_set(partner[k].name), leader)
                 level = sum_of(best, rest, doubling)
-                v_store(record + TO_OTHERS, level)
-                v_store(record + TO_LEADER, rest)
-                v_store(record + LEADER, leader)
-                at = WIDTH * column + LANES * part
+                record = records + RECORD * column + LANES * part
+                v_store(record, level)
+                v_store(record + NOTE, note_of(leader, v_sub(rest, level)))
                 before, prior = v_load(beliefs + at), v_load(priors + at)
                 belief = v_add_saturated(before, v_sub_saturated(prior_at(level), prior))
                 v_store(beliefs + at, belief)
                 v_store(priors + at, v_add(prior, v_sub(belief, before)))
-                if averaging:
+                if averaged > 1:
                     level = v_add_capped(sum_of(level, v_load(mean + at), doubling), doubling)
-                v_store(mean + at, level)
+                if averaged > 0:
+                    v_store(mean + at, level)
             partner += count
 
     cdef void write(self, uint8_t[:, ::1] levels) noexcept nogil:
@@ -252,6 +273,6 @@ cdef int half_round(
     speaker.make_offers(v_set(settings.doubling))
     listener.take_offers(
         speaker.records, v_set(settings.doubling), v_set(settings.lowest_level),
-        number > max(settings.rounds - settings.averaged, 0),
+        number + 1 - (settings.rounds - settings.averaged),
     )
     return speaker.engine.watch.note_work(speaker.engine.matrix.edges)

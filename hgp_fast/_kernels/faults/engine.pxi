@@ -233,7 +233,9 @@ cdef class Engine(Scratch):
         ):
             self.write(self.shot_in[lane], HARD)
             return 0
-        self.priors.turn_to(self.shot_in[lane])
+        # A solved shot needs its costs only where they may forbid a flip, or for a rival.
+        if self.lanes.weights[lane] or self.priors.has_rates or self.polishing or self.measuring:
+            self.priors.turn_to(self.shot_in[lane])
         self.lanes.read_guess(lane, self.draft.flips)
         self.lanes.hand_over(lane, &self.draft)
         return self.finish(self.shot_in[lane])

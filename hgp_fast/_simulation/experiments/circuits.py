@@ -235,10 +235,8 @@ def _given_as_text(kind: str, text: str, *settings: Any) -> Given:
 
 
 class _Trial(Trial):
-    block = SHOTS_PER_PIECE
-
     def __init__(self, noise: FaultNoise | StimNoise, predictor: Predictor) -> None:
-        self._noise, self._predictor = noise, predictor
+        self._noise, self._predictor, self.block = noise, predictor, predictor.piece
 
     def sample(self, first_shot: int, shots: int) -> tuple[Bits, Bits]:
         return self._noise.sample(first_shot, shots)

@@ -1,0 +1,140 @@
+"""`CircuitDecoder` on whole circuits: what each method costs and gains, in batches and alone."""
+
+import os
+import pickle
+import subprocess
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import hgp_fast as hf
+from hgp_fast._core.bits import unpack
+from hgp_fast._core.inputs import Bits
+
+from .harness import Row, Run, rate_cells, seconds_of
+from .models import own_circuit, stim_shots
+
+# From packed events to packed predictions, and the processor time that they took.
+Predict = Callable[[Bits], tuple[Bits, float]]
+
+METHODS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "bp+repair": {"method": "bp+repair"},
+    "review": {"method": "bp+repair+retry+review"},
+    "apart": {"both_bases": False},
+}
+_SERVER = """
+import pickle, sys, time, hgp_fast
+read = lambda: pickle.load(sys.stdin.buffer)
+decoder = hgp_fast.CircuitDecoder(read())
+while (events := read()) is not None:
+    started = time.thread_time()
+    flips = decoder.predict_batch(events, bit_packed_shots=True, bit_packed_predictions=True)
+    pickle.dump((flips, time.thread_time() - started), sys.stdout.buffer)
+    sys.stdout.flush()
+"""
+
+
+def rates(run: Run) -> None:
+    """Failures and time of each method on both bases, on the same shots."""
+    rows: list[Row] = []
+    circuits = run.circuits(lambda: _own(run))
+    for name, circuit in run.each(circuits.items()):
+        dem = (
+            circuit.detector_error_model(approximate_disjoint_errors=True)
+            if hasattr(circuit, "num_qubits")
+            else circuit
+        )
+        with ExitStack() as stack:
+            decoders: dict[str, Predict] = {
+                label: partial(_timed, hf.CircuitDecoder(dem, **METHODS[label]))
+                for label in run.methods or METHODS
+            }
+            if run.baseline:
+                decoders["baseline"] = stack.enter_context(_elsewhere(run.baseline, dem))
+            rows += [{"circuit": name, **row} for row in _take_turns(run, circuit, decoders)]
+        run.table("Both bases, in batches", rows, show=name == list(circuits)[-1])
+
+
+def single_calls(run: Run) -> None:
+    """The latency of `predict`, beside a shot's time in a batch."""
+    rows = []
+    for name, circuit in run.each(run.circuits(lambda: _own(run, 0.001)).items()):
+        decoder, latencies, batched = hf.CircuitDecoder(circuit), [], []
+        for turn in range(run.size(1, 1, 8)):
+            events = stim_shots(circuit, run.seed, turn, run.size(4, 256, 1024))[0]
+            batched.append(_timed(decoder, events)[1] / len(events))
+            shots = unpack(events, decoder.num_detectors)
+            latencies += [seconds_of(partial(decoder.predict, each)) for each in shots]
+        mean, batch = np.mean(latencies), np.mean(batched)
+        rows.append({
+            "circuit": name, "batch us": 1e6 * batch, "mean us": 1e6 * mean, "ratio": mean / batch,
+            "median us": 1e6 * np.median(latencies), "99% us": 1e6 * np.quantile(latencies, 0.99),
+        })  # fmt: skip
+    run.table("Single calls", rows)
+
+
+def _own(run: Run, rate: float = 0.004) -> dict[str, Any]:
+    bits, rounds = run.size(8, 12, 16), run.size(2, 3, 6)
+    return {f"{bits}-bit seed, p = {p:g}": own_circuit(bits, rounds, p) for p in run.rates(rate)}
+
+
+def _timed(decoder: hf.CircuitDecoder, events: Bits) -> tuple[Bits, float]:
+    started = time.thread_time()
+    flips = decoder.predict_batch(events, bit_packed_shots=True, bit_packed_predictions=True)
+    return flips, time.thread_time() - started
+
+
+@contextmanager
+def _elsewhere(folder: str, dem: Any) -> Iterator[Predict]:
+    """The default decoder of the release that is installed in that folder."""
+    environment = {**os.environ, "PYTHONPATH": os.path.abspath(folder)}
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(
+        [sys.executable, "-c", _SERVER], cwd=folder, env=environment, **pipes
+    ) as server:
+        requests, answers = server.stdin, server.stdout
+        assert requests and answers
+
+        def send(value: Any) -> None:
+            pickle.dump(value, requests)
+            requests.flush()
+
+        def predict(events: Bits) -> Any:
+            send(events)
+            return pickle.load(answers)
+
+        send(dem)
+        yield predict
+        send(None)
+
+
+def _take_turns(run: Run, circuit: Any, decoders: dict[str, Predict]) -> list[Row]:
+    """Until the first has 120 failures. The others keep up for as long as their own time lasts."""
+    budget, first = run.seconds(1e-9, 1, 300), next(iter(decoders))
+    totals: dict[str, Counter[str]] = {label: Counter() for label in decoders}
+    turn, batch = 0, run.size(8, 32, 32)
+    while totals[first]["failures"] < 120 and totals[first]["us"] < 1e6 * budget:
+        events, flips = stim_shots(circuit, run.seed, turn, batch)
+        found = {}
+        for label, total in totals.items():
+            if total["us"] < 1e6 * (min(budget, 45) if label == "baseline" else budget):
+                predictions, seconds = decoders[label](events)
+                found[label] = int((predictions != flips).any(axis=1).sum()), round(1e6 * seconds)
+                total.update(shots=batch, failures=found[label][0], us=found[label][1])
+                total.update(first_failures=found[first][0], first_us=found[first][1])
+        turn, batch = turn + 1, min(4 * batch, 4096) if found[first][1] < 1e6 else batch
+    return [
+        {
+            "method": label, **rate_cells(hf.Stats(label, 0, each["shots"], 0, each["failures"])),
+            "us": each["us"] / each["shots"], f"{first} fails there": each["first_failures"],
+            f"time over {first}": each["us"] / each["first_us"],
+        }
+        for label, each in totals.items()
+    ]  # fmt: skip
