@@ -15,6 +15,7 @@ from . import (
     gaps,
     heralds,
     limits,
+    low_rates,
     minimum_weight,
     paper_accuracy,
     paper_profile,
@@ -49,6 +50,10 @@ PARTS = {
     "circuit-peers": circuit_peers.race,
     "circuit-scaling": circuit_limits.scaling,
     "gaps": gaps.post_selection,
+    "estimate-exact": low_rates.exact_counts,
+    "estimate-sampled": low_rates.against_sampling,
+    "estimate-reach": low_rates.reach,
+    "distance": low_rates.distance,
     "heralds": heralds.against_exact_priors,
 }
 

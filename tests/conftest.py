@@ -3,9 +3,11 @@ import importlib
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from helpers import HAMMING
 
 import hgp_fast as hf
 from hgp_fast import _kernels
+from hgp_fast._cli import main
 
 
 @pytest.fixture(autouse=True)
@@ -35,3 +37,18 @@ def load(tmp_path):
         return matrix.toarray().tolist()
 
     return load
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command in an empty folder. Returns its status, output and messages."""
+    np.savetxt("hamming.txt", HAMMING)
+
+    def cli(command):
+        try:
+            status = main(command.split())
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return cli

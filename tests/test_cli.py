@@ -9,27 +9,11 @@ import stim
 from helpers import HAMMING, repetition, sample
 
 import hgp_fast as hf
-from hgp_fast._cli import main
 from hgp_fast._simulation.curves import rate_curves
 from hgp_fast._simulation.rows import read_results
 
 CODE = hf.bundled_code("peg34_900")
 CHECKS = CODE.hx.shape[0]
-
-
-@pytest.fixture
-def cli(capsys):
-    """Runs a command in an empty folder. Returns its status, output and messages."""
-    np.savetxt("hamming.txt", HAMMING)
-
-    def cli(command):
-        try:
-            status = main(command.split())
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return cli
 
 
 def test_simulate_with_no_arguments_shows_the_papers_comparison(cli):

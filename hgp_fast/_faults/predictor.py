@@ -76,14 +76,19 @@ class Predictor:
     def predict(
         self, events: Bits, threads: int = 1, gaps: bool = False, stop: Stop | None = None
     ) -> Answers:
-        answers = self._blank(len(events), gaps)
-
         def decode_rows(memory: _Memory, start: int, stop: int, failures: Stop) -> int:
             span = slice(start, min(stop, start + self.piece))
             _copy(self._predict_piece(memory, events[span], gaps, failures), answers, span)
             return span.stop
 
-        run_batch(self._pool, decode_rows, len(events), threads, SHOTS_PER_PIECE // 8, stop)
+        if len(events) == 1 and type(threads) is int and threads == 1:
+            # Without the batch's machinery, which would show in a single call.
+            memory = self._pool.take()
+            answers = self._predict_piece(memory, events, gaps, [] if stop is None else stop)
+            self._pool.give_back(memory)
+        else:
+            answers = self._blank(len(events), gaps)
+            run_batch(self._pool, decode_rows, len(events), threads, SHOTS_PER_PIECE // 8, stop)
         if answers.gaps is not None:
             np.minimum(answers.gaps, self._unseen_gap, out=answers.gaps)
         return answers
@@ -126,6 +131,8 @@ class Predictor:
             return answers
         hard = self._quick_passes(memory, syndromes, heralds, answers, stop)
         for rounds, gate in self._couplings:
+            if not len(hard):
+                break
             left = np.zeros(len(events), dtype=bool)
             for start in range(0, len(hard), self._coupled_shots):
                 shots = hard[start : start + self._coupled_shots]
@@ -142,14 +149,13 @@ class Predictor:
     ) -> NDArray[np.intp]:  # fmt: skip
         """Fills `answers`, but for the hard shots, which it returns."""
         first = 1 - self.plan.wanted[0]
-        side, hard = self._sides[first], np.zeros(len(heralds), dtype=bool)
+        side = self._sides[first]
         priors = {"links": side.herald_links, "hints": heralds} if heralds.size else {}
         found, outcomes = side.problem.decode(
             memory.engines[first], syndromes[first], retry=False, stop=stop,
             gate=self._first_gate, **priors,
         )  # fmt: skip
         for index in self.plan.wanted:
-            hard |= outcomes == HARD
             if heralds.size:
                 # An erasure explains its flips, so they say nothing of their partners.
                 found = np.hstack(
@@ -158,9 +164,9 @@ class Predictor:
             found, outcomes = self._decode(
                 memory, index, syndromes[index], answers, stop, links=self._sides[index].links,
                 hints=found,
-                gate=self._gate, skipped=hard.view(np.uint8),
+                gate=self._gate, after=outcomes,
             )  # fmt: skip
-        return np.flatnonzero(hard | (outcomes == HARD))
+        return (outcomes == HARD).nonzero()[0]
 
     def _coupled(
         self, memory: "_Memory", syndromes: list[Bits], heralds: Bits, answers: Answers, stop: Stop,
@@ -168,15 +174,14 @@ class Predictor:
     ) -> NDArray[np.bool_]:  # fmt: skip
         """Fills `answers`, and says which shots are still hard."""
         assert self._coupling
-        hard, wanted = np.zeros(len(heralds), dtype=bool), self.plan.wanted
+        wanted, outcomes = self.plan.wanted, None
         levels = self._coupling.levels(memory.coupled, syndromes, heralds, wanted, rounds, stop)
         found = {}
         for index in wanted:
             found[index], outcomes = self._decode(
                 memory, index, syndromes[index], answers, stop, levels=levels[index], gate=gate,
-                level_costs=self._level_costs[index], skipped=hard.view(np.uint8),
+                level_costs=self._level_costs[index], after=outcomes,
             )  # fmt: skip
-            hard |= outcomes == HARD
         if self._review and answers.gaps is not None:
             shots = np.flatnonzero(answers.converged & (answers.gaps < SMALL_GAP))
             if len(shots):
@@ -186,7 +191,7 @@ class Predictor:
                     levels[wanted[0]][shots], stop,
                 )  # fmt: skip
                 answers.gaps[shots] = np.minimum(answers.gaps[shots], gaps)
-        return hard
+        return np.asarray(outcomes == HARD)
 
     def _reviewed(
         self, memory: "_Memory", syndromes: list[Bits], found: dict[int, Bits], levels: Bits,

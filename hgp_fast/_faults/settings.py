@@ -117,9 +117,10 @@ class RivalSettings:
     paired: int = 20  # cycles that are tried in pairs, when polishing
     # While the gap is close, the trust is jittered and the search is run again. All in nats.
     orders: int = 8
-    close_gap: float = 26
-    closer_by: float = 2.5  # after each order
+    close_gap: float = 23
+    closer_by: float = 2  # after each order
     jitter: float = 1.5
+    extra_care: float = 1.5  # scales `per_flip` and `close_gap` for a coupled shot with a retry
     far_gap: float = 60  # past this, only the cheapest start is tried
 
 

@@ -34,8 +34,8 @@ cdef class Frontier(Scratch):
     cdef uint64_t occupied[4]
 
     def __init__(self, Py_ssize_t rows, Py_ssize_t columns):
-        self.members = <int32_t*>self.reserve(rows, 4)
-        self.distances = <uint8_t*>self.reserve(rows, 1)
+        self.members = <int32_t*>self.reserve(rows + 1, 4)
+        self.distances = <uint8_t*>self.reserve(rows + 1, 1)
         self.number_of = <int32_t*>self.allocate(rows, 4)
         self.waiting = <Waiting*>self.reserve(257 + columns, sizeof(Waiting))
 
@@ -65,12 +65,13 @@ cdef class Frontier(Scratch):
 
     cdef inline Py_ssize_t admit(self, Py_ssize_t row) noexcept nogil:
         """The row's place in the region. That of a new row is the size before the call."""
-        if not self.number_of[row]:
-            self.members[self.size] = row
-            self.distances[self.size] = self.distance
-            self.size += 1
-            self.number_of[row] = self.size
-        return self.number_of[row] - 1
+        cdef Py_ssize_t size = self.size, number = self.number_of[row]
+        # Without a branch: the entries for a row that was known are overwritten by the next.
+        self.members[size], self.distances[size] = row, self.distance
+        self.size = size + (number == 0)
+        number += (size + 1) * (number == 0)
+        self.number_of[row] = number
+        return number - 1
 
     cdef inline Py_ssize_t take(self, bint forbidden_too) noexcept nogil:
         """The next column, or -1 if there is none. The caller admits its rows."""

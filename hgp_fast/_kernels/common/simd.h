@@ -185,6 +185,22 @@ PRIMITIVE vec v_pick_equal(vec a, vec b, vec yes, vec no) {
 PRIMITIVE uint64_t v_at_least(vec a, vec b) { return v_sign_bits((vec)(v_max(a, b) == a)); }
 #endif
 
+/* The least of all lanes. */
+PRIMITIVE uint8_t v_least(vec a) {
+#if LANES == 32
+    __m128i half = _mm_min_epu8(_mm256_castsi256_si128((__m256i)a),
+                                _mm256_extracti128_si256((__m256i)a, 1));
+    return _mm_cvtsi128_si32(_mm_minpos_epu16(_mm_min_epu8(half, _mm_srli_epi16(half, 8))));
+#elif defined(__aarch64__)
+    return vminvq_u8((uint8x16_t)a);
+#else
+    uint8_t least = 255;
+    for (int bits = 8; bits < 64; bits *= 2) a = v_min(a, (vec)((vec_words)a >> bits));
+    for (int k = 0; k < LANES; k += 8) least = a[k] < least ? a[k] : least;
+    return least;
+#endif
+}
+
 /* Rows of bits are summed four words at a time, whatever LANES is. */
 #define BLOCK_WORDS 4
 typedef uint64_t block_part __attribute__((vector_size(LANES > 16 ? 32 : 16)));

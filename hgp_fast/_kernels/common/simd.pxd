@@ -41,6 +41,7 @@ cdef extern from "simd.h" nogil:
     vec v_sub_saturated(vec a, vec b)
     vec v_add_capped(vec a, vec b)
     vec v_sub_floored(vec a, vec b)
+    uint8_t v_least(vec a)
     vec v_quarter(vec a)
     vec v_min(vec a, vec b)
     vec v_min_signed(vec a, vec b)

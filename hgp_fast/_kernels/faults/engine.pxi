@@ -2,7 +2,7 @@
 # Leans on all the other files here.
 #
 # Each lane of BP holds a shot. When that is solved or has had its rounds, it goes to the later
-# stages, and the lane takes the next.
+# stages, and the lane takes the next. One or two shots are quicker alone.
 
 # Explained in _faults/settings.py.
 cdef struct Settings:
@@ -28,6 +28,7 @@ cdef class Engine(Scratch):
     cdef Watch watch
     cdef ShotPriors priors
     cdef Lanes lanes
+    cdef Solo solo
     cdef RegionSolver solver
     cdef Retrier retrier
     cdef RivalSearch rivals
@@ -72,25 +73,34 @@ cdef class Engine(Scratch):
 
     def decode_rows(
         self, syndromes, corrections, outcomes, rates=None, links=None, hints=None, levels=None,
-        level_costs=None, retry=True, gate=None, skipped=None, gaps=None, stop=None,
+        level_costs=None, retry=True, gate=None, const uint8_t[::1] after=None, gaps=None,
+        stop=None,
     ):
         """All rows are packed. After an exception the engine must not be used again.
 
         The priors come from one of: `rates`, a row for all shots or for each; `links` with their
         `hints`; and `levels`, a byte for each shot and column, with their 256 `level_costs`.
-        A shot that the `gate` stops, or that is `skipped`, is left unfinished and HARD.
+        A shot that the `gate` stops, or that comes `after` such an outcome, is left HARD.
         `gaps` needs `search_with` first. It gives up if the list `stop` gets an entry.
         """
+        cdef Py_ssize_t shot
         self.syndromes, self.corrections, self.outcomes = syndromes, corrections, outcomes
         self.gaps, self.measuring, self.gated = gaps, gaps is not None, gate is not None
         if self.gated:
             self.gate = gate
-        outcomes[:] = HALTED if skipped is None else skipped * np.uint8(HARD)
+        for shot in range(self.outcomes.shape[0]):
+            self.outcomes[shot] = HARD if after is not None and after[shot] == HARD else HALTED
+        cdef bint alone = self.settings.most_rounds and self.outcomes.shape[0] <= 2
+        if alone and self.solo is None:
+            self.solo = Solo(self.matrix)
         self.priors.start_batch(rates, links, hints, levels, level_costs)
         self.watch.start(stop)
         self.retrying = retry and self.retrier is not None
         with nogil:
-            if self.settings.most_rounds:
+            if alone:
+                for shot in range(self.outcomes.shape[0]):
+                    self.run_alone(shot)
+            elif self.settings.most_rounds:
                 self.run_lanes()
             else:
                 self.run_without_bp()
@@ -123,15 +133,11 @@ cdef class Engine(Scratch):
             if refilling:
                 self.lanes.clear_syndromes(~busy)
             while refilling and shot < shots and busy != ALL_LANES:
-                if self.outcomes[shot] == HARD:
-                    self.write(shot, HARD)
-                elif self.read_syndrome(shot) or self.measuring:
+                if self.needs_work(shot):
                     lane = lowest_bit(~busy)
                     self.load(shot, lane)
                     busy |= bit_of(lane)
                     fresh |= bit_of(lane)
-                else:
-                    self.write(shot, CONVERGED)
                 shot += 1
             if not busy:
                 return 0
@@ -153,14 +159,14 @@ cdef class Engine(Scratch):
         if due:
             self.lanes.look(first)
         for lane in range(WIDTH):
-            if due >> lane & 1 and self.is_done(lane):
+            if due >> lane & 1 and self.is_done(lane, self.lanes.weights[lane]):
                 self.unload(lane)
                 done |= bit_of(lane)
         return done
 
-    cdef inline bint is_done(self, Py_ssize_t lane) noexcept nogil:
+    cdef inline bint is_done(self, Py_ssize_t lane, Py_ssize_t weight) noexcept nogil:
         """Call after each look. A stalled BP talks itself into a wrong answer, so it stops."""
-        cdef Py_ssize_t weight = self.lanes.weights[lane], before = self.weight_of[lane]
+        cdef Py_ssize_t before = self.weight_of[lane]
         self.weight_of[lane] = weight
         if weight == 0 or self.rounds_of[lane] == self.settings.most_rounds:
             return True
@@ -168,6 +174,38 @@ cdef class Engine(Scratch):
             weight <= max(self.settings.light_weight, self.events_of[lane] >> 6)
             or 16 * weight > self.settings.stalled_sixteenths * before
         )
+
+    cdef bint needs_work(self, Py_ssize_t shot) noexcept nogil:
+        """If so, the draft has its syndrome. If not, its answer is written."""
+        if self.outcomes[shot] == HARD:
+            self.write(shot, HARD)
+        elif self.read_syndrome(shot) or self.measuring:
+            return True
+        else:
+            self.write(shot, CONVERGED)
+        return False
+
+    cdef int run_alone(self, Py_ssize_t shot) except -1 nogil:
+        """It keeps its counts as lane 0."""
+        cdef Py_ssize_t weight, blind = self.settings.blind_rounds
+        if not self.needs_work(shot):
+            return 0
+        self.start_lane(shot, 0)
+        self.priors.turn_to(shot)
+        self.priors.write_priors(shot, self.solo.beliefs)
+        self.solo.start(self.draft.residual)
+        while True:
+            self.solo.send_messages(self.settings.largest_message, self.settings.damping)
+            self.watch.note_work(self.matrix.edges + self.matrix.graph.columns)
+            self.rounds_of[0] += 1
+            if self.rounds_of[0] > blind:
+                weight = self.solo.look(self.rounds_of[0] == blind + 1, &self.draft)
+                if self.is_done(0, weight):
+                    break
+        if self.passes_gate(0):
+            suspect_flips(&self.draft)
+            self.finish(shot)
+        return 0
 
     cdef int run_without_bp(self) except -1 nogil:
         cdef Py_ssize_t shot, column
@@ -197,14 +235,17 @@ cdef class Engine(Scratch):
                 word &= word - 1
         return seen != 0
 
+    cdef inline void start_lane(self, Py_ssize_t shot, Py_ssize_t lane) noexcept nogil:
+        self.shot_in[lane], self.rounds_of[lane] = shot, 0
+        self.weight_of[lane] = count_ones(self.draft.residual, words_for(self.matrix.graph.rows))
+        self.events_of[lane] = self.weight_of[lane]
+
     cdef void load(self, Py_ssize_t shot, Py_ssize_t lane) noexcept nogil:
         cdef uint32_t* syndrome = self.lanes.syndrome
         cdef const uint64_t* residual = self.draft.residual
         cdef Py_ssize_t index
         cdef uint64_t word
-        self.shot_in[lane], self.rounds_of[lane] = shot, 0
-        self.weight_of[lane] = count_ones(residual, words_for(self.matrix.graph.rows))
-        self.events_of[lane] = self.weight_of[lane]
+        self.start_lane(shot, lane)
         for index in range(words_for(self.matrix.graph.rows)):
             word = residual[index]
             while word:
@@ -225,13 +266,19 @@ cdef class Engine(Scratch):
                 column = self.priors.changed[index]
                 self.lanes.beliefs[WIDTH * column + lane] = prior_of(self.priors.costs[column])
 
-    cdef int unload(self, Py_ssize_t lane) except -1 nogil:
+    cdef bint passes_gate(self, Py_ssize_t lane) noexcept nogil:
+        """Call when BP is done with a lane."""
         self.bp_runs += 1
         self.bp_rounds += self.rounds_of[lane]
-        if self.gated and self.lanes.weights[lane] > (
+        if self.gated and self.weight_of[lane] > (
             self.gate.heavy_weight + (self.gate.heavy_share * self.events_of[lane] >> 8)
         ):
             self.write(self.shot_in[lane], HARD)
+            return False
+        return True
+
+    cdef int unload(self, Py_ssize_t lane) except -1 nogil:
+        if not self.passes_gate(lane):
             return 0
         # A solved shot needs its costs only where they may forbid a flip, or for a rival.
         if self.lanes.weights[lane] or self.priors.has_rates or self.polishing or self.measuring:
@@ -242,6 +289,8 @@ cdef class Engine(Scratch):
 
     cdef int finish(self, Py_ssize_t shot) except -1 nogil:
         cdef Py_ssize_t index
+        cdef int64_t patches
+        cdef bint was_hard = False
         cdef bint solved = not count_ones(self.draft.residual, words_for(self.matrix.graph.rows))
         if self.settings.repair and not solved:
             solved = self.solver.solve(&self.draft, self.settings.effort)
@@ -251,13 +300,15 @@ cdef class Engine(Scratch):
                 self.write(shot, HARD)
                 return 0
             if solved and self.retrying:
+                patches = self.retrier.patches
                 for index in range(self.solver.spot_count):
                     self.retrier.retry(&self.draft, self.solver.spots + index, self.solver.seeds)
+                was_hard = self.priors.has_levels and self.retrier.patches > patches
         if solved and self.polishing:
             self.rivals.polish(&self.draft)
         self.write(shot, CONVERGED if solved else HALTED)
         if self.measuring:
-            self.gaps[shot] = self.rivals.gap(&self.draft) if solved else 0
+            self.gaps[shot] = self.rivals.gap(&self.draft, was_hard) if solved else 0
         return 0
 
     cdef bint has_hard_spot(self) noexcept nogil:

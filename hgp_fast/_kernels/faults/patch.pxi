@@ -15,7 +15,6 @@ cdef class Patch(Scratch):
     cdef int32_t* degrees
     cdef int32_t* sums
     cdef int32_t* lone_rows
-    cdef Py_ssize_t known  # rows whose degrees and sums are set
 
     def __init__(self, Py_ssize_t rows, Py_ssize_t columns, Py_ssize_t edges, Frontier frontier):
         self.frontier = frontier
@@ -25,9 +24,9 @@ cdef class Patch(Scratch):
         self.graph.column_rows = <int32_t*>self.reserve(edges, 4)
         self.costs = <int32_t*>self.reserve(columns, 4)
         self.origin = <int32_t*>self.reserve(columns, 4)
-        self.degrees = <int32_t*>self.reserve(rows, 4)
-        self.sums = <int32_t*>self.reserve(rows, 4)
-        self.lone_rows = <int32_t*>self.reserve(rows, 4)
+        self.degrees = <int32_t*>self.reserve(rows + 1, 4)
+        self.sums = <int32_t*>self.reserve(rows + 1, 4)
+        self.lone_rows = <int32_t*>self.reserve(rows + 1, 4)
         self.best = Draft(
             &self.graph, self.costs, <uint8_t*>self.reserve(columns, 1), 1,
             <uint64_t*>self.reserve(words_for(columns), 8), NULL,
@@ -39,10 +38,9 @@ cdef class Patch(Scratch):
     ) noexcept nogil:
         cdef Py_ssize_t index, column, taken = 0
         self.frontier.start(whole, horizon)
-        self.known = 0
         for index in range(seed_count):
             self.frontier.admit(seeds[index])
-        self.clear_new_rows()
+            self.degrees[index] = self.sums[index] = 0
         while taken < size:
             column = self.frontier.take(False)
             if column < 0:
@@ -57,7 +55,6 @@ cdef class Patch(Scratch):
     ) noexcept nogil:
         """Those that are left keep their order."""
         cdef Py_ssize_t index
-        self.known = 0
         for index in range(count):
             self.add(whole.graph, index, columns[index])
         self.close(whole, count)
@@ -79,28 +76,24 @@ cdef class Patch(Scratch):
             if has_bit(self.best.flips, index) != has_bit(whole.flips, self.origin[index]):
                 flip_column(whole, self.origin[index])
 
-    cdef inline void clear_new_rows(self) noexcept nogil:
-        while self.known < self.frontier.size:
-            self.degrees[self.known] = self.sums[self.known] = 0
-            self.known += 1
-
     cdef inline void add(
         self, const Graph* whole, Py_ssize_t place, Py_ssize_t column
     ) noexcept nogil:
         cdef Py_ssize_t edge, row
+        cdef int32_t* degrees = self.degrees
+        cdef int32_t* sums = self.sums
         self.origin[place] = column
         for edge in range(whole.column_start[column], whole.column_start[column + 1]):
+            degrees[self.frontier.size] = sums[self.frontier.size] = 0
             row = self.frontier.admit(whole.column_rows[edge])
-            self.clear_new_rows()
-            self.degrees[row] += 1
-            self.sums[row] ^= place
+            degrees[row] += 1
+            sums[row] ^= place
 
     cdef void peel(self, const Graph* whole, Py_ssize_t taken) noexcept nogil:
         cdef Py_ssize_t row, place, column, edge, count = 0
         for row in range(self.frontier.size):
-            if self.degrees[row] == 1:
-                self.lone_rows[count] = row
-                count += 1
+            self.lone_rows[count] = row
+            count += self.degrees[row] == 1
         while count:
             count -= 1
             if self.degrees[self.lone_rows[count]] == 0:
@@ -111,9 +104,8 @@ cdef class Patch(Scratch):
                 row = self.frontier.number_of[whole.column_rows[edge]] - 1
                 self.degrees[row] -= 1
                 self.sums[row] ^= place
-                if self.degrees[row] == 1:
-                    self.lone_rows[count] = row
-                    count += 1
+                self.lone_rows[count] = row
+                count += self.degrees[row] == 1
 
     cdef void link(self, const Graph* whole, Py_ssize_t taken) noexcept nogil:
         """Number the rows and columns that are left, and list the neighbours of each."""

@@ -8,7 +8,7 @@
 # Explained in _faults/settings.py.
 cdef struct RivalSettings:
     Py_ssize_t per_flip, least_columns, horizon, most_rows, starts, paired, orders
-    double close_gap, closer_by, far_gap, jitter
+    double close_gap, closer_by, far_gap, jitter, extra_care
 
 
 cdef enum:
@@ -58,15 +58,15 @@ cdef class RivalSearch(Scratch):
         self.saved_change = <int64_t*>self.reserve(self.solver.most_cycles, 8)
         self.observed_slots = <uint64_t*>self.reserve(words_for(rows), 8)
 
-    cdef double gap(self, const Draft* draft) except -1 nogil:
-        """In nats. The draft stays as it is."""
+    cdef double gap(self, const Draft* draft, bint was_hard) except -1 nogil:
+        """In nats. The draft stays as it is. If it `was_hard`, the search goes further."""
         cdef Py_ssize_t order
         cdef int64_t least = NO_RIVAL
-        cdef double close
-        self.list_candidates(draft)
+        cdef double close, care = self.settings.extra_care if was_hard else 1
+        self.list_candidates(draft, care)
         for order in range(self.settings.orders):
             least = min(least, self.search(draft, order, False))
-            close = self.settings.close_gap - order * self.settings.closer_by
+            close = care * self.settings.close_gap - order * self.settings.closer_by
             if least <= 0 or least >= close * self.matrix.unit:
                 break
         if least == NO_RIVAL:
@@ -76,18 +76,19 @@ cdef class RivalSearch(Scratch):
     cdef int polish(self, Draft* draft) except -1 nogil:
         """Take every step that makes the correction cheaper, whatever it does to observables."""
         if count_ones(draft.flips, words_for(draft.graph.columns)):
-            self.list_candidates(draft)
+            self.list_candidates(draft, 1)
             self.search(draft, 0, True)
             self.patch.paste(draft)
         return 0
 
-    cdef void list_candidates(self, const Draft* draft) noexcept nogil:
+    cdef void list_candidates(self, const Draft* draft, double care) noexcept nogil:
         cdef Py_ssize_t column, count = 0, stride = draft.stride, columns = draft.graph.columns
         cdef Py_ssize_t horizon = NEUTRAL_TRUST + self.settings.horizon
         cdef const uint8_t* trust = draft.trust
         cdef Candidate* candidates = self.candidates
         self.wanted = max(
-            self.settings.per_flip * count_ones(draft.flips, words_for(columns)),
+            <Py_ssize_t>(care * self.settings.per_flip)
+            * count_ones(draft.flips, words_for(columns)),
             self.settings.least_columns,
         )
         if columns <= 4 * self.settings.least_columns:
@@ -122,7 +123,19 @@ cdef class RivalSearch(Scratch):
             candidate = self.candidates + index
             self.chosen[starts[candidate.place]] = candidate.column
             starts[candidate.place] += 1
+        if order == 0:
+            self.keep_first(starts, 3 * self.wanted)
         return min(self.candidate_count, self.wanted)
+
+    cdef void keep_first(self, const Py_ssize_t* ends, Py_ssize_t most) noexcept nogil:
+        """Drop the candidates that noise will hardly bring forward. `ends` are of each place."""
+        cdef Py_ssize_t index, count = 0, last = 0
+        while last < 255 and ends[last] < most:
+            last += 1
+        for index in range(self.candidate_count):
+            self.candidates[count] = self.candidates[index]
+            count += self.candidates[index].place <= last
+        self.candidate_count = count
 
     cdef int64_t search(
         self, const Draft* draft, Py_ssize_t order, bint polishing

@@ -71,6 +71,17 @@ cdef class ShotPriors(Scratch):
         elif self.has_levels:
             look_up_costs(self.costs, self.cost_of_level, &self.levels[shot, 0], columns)
 
+    cdef void write_priors(self, Py_ssize_t shot, uint8_t* beliefs) noexcept nogil:
+        """BP's bytes for the shot that was turned to last."""
+        cdef Py_ssize_t index, columns = self.matrix.graph.columns
+        if self.has_levels:
+            for index in range(columns):
+                beliefs[index] = self.prior_of_level[self.levels[shot, index]]
+            return
+        memcpy(beliefs, self.common, columns)
+        for index in range(self.changed_count):
+            beliefs[self.changed[index]] = prior_of(self.costs[self.changed[index]])
+
     cdef void write_levels(
         self, uint8_t* beliefs, uint32_t lanes, const Py_ssize_t* shot_in
     ) noexcept nogil:

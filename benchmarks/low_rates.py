@@ -1,0 +1,146 @@
+"""`estimate` against exact counts and sampling, and the distance search beside stim's."""
+
+import math
+import multiprocessing
+from functools import partial
+from itertools import combinations, product
+from typing import Any
+
+import numpy as np
+import stim
+
+import hgp_fast as hf
+from hgp_fast._codes import gf2
+
+from .harness import Row, Run, rate_cells, timed
+from .models import own_circuit
+
+
+def exact_counts(run: Run) -> None:
+    """Estimates with perfect syndromes, beside a count of the lightest failures."""
+    rows, sizes = [], run.size([8], [12], [12, 20])
+
+    def own() -> dict[str, hf.HgpCode]:
+        codes = {f"peg({bits}, 3, 4)": hf.HgpCode(hf.peg(bits, 3, 4, seed=1)) for bits in sizes}
+        return codes | ({"peg34_900": hf.bundled_code("peg34_900")} if run.mode == "full" else {})
+
+    for (name, code), rate in run.each(product(run.codes_or(own).items(), run.rates(1e-4))):
+        job = partial(hf.estimate, code, error_rate=rate, seed=run.seed)
+        found, seconds = timed(partial(job, precision=run.size(5, 0.5, 0.1)))
+        weight, count = _lightest_failures(code, rate)
+        exact = count * rate**weight
+        rows.append({
+            "code": name, "p": rate, "failing sets": count, "their weight": weight, "exact": exact,
+            **_cells(found), "over exact": found.failure_rate / exact, "s": seconds,
+        })  # fmt: skip
+    run.table("Estimates against exact counts", rows)
+
+
+def against_sampling(run: Run) -> None:
+    """Many seeded estimates of cheap cases, beside sampling; and a case with a hidden failure."""
+    small, rows = hf.HgpCode(hf.peg(12, 3, 4, seed=1)), []
+    surface = hf.HgpCode(np.eye(4, 5, dtype=int) + np.eye(4, 5, 1, dtype=int))
+    cases: dict[str, tuple[hf.HgpCode, dict[str, Any]]] = {
+        "depolarizing": (small, {"error_rate": 0.004}),
+        "phenomenological": (small, {"error_rate": 0.001, "rounds": 2}),
+        "circuit": (surface, {"error_rate": 0.0004, "rounds": 5}),
+    }
+    for noise, (code, settings) in run.each(list(cases.items())[: run.size(1, 1, 3)]):
+        settings = {**settings, "noise": noise}
+        limits = {"max_failures": 400, "shots": run.size(10**3, 10**5, 10**8), "seed": run.seed}
+        truth = hf.simulate(code, **settings, **limits)
+        runs = [
+            hf.estimate(code, **settings, seed=run.seed + each, precision=run.size(5, 5, 0.3))
+            for each in range(run.size(1, 1, 14))
+        ]
+        bounds = np.array([each.interval for each in runs]) - truth.failure_rate
+        rows.append({
+            "noise": noise, "p": settings["error_rate"], **rate_cells(truth), "runs": len(runs),
+            "mean estimate": np.mean([each.failure_rate for each in runs]),
+            "start": np.median([each.start_rate or math.nan for each in runs]),
+            "intervals that hold it": int((bounds.prod(axis=1) <= 0).sum()),
+            "reliable": sum(each.reliable for each in runs),
+        })  # fmt: skip
+        run.table("Estimates against sampling", rows, show=noise == "circuit" or run.mode != "full")
+    if run.mode != "tiny":
+        # Three rare faults beside a circuit. Any two of them fail.
+        rare = "error(1e-7) D0 L0\nerror(1e-7) D0 D1\nerror(1e-7) D1\nshift_detectors 2"
+        circuit = hf.memory_circuit(surface, rounds=2, error_rate=1e-6)
+        dem = stim.DetectorErrorModel(rare) + circuit.detector_error_model()
+        found = hf.estimate(dem, seed=run.seed, precision=run.size(5, 5, 0.3))
+        run.table("A hidden failure", [{"its rate": 3e-14, **_cells(found)}])
+
+
+def reach(run: Run) -> None:
+    """Estimates on circuits, and the hours that sampling would need for the same interval."""
+    rows = []
+    circuits = run.circuits(lambda: {"small": own_circuit(8, 1, 1e-5, noise="phenomenological")})
+    for name, circuit in run.each(circuits.items()):
+        job = partial(hf.estimate, circuit, seed=run.seed, precision=1, progress=True)
+        found, seconds = timed(job)
+        pace = hf.simulate(circuit, shots=4096, seed=run.seed).seconds_per_shot
+        row = {"circuit": name, **_cells(found), "minutes": seconds / 60}
+        if found.failure_rate:
+            failures = (1.96 / math.log(found.interval[1] / found.failure_rate)) ** 2
+            row["core-hours to sample"] = failures / found.failure_rate * pace / 3600
+        rows.append({**row, "doubts": "; ".join(found.doubts)})
+        run.table("Estimates on circuits", rows, show=len(rows) == len(circuits))
+
+
+def distance(run: Run) -> None:
+    """The lightest logical that we find, and that stim's search finds under a time cap."""
+    rows, cap = [], run.seconds(0.1, 3, 60)
+    for name, circuit in run.each(
+        run.circuits(lambda: {"small": own_circuit(8, 2, 0.001)}).items()
+    ):
+        errors, seconds = timed(partial(hf.lightest_logical, circuit, seed=run.seed))
+        row = {"circuit": name, "our weight": len(errors), "our s": seconds}
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            pool.apply(len, (circuit,))  # so that starting up does not count
+            job = pool.apply_async(_stims_search, (circuit,))
+            row["stim s"] = timed(partial(job.wait, cap))[1]
+            row["stim's weight"] = job.get() if job.ready() else "over the cap"
+        rows.append(row)
+    run.table("The lightest logical", rows)
+
+
+def _stims_search(circuit: Any) -> int | str:
+    """With the narrowest limits that let every fault of one basis of a (3,4) code take part."""
+    try:
+        errors = circuit.search_for_undetectable_logical_errors(
+            dont_explore_detection_event_sets_with_size_above=6,
+            dont_explore_edges_with_degree_above=6,
+            dont_explore_edges_increasing_symptom_degree=True,
+            canonicalize_circuit_errors=True,
+        )
+    except (ValueError, AttributeError):
+        return "none"
+    return len(errors)
+
+
+def _cells(found: hf.Estimate) -> Row:
+    return {
+        "estimate": found.failure_rate, "95% low": found.interval[0], "95% high": found.interval[1],
+        "ancestors": found.ancestors, "lightest failure": found.lightest_failure,
+        "lightest logical": found.lightest_logical, "reliable": found.reliable,
+    }  # fmt: skip
+
+
+def _lightest_failures(code: hf.HgpCode, rate: float) -> tuple[int, int]:
+    """Every half of a lightest codeword of a seed, on every line, is decoded."""
+    lines, grid = [], code._product("Z")
+    for side, seed in enumerate(grid.line_codes):
+        words = [0]
+        for word in gf2.kernel(seed).values():
+            words += [each ^ word for each in words]
+        for word, lane in product(words[1:], range(grid.grid_shape[1 - side])):
+            bits = [bit for bit in range(word.bit_length()) if word >> bit & 1]
+            lines.append(grid.qubits_on_line(side, lane)[bits].tolist())
+    weight = (min(map(len, lines)) + 1) // 2
+    halves = {
+        half for line in lines if len(line) <= 2 * weight for half in combinations(line, weight)
+    }
+    errors = np.zeros((len(halves), code.n), dtype=np.uint8)
+    np.put_along_axis(errors, np.array(list(halves)), 1, axis=1)
+    left = errors ^ hf.Decoder(code, error_rate=rate).decode_batch(errors @ code.hx.T % 2)
+    return weight, int((left @ code.lx.T % 2).any(axis=1).sum())
