@@ -18,7 +18,7 @@ from .models import own_circuit
 
 def exact_counts(run: Run) -> None:
     """Estimates with perfect syndromes, beside a count of the lightest failures."""
-    rows, sizes = [], run.size([8], [12], [12, 20])
+    rows, sizes = [], run.size([8], [12], [12, 32])
 
     def own() -> dict[str, hf.HgpCode]:
         codes = {f"peg({bits}, 3, 4)": hf.HgpCode(hf.peg(bits, 3, 4, seed=1)) for bits in sizes}
@@ -41,13 +41,13 @@ def against_sampling(run: Run) -> None:
     small, rows = hf.HgpCode(hf.peg(12, 3, 4, seed=1)), []
     surface = hf.HgpCode(np.eye(4, 5, dtype=int) + np.eye(4, 5, 1, dtype=int))
     cases: dict[str, tuple[hf.HgpCode, dict[str, Any]]] = {
-        "depolarizing": (small, {"error_rate": 0.004}),
-        "phenomenological": (small, {"error_rate": 0.001, "rounds": 2}),
-        "circuit": (surface, {"error_rate": 0.0004, "rounds": 5}),
+        "depolarizing": (small, {"error_rate": 0.0055}),
+        "phenomenological": (small, {"error_rate": 0.0018, "rounds": 2}),
+        "circuit": (surface, {"error_rate": 0.00028, "rounds": 5}),
     }
     for noise, (code, settings) in run.each(list(cases.items())[: run.size(1, 1, 3)]):
         settings = {**settings, "noise": noise}
-        limits = {"max_failures": 400, "shots": run.size(10**3, 10**5, 10**8), "seed": run.seed}
+        limits = {"max_failures": 300, "shots": run.size(10**3, 10**5, 10**9), "seed": run.seed}
         truth = hf.simulate(code, **settings, **limits)
         runs = [
             hf.estimate(code, **settings, seed=run.seed + each, precision=run.size(5, 5, 0.3))

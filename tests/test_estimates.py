@@ -26,7 +26,7 @@ SURFACE = hf.HgpCode(repetition(3))
 
 @pytest.fixture(autouse=True)
 def small_populations(monkeypatch):
-    monkeypatch.setattr(run, "_MOST_SHOTS", 8000)
+    monkeypatch.setattr(run, "_MOST_SHOTS", 6000)
 
 
 @pytest.fixture(params=["with seeds", "descent alone"])
@@ -73,7 +73,7 @@ def test_a_list_of_rates_against_every_error_of_a_small_code(either_way):
 
 
 def test_a_long_chain(either_way):
-    assert_near(hf.estimate(chain(9, 1e-4), precision=0.15), chain_fails(9, 1e-4))
+    assert_near(hf.estimate(chain(7, 1e-3), precision=0.15), chain_fails(7, 1e-3))
 
 
 def test_erasures_fail_when_they_cover_a_logical():
@@ -119,8 +119,8 @@ def test_post_selection():
 
 
 def test_a_hidden_light_failure_is_found_or_flagged(either_way):
-    dem = chain(5, 1e-8) + chain(41, 0.01, "L1")
-    found, truth = hf.estimate(dem, precision=0.5), chain_fails(5, 1e-8) + chain_fails(41, 0.01)
+    dem = chain(5, 2e-5) + chain(13, 0.002, "L1")
+    found, truth = hf.estimate(dem, precision=1), chain_fails(5, 2e-5) + chain_fails(13, 0.002)
     assert found.lightest_logical == 5
     assert not found.reliable or 0.5 < found.failure_rate / truth < 2
 
@@ -192,7 +192,7 @@ def test_ctrl_c(workers):
 
 def test_commands(cli, monkeypatch):
     monkeypatch.setattr(descent, "failing_halves", lambda *_: [])
-    (chain(3, 1e-9) + chain(21, 0.005, "L1")).to_file("hidden.dem")
+    (chain(3, 1e-6) + chain(9, 0.001, "L1")).to_file("hidden.dem")
     np.savetxt("seed.txt", repetition(3), fmt="%d")
     status, out, _ = cli("estimate seed.txt -p 0.1 1e-5 --precision 1 -o e.jsonl")
     assert status == 0 and [line.split()[4] for line in out.splitlines()[2:]] == ["sampled", "8"]

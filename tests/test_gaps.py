@@ -117,7 +117,9 @@ def test_the_counts_survive_resuming_processes_and_sinter_combine():
     Path("b.csv").write_bytes(subprocess.check_output(combine))
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         assert run(shots=900, out="b.csv", executor=pool) == expected
-    Path("c.csv").write_bytes(subprocess.check_output([*combine[:2], "--strip_custom_counts", "a.csv"]))
+    Path("c.csv").write_bytes(
+        subprocess.check_output([*combine[:2], "--strip_custom_counts", "a.csv"])
+    )
     with pytest.raises(ValueError, match="only 400 of these 900"):
         run(shots=900, out="c.csv").post_selected(min_gap=1)
 

@@ -65,7 +65,10 @@ def _unrolled(text: bytes) -> _Block:
 
 
 def _shifted(targets: NDArray[np.int32], shifts: Any) -> NDArray[np.int32]:
-    return np.where(targets < 0, targets, targets + shifts).ravel()
+    observed = np.flatnonzero(targets < 0)
+    shifted = targets + shifts
+    shifted[..., observed] = targets[observed]
+    return shifted.ravel()
 
 
 def _joined(blocks: list[_Block]) -> _Block:

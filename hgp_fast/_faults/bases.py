@@ -73,7 +73,8 @@ def _groupings(faults: Faults, kinds: Kinds) -> Iterator[NDArray[np.int32]]:
     """Labels of the detectors: where every fault has its say, and then where strays have not."""
     matrix = faults.detectors
     rows = matrix.shape[0]
-    by_size = np.argsort(np.diff(matrix.indptr), kind="stable").astype(np.int64)
+    sizes = np.minimum(np.diff(matrix.indptr), 2**16 - 1).astype(np.uint16)  # which sort quickly
+    by_size = np.argsort(sizes, kind="stable").astype(np.int64)
 
     def start() -> Grouping:
         return Grouping(
@@ -107,6 +108,8 @@ def _in_second_basis(detectors: sp.csc_matrix, labels: NDArray[np.int32]) -> NDA
     if len(ranked) < 2:
         is_a_basis = len(ranked) and alone.sum() >= max(sizes.max() / 4, _LEAST_LONE_DETECTORS)
         return alone & bool(is_a_basis)
+    if len(ranked) == 2:
+        return (groups == ranked[1]) | alone
     ones = np.ones(detectors.nnz, dtype=np.float32)
     entries = ones, groups.astype(np.int32)[detectors.indices], detectors.indptr.copy()
     touched = sp.csr_matrix(entries, shape=(detectors.shape[1], len(sizes)))
@@ -170,8 +173,8 @@ def _basis(
     used[sources[present]] = True
     part_of = np.where(present, (used.cumsum() - 1)[sources], -1)
     rows, columns = np.flatnonzero(chosen), np.flatnonzero(used)
-    places = np.arange(len(sources))
-    places[odd] = len(sources) + np.arange(len(odd))
-    observables = sp.hstack([faults.observables, odd_flips], format="csc")[:, places[columns]]
+    places = np.cumsum(used) - 1
+    places[odd] = len(columns) + np.arange(len(odd))
+    observables = sp.hstack([faults.observables[:, columns], odd_flips], "csc")[:, places[columns]]
     rates = combined(faults.rates[present], part_of[present], len(columns))
     return Basis(rows, Faults(faults.detectors[:, columns][rows], observables, rates), part_of)

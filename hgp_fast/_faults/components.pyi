@@ -5,6 +5,10 @@ class KeyTable:
     def __init__(self, keys: NDArray[np.uint64]) -> None: ...
     def places(self, keys: NDArray[np.uint64]) -> NDArray[np.intp]: ...
 
+def sums_of_keys(
+    start: NDArray[np.int32], rows: NDArray[np.int32], keys: NDArray[np.uint64]
+) -> NDArray[np.uint64]: ...
+
 class Grouping:
     def __init__(
         self,

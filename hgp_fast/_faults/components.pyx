@@ -1,4 +1,4 @@
-"""Groups the detectors of an error model by the faults that cannot be taken apart."""
+"""Words that stand for faults, and groups of detectors by the faults that do not come apart."""
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
@@ -40,6 +40,20 @@ cdef class KeyTable:
         for index in range(keys.shape[0]):
             place_of[index] = self.find(keys[index])
         return found
+
+
+def sums_of_keys(
+    const int32_t[::1] start not None, const int32_t[::1] rows not None,
+    const uint64_t[::1] keys not None,
+):
+    """For each compressed column, the XOR of its rows' keys."""
+    sums = np.zeros(start.shape[0] - 1, dtype=np.uint64)
+    cdef uint64_t[::1] sum_of = sums
+    cdef Py_ssize_t column, edge
+    for column in range(sum_of.shape[0]):
+        for edge in range(start[column], start[column + 1]):
+            sum_of[column] ^= keys[rows[edge]]
+    return sums
 
 
 cdef enum Role:

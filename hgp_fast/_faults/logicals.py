@@ -11,18 +11,21 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._core.bits import bit_matrix, ones_of
+from .._core.bits import bit_matrix, ones_of, pack
 from .bases import split_bases
 from .components import KeyTable
 from .decoder import FaultDecoder
 from .fragile import smallest_logicals
 from .model import Faults, fault_keys
+from .problem import CONVERGED, FaultProblem
 
 Columns = NDArray[np.intp]
 
 # For each unit of effort: the failures to start from, and the faults to pin.
 _FAILURES, _PINNED = 256, 2048
 _STEPS = 60
+# With faint priors and no damping, a forced flip travels far along a chain of faults.
+_PIN_BP, _PIN_COST = {"bp_rounds": 12, "bp_scaling": 1}, 32
 _KEPT = 256
 # A large model is searched in stretches of its faults, which are in the order of time.
 _LEAST_STRETCH = 6000
@@ -69,10 +72,15 @@ def _pinned(faults: Faults, effort: int, rng: np.random.Generator) -> Iterator[C
         others = np.setdiff1d(np.arange(len(faults.rates)), flipping)
         count = _PINNED * effort // min(len(observed), 64 * effort)
         pins = flipping[np.argsort(crowding[flipping], kind="stable")[:count]]
-        decoder = FaultDecoder(faults.detectors[:, others], "bp", error_rate=0.01, bp_rounds=12)
-        found, solved = decoder.decode_batch(faults.detectors[:, pins].T, return_converged=True)
-        for pin, row in zip(pins[solved], found[solved], strict=True):
-            yield np.append(others[row.nonzero()], pin)
+        problem = FaultProblem(
+            faults.detectors[:, others].tocsr(), np.array([0.01]), ["bp"], _PIN_BP
+        )
+        found, outcomes = problem.decode(
+            problem.new_engine(), pack(faults.detectors[:, pins].T.toarray(order="C")),
+            levels=np.zeros((len(pins), len(others)), np.uint8), level_costs=[_PIN_COST] * 256,
+        )  # fmt: skip
+        for pin, row in zip(pins[outcomes == CONVERGED], found[outcomes == CONVERGED], strict=True):
+            yield np.append(others[ones_of(row[None])[1]], pin)
 
 
 def _from_failures(faults: Faults, effort: int, rng: np.random.Generator) -> Iterator[Columns]:

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._core.inputs import Rates
+from .components import sums_of_keys
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +42,8 @@ def row_keys(rows: int, salt: int = 0) -> NDArray[np.uint64]:
 
 
 def column_keys(matrix: sp.csc_matrix, keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    running = np.zeros(matrix.nnz + 1, dtype=np.uint64)
-    running[1:] = keys[matrix.indices]
-    ends = np.bitwise_xor.accumulate(running, out=running)[matrix.indptr]
-    return ends[:-1] ^ ends[1:]
+    start, rows = (each.astype(np.int32, copy=False) for each in (matrix.indptr, matrix.indices))
+    return sums_of_keys(start, rows, keys)
 
 
 def fault_keys(faults: Faults) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
@@ -69,7 +68,9 @@ def combined(rates: Rates, groups: NDArray[np.intp], count: int) -> Rates:
 def merged(faults: Faults) -> Faults:
     """One fault for each effect that can happen, in an order that the effects alone decide."""
     effects = np.bitwise_xor(*fault_keys(faults))
-    unique, first, groups = np.unique(effects, return_index=True, return_inverse=True)
+    unique, groups = np.unique(effects, return_inverse=True)
+    first = np.empty(len(unique), dtype=np.intp)
+    first[groups] = np.arange(len(groups))  # Any fault of a group will do.
     rates = combined(faults.rates, groups, len(unique))
     kept = np.flatnonzero((unique != 0) & (rates > 0))
     # By first detector, which keeps faults that are near in time near in memory.
@@ -80,4 +81,6 @@ def merged(faults: Faults) -> Faults:
 
 def first_rows(matrix: sp.csc_matrix) -> NDArray[np.intp]:
     """The first row of each column, or -1."""
-    return np.where(np.diff(matrix.indptr), np.append(matrix.indices, -1)[matrix.indptr[:-1]], -1)
+    rows, filled = np.full(matrix.shape[1], -1), np.diff(matrix.indptr) > 0
+    rows[filled] = matrix.indices[matrix.indptr[:-1][filled]]
+    return rows

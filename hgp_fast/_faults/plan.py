@@ -12,7 +12,7 @@ from .heralds import Heralds, no_heralds, without_heralds
 from .model import Faults
 
 # A model of no more faults is quick to decode whole.
-_SMALL = 1000
+_SMALL = 250
 # Of a basis's expected faults. With more of them fragile, most shots would be decoded whole anyway.
 _MOST_FRAGILE_SHARE = 0.05
 

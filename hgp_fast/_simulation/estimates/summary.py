@@ -96,10 +96,6 @@ def _descended(run: Run, error_rate: float, populations: list[Population], at: i
     )
     mean, factor, ancestors = float(rates.mean()), math.inf, 0.0
     if mean:
-        if count > 1:
-            # In the logarithm, since the populations' estimates are skewed.
-            error = (rates / mean).std(ddof=1) / math.sqrt(count)
-            factor = math.exp(stdtrit(count - 1, 0.975) * error)
         # Each shot that was drawn around a seed is an ancestor of its own.
         total = sum(each.unseeded + each.seeded for each in reached)
         ancestors = 1 / sum(
@@ -107,6 +103,12 @@ def _descended(run: Run, error_rate: float, populations: list[Population], at: i
             + (each.seeded / total) ** 2 / run.start.members
             for each in reached
         )
+        if count > 1:
+            # In the logarithm, since the populations' estimates are skewed.
+            error = (rates / mean).std(ddof=1) / math.sqrt(count)
+            # A few populations may agree by luck, more closely than their ancestors warrant.
+            error = max(error, 0.5 / math.sqrt(ancestors))
+            factor = math.exp(stdtrit(count - 1, 0.975) * error)
     lightest = min((each.lightest_failure or math.inf for each in reached), default=math.inf)
     first_failures = sum(each.first_failures for each in populations)
     start_rate = first_failures / (count * run.start.shots)
