@@ -52,6 +52,7 @@ PARTS = {
     "gaps": gaps.post_selection,
     "estimate-exact": low_rates.exact_counts,
     "estimate-sampled": low_rates.against_sampling,
+    "estimate-honesty": low_rates.honesty,
     "estimate-reach": low_rates.reach,
     "distance": low_rates.distance,
     "heralds": heralds.against_exact_priors,
@@ -75,7 +76,7 @@ def main() -> None:
     add("--circuit", nargs="+", default=[], help="FILE[@P] or BUNDLED_CODE:ROUNDS[@P], likewise")
     add("--method", nargs="+", default=[], choices=circuit_rates.METHODS, help="for circuit-rates")
     add("--baseline", metavar="FOLDER", help="for circuit-rates: holds another release, to race")
-    add("--seconds", type=float, help="the limit for a row of circuit-rates or gaps")
+    add("--seconds", type=float, help="for a row of circuit-rates, circuit-peers, gaps or distance")
     add("--select", help="which matrix of a file with several")
     add("-p", "--error-rate", nargs="+", type=float, default=[], help="for a part's own")
     add("--seed", type=int, default=2026, help="chooses the shots (default: 2026)")

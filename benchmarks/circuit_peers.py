@@ -31,9 +31,9 @@ def race(run: Run) -> None:
         decoders = _decoders(model, _tune_relay(run, name, OneBasis(model.faults, run.seed + 1)))
         failures, heavier = dict.fromkeys(decoders, 0), dict.fromkeys(decoders, 0)
         latencies: dict[str, list[float]] = {label: [] for label in decoders}
-        block, batched = run.size(1, 5, 25), dict.fromkeys(OURS, 0.0)
+        block, batched = run.size(1, 2, 10), dict.fromkeys(OURS, 0.0)
         blocks, batch = 0, run.size(8, BATCH, BATCH)
-        while sum(map(sum, latencies.values())) <= run.size(0, 1.5, 780):
+        while sum(map(sum, latencies.values())) <= run.seconds(0, 1.5, 780):
             errors, packed = model.sample(blocks * block, block)
             for label, decoder in decoders.items():
                 answers, seconds = timed_answers(decoder, unpack(packed, model.checks.shape[0]))

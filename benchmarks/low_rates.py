@@ -10,7 +10,11 @@ import numpy as np
 import stim
 
 import hgp_fast as hf
+from hgp_fast._circuits.capacity import code_capacity_circuit
+from hgp_fast._circuits.models import faults_of
 from hgp_fast._codes import gf2
+from hgp_fast._core.bits import pack
+from hgp_fast._faults.model import merged
 
 from .harness import Row, Run, rate_cells, timed
 from .models import own_circuit
@@ -37,38 +41,76 @@ def exact_counts(run: Run) -> None:
 
 
 def against_sampling(run: Run) -> None:
-    """Many seeded estimates of cheap cases, beside sampling; and a case with a hidden failure."""
+    """Estimates under three noises, beside sampling."""
     small, rows = hf.HgpCode(hf.peg(12, 3, 4, seed=1)), []
-    surface = hf.HgpCode(np.eye(4, 5, dtype=int) + np.eye(4, 5, 1, dtype=int))
+    surface = hf.HgpCode(_chain(5))
     cases: dict[str, tuple[hf.HgpCode, dict[str, Any]]] = {
-        "depolarizing": (small, {"error_rate": 0.0055}),
+        "depolarizing": (small, {"error_rate": 0.004}),
         "phenomenological": (small, {"error_rate": 0.0018, "rounds": 2}),
         "circuit": (surface, {"error_rate": 0.00028, "rounds": 5}),
     }
     for noise, (code, settings) in run.each(list(cases.items())[: run.size(1, 1, 3)]):
         settings = {**settings, "noise": noise}
-        limits = {"max_failures": 300, "shots": run.size(10**3, 10**5, 10**9), "seed": run.seed}
+        limits = {"max_failures": 150, "shots": run.size(10**3, 10**5, 10**9), "seed": run.seed}
         truth = hf.simulate(code, **settings, **limits)
+        found = hf.estimate(code, **settings, seed=run.seed, precision=run.size(5, 5, 0.2))
+        sampled = {f"sampled {key}": value for key, value in rate_cells(truth).items()}
+        rows.append({"noise": noise, **sampled, **_cells(found), "start": found.start_rate})
+    run.table("Estimates against sampling", rows)
+
+
+def honesty(run: Run) -> None:
+    """How often the intervals hold the exact rate; and a failure that is built to hide."""
+    surface, small = hf.HgpCode(_chain(3)), hf.HgpCode(hf.peg(12, 3, 4, seed=1))
+    rare = "error(1e-7) D0 L0\nerror(1e-7) D0 D1\nerror(1e-7) D1\nshift_detectors 2"
+    beside = hf.memory_circuit(hf.HgpCode(_chain(5)), rounds=1, error_rate=1e-7)
+    # Each with the weight of its lightest failures. At these rates, no heavier one counts.
+    cases = {
+        "circuit, distance 3": (hf.memory_circuit(surface, rounds=2, error_rate=1e-6), 2),
+        "phenomenological, distance 5": (
+            hf.memory_circuit(hf.HgpCode(_chain(5)), rounds=2, error_rate=1e-6, noise="phenomenological"), 3,
+        ),
+        "225 qubits, distance 6": (code_capacity_circuit(small, error_rate=1e-6), 3),
+    }  # fmt: skip
+    rows = []
+    for name, (circuit, weight) in run.each(list(cases.items())[: run.size(1, 1, 3)]):
+        truth = _rate_of_every_set(circuit, weight)
         runs = [
-            hf.estimate(code, **settings, seed=run.seed + each, precision=run.size(5, 5, 0.3))
+            hf.estimate(circuit, seed=run.seed + each, precision=run.size(5, 5, 0.3))
             for each in range(run.size(1, 1, 14))
         ]
-        bounds = np.array([each.interval for each in runs]) - truth.failure_rate
         rows.append({
-            "noise": noise, "p": settings["error_rate"], **rate_cells(truth), "runs": len(runs),
+            "case": name, "exact": truth, "runs": len(runs),
             "mean estimate": np.mean([each.failure_rate for each in runs]),
-            "start": np.median([each.start_rate or math.nan for each in runs]),
-            "intervals that hold it": int((bounds.prod(axis=1) <= 0).sum()),
+            "intervals that hold it": sum(a <= truth <= b for a, b in (e.interval for e in runs)),
             "reliable": sum(each.reliable for each in runs),
         })  # fmt: skip
-        run.table("Estimates against sampling", rows, show=noise == "circuit" or run.mode != "full")
-    if run.mode != "tiny":
-        # Three rare faults beside a circuit. Any two of them fail.
-        rare = "error(1e-7) D0 L0\nerror(1e-7) D0 D1\nerror(1e-7) D1\nshift_detectors 2"
-        circuit = hf.memory_circuit(surface, rounds=2, error_rate=1e-6)
-        dem = stim.DetectorErrorModel(rare) + circuit.detector_error_model()
-        found = hf.estimate(dem, seed=run.seed, precision=run.size(5, 5, 0.3))
-        run.table("A hidden failure", [{"its rate": 3e-14, **_cells(found)}])
+        run.table("Intervals against exact rates", rows, show=len(rows) == run.size(1, 1, 3))
+    if run.mode == "full":
+        dem = stim.DetectorErrorModel(rare) + beside.detector_error_model()
+        found = hf.estimate(dem, seed=run.seed, precision=0.5)
+        run.table(
+            "Three rare faults beside a circuit",
+            [{"exact": _rate_of_every_set(dem, 2), **_cells(found)}],
+        )
+
+
+def _chain(length: int) -> np.ndarray:
+    return np.eye(length - 1, length, dtype=int) + np.eye(length - 1, length, 1, dtype=int)
+
+
+def _rate_of_every_set(source: Any, most: int) -> float:
+    """Every set of up to so many faults is decoded."""
+    faults, decoder, rate = merged(faults_of(source)), hf.CircuitDecoder(source), 0.0
+    events, flips = (pack(each.T.toarray()) for each in (faults.detectors, faults.observables))
+    for weight in range(1, most + 1):
+        sets = np.fromiter(combinations(range(len(events)), weight), (np.int32, weight)).reshape(
+            -1, weight
+        )
+        seen, truth = (np.bitwise_xor.reduce(each[sets], axis=1) for each in (events, flips))
+        found = decoder.predict_batch(seen, bit_packed_shots=True, bit_packed_predictions=True)
+        rate += faults.rates[sets[(found != truth).any(axis=1)]].prod(axis=1).sum()
+    return rate
 
 
 def reach(run: Run) -> None:

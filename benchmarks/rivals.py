@@ -85,14 +85,15 @@ def fault_bp_lsd(faults: Faults, **more: Any) -> Any:
 
 
 class Tesseract:
-    """With the defaults of its Python interface."""
+    """With the short beam that its authors recommend: a beam of 15 that climbs, and 16 orders."""
 
     def __init__(self, dem: Any) -> None:
-        tesseract = import_extra("tesseract_decoder", "bench").tesseract
-        self._decoder, self._faults = (
-            tesseract.TesseractConfig(dem=dem).compile_decoder(),
-            dem.num_errors,
-        )
+        library = import_extra("tesseract_decoder", "bench")
+        config = library.tesseract.TesseractConfig(
+            dem=dem, pqlimit=200_000, det_beam=15, beam_climbing=True, no_revisit_dets=True,
+            det_orders=library.utils.build_det_orders(dem, 16, library.utils.DetOrder.DetIndex),
+        )  # fmt: skip
+        self._decoder, self._faults = config.compile_decoder(), dem.num_errors
 
     def decode(self, syndrome: Bits) -> Bits:
         correction = np.zeros(self._faults, dtype=np.uint8)

@@ -9,6 +9,8 @@ import pytest
 from helpers import HAMMING, run_python, sample
 
 import hgp_fast as hf
+from hgp_fast._simulation.estimates.records import read_runs
+from hgp_fast._simulation.estimates.summary import estimates_of
 from hgp_fast._simulation.rows import read_results
 
 STORED = Path(__file__).parent / "stored"
@@ -16,18 +18,22 @@ SMALL = hf.HgpCode(HAMMING)
 
 
 def rerun(row, out=None):
-    names = {"noise", "rounds", "basis", "error_type", "seed"} & row.metadata.keys()
+    names = {"noise", "rounds", "basis", "error_type", "seed", "gaps"} & row.metadata.keys()
     code = SMALL if row.metadata["n"] == SMALL.n else hf.bundled_code("peg34_900")
     stats = hf.simulate(
         code, row.stats.method, error_rate=row.stats.error_rate, shots=row.stats.shots, out=out,
-        **{name: row.metadata[name] for name in names},
+        **{name: row.metadata[name] for name in names}, **row.metadata["options"],
     )  # fmt: skip
-    return stats.halts, stats.logical_errors
+    return stats.halts, stats.logical_errors, stats.gap_counts
 
 
 @pytest.mark.parametrize(
     "name, count, outdated",
-    [("results_1.csv", 3, {"bp+ssf+repair+retry"}), ("results_2.csv", 5, set())],
+    [
+        ("results_1.csv", 3, {"bp+ssf+repair+retry"}),
+        ("results_2.csv", 5, {"bp+repair+retry"}),
+        ("results_3.csv", 2, set()),
+    ],
 )
 def test_results_open_and_resume_unless_their_method_has_changed(name, count, outdated, tmp_path):
     """If counts differ, corrections have changed: raise that revision, and add a file."""
@@ -38,6 +44,13 @@ def test_results_open_and_resume_unless_their_method_has_changed(name, count, ou
         assert rerun(row, out) == rerun(row)
         assert out.read_bytes().startswith(stored)
         assert len(read_results(out)) == count + (row.stats.method in outdated)
+
+
+def test_rows_of_one_basis_still_resume(tmp_path):
+    stored = STORED / "results_2_one_basis.csv"
+    for row in read_results(stored):
+        out = Path(shutil.copy(stored, tmp_path))
+        assert rerun(row, out) == rerun(row) and out.read_bytes() == stored.read_bytes()
 
 
 def unpickled(name):
@@ -91,3 +104,12 @@ def test_former_names_open_in_a_fresh_process(name):
     assert run_python("-c", f"import pickle; print(pickle.loads({stored}))").stdout == (
         f"<class 'hgp_fast.{kind}'>\n"
     )
+
+
+def test_estimates_open_and_resume(tmp_path):
+    out = Path(shutil.copy(STORED / "estimates_1.jsonl", tmp_path))
+    found = hf.estimate(SMALL, "bp+repair", error_rate=[0.02, 1e-5], precision=5, out=out)
+    assert out.read_bytes() == (STORED / "estimates_1.jsonl").read_bytes()
+    assert [(each.sampled, each.populations) for each in found] == [(True, 0), (False, 8)]
+    [run] = read_runs([out])
+    assert estimates_of(run, list(run.populations.values())) == found

@@ -55,7 +55,7 @@ def estimate(
     Args:
         min_gap: With noisy syndromes, discard the shots whose gap is lower.
         precision: Stop once each interval ends at most this share above its estimate. It gives up
-            after 16 / `precision` populations.
+            after 16 / `precision` populations, or 16.
         out: A file of JSON lines. What it holds is kept, counted and not run again.
 
     Returns:
