@@ -10,13 +10,13 @@ import numpy as np
 import stim
 
 import hgp_fast as hf
-from hgp_fast._circuits.capacity import code_capacity_circuit
 from hgp_fast._circuits.models import faults_of
 from hgp_fast._codes import gf2
-from hgp_fast._core.bits import pack
-from hgp_fast._faults.model import merged
+from hgp_fast._core.bits import bit_matrix, pack
+from hgp_fast._core.inputs import Bits
+from hgp_fast._faults.model import Faults, merged
 
-from .harness import Row, Run, rate_cells, timed
+from .harness import Row, Run, decode_packed, rate_cells, timed
 from .models import own_circuit
 
 
@@ -51,7 +51,11 @@ def against_sampling(run: Run) -> None:
     }
     for noise, (code, settings) in run.each(list(cases.items())[: run.size(1, 1, 3)]):
         settings = {**settings, "noise": noise}
-        limits = {"max_failures": 150, "shots": run.size(10**3, 10**5, 10**9), "seed": run.seed}
+        limits: dict[str, Any] = {
+            "max_failures": 150,
+            "shots": run.size(10**3, 10**5, 10**9),
+            "seed": run.seed,
+        }
         truth = hf.simulate(code, **settings, **limits)
         found = hf.estimate(code, **settings, seed=run.seed, precision=run.size(5, 5, 0.2))
         sampled = {f"sampled {key}": value for key, value in rate_cells(truth).items()}
@@ -67,16 +71,17 @@ def honesty(run: Run) -> None:
     # Each with the weight of its lightest failures. At these rates, no heavier one counts.
     cases = {
         "circuit, distance 3": (hf.memory_circuit(surface, rounds=2, error_rate=1e-6), 2),
-        "phenomenological, distance 5": (
-            hf.memory_circuit(hf.HgpCode(_chain(5)), rounds=2, error_rate=1e-6, noise="phenomenological"), 3,
-        ),
-        "225 qubits, distance 6": (code_capacity_circuit(small, error_rate=1e-6), 3),
-    }  # fmt: skip
+        "225 qubits, distance 6": (small, 3),
+        "surface code, distance 7": (hf.HgpCode(_chain(7)), 4),
+    }
     rows = []
-    for name, (circuit, weight) in run.each(list(cases.items())[: run.size(1, 1, 3)]):
-        truth = _rate_of_every_set(circuit, weight)
+    for name, (subject, weight) in run.each(list(cases.items())[: run.size(1, 1, 3)]):
+        truth = _rate_of_every_set(subject, weight)
+        job = partial(
+            hf.estimate, subject, error_rate=1e-6 if isinstance(subject, hf.HgpCode) else None
+        )
         runs = [
-            hf.estimate(circuit, seed=run.seed + each, precision=run.size(5, 5, 0.3))
+            job(seed=run.seed + each, precision=run.size(5, 5, 0.3))
             for each in range(run.size(1, 1, 14))
         ]
         rows.append({
@@ -100,16 +105,25 @@ def _chain(length: int) -> np.ndarray:
 
 
 def _rate_of_every_set(source: Any, most: int) -> float:
-    """Every set of up to so many faults is decoded."""
-    faults, decoder, rate = merged(faults_of(source)), hf.CircuitDecoder(source), 0.0
+    """Every set of up to so many faults is decoded. A code has Z errors at the rate 1e-6."""
+    if isinstance(source, hf.HgpCode):
+        faults = Faults(source.hx.tocsc(), source.lx.tocsc(), np.full(source.n, 1e-6))
+        decoder, flips_of = hf.Decoder(source, error_rate=1e-6), bit_matrix(source.lx).multiply
+
+        def predict(seen: Bits) -> Any:
+            return flips_of(decode_packed(decoder, seen))
+    else:
+        faults = merged(faults_of(source))
+        packed: dict[str, Any] = {"bit_packed_shots": True, "bit_packed_predictions": True}
+        predict = partial(hf.CircuitDecoder(source).predict_batch, **packed)
+    rate = 0.0
     events, flips = (pack(each.T.toarray()) for each in (faults.detectors, faults.observables))
     for weight in range(1, most + 1):
         sets = np.fromiter(combinations(range(len(events)), weight), (np.int32, weight)).reshape(
             -1, weight
         )
         seen, truth = (np.bitwise_xor.reduce(each[sets], axis=1) for each in (events, flips))
-        found = decoder.predict_batch(seen, bit_packed_shots=True, bit_packed_predictions=True)
-        rate += faults.rates[sets[(found != truth).any(axis=1)]].prod(axis=1).sum()
+        rate += faults.rates[sets[(predict(seen) != truth).any(axis=1)]].prod(axis=1).sum()
     return rate
 
 

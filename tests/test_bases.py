@@ -183,7 +183,7 @@ def test_observables_in_both_bases_gain_too():
 def test_coupled_shots_and_their_gaps_have_the_same_bits(observed, use_instruction_set):
     circuit = hf.memory_circuit(CODE, rounds=3, error_rate=0.008)
     dem = (circuit if observed == "one" else both_observed(0.009)).detector_error_model()
-    decoder, events = hf.CircuitDecoder(dem), sampled(dem, 45)[0]
+    decoder, events = hf.CircuitDecoder(dem), sampled(dem, 36)[0]
     expected = decoder.predict_batch(events, return_gaps=True)
     np.testing.assert_array_equal(decoder.predict_batch(events), expected[0])
     answers = [

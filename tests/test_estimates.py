@@ -137,6 +137,7 @@ def test_workers_and_interruptions_leave_no_trace(monkeypatch):
     for cut in (5, len(whole) // 3, len(whole) - 300):
         out.write_bytes(whole[:cut])
         assert job(out=out) == expected
+    out.write_bytes(whole.replace(b"\n", b"\r"))
     monkeypatch.setattr(descent.Descent, "run", None)
     assert job(out=out) == expected
 

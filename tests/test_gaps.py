@@ -73,7 +73,7 @@ def test_ties_halts_certainty_and_many_observables():
 
 
 @pytest.mark.parametrize(
-    "settings", [{}, {"both_bases": False}, {"method": "repair"}, {"method": "bp"}]
+    "settings", [{}, {"both_bases": False}, {"method": "bp+repair"}, {"method": "bp"}]
 )
 def test_failures_lie_at_small_gaps_and_asking_changes_nothing(settings):
     decoder, (events, flips) = hf.CircuitDecoder(CIRCUIT, **settings), sampled(CIRCUIT, 2000)

@@ -130,3 +130,18 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path, capsys):
     assert capsys.readouterr().out.split("\n")[2].split()[2:5] == list(
         map(str, run(2000, "ssf+pal"))
     )
+
+
+def test_gaps_and_estimates_on_dask():
+    from distributed import Client
+
+    code = hf.HgpCode([[1, 1, 0], [0, 1, 1]])
+
+    def results(**where):
+        noise = {"noise": "circuit", "rounds": 2, "error_rate": 0.01}
+        stats = hf.simulate(code, **noise, shots=2000, gaps=True, **where)
+        low = hf.estimate(code, error_rate=1e-4, precision=5, **where)
+        return stats.gap_counts, low.failure_rate, low.interval
+
+    with Client(n_workers=1, processes=False, dashboard_address=None) as client:
+        assert results(executor=client) == results(workers=1)

@@ -163,8 +163,7 @@ class Predictor:
                 )
             found, outcomes = self._decode(
                 memory, index, syndromes[index], answers, stop, links=self._sides[index].links,
-                hints=found,
-                gate=self._gate, after=outcomes,
+                hints=found, gate=self._gate, after=outcomes,
             )  # fmt: skip
         return (outcomes == HARD).nonzero()[0]
 

@@ -66,7 +66,7 @@ def simulate(
     progress: bool = False,
     **options: Any,
 ) -> Stats | list[Stats]:
-    """Estimate the failure rates of a code under some noise, or of a stim circuit.
+    """Count the failures of a code under some noise, or of a stim circuit.
 
     All methods see the same shots. The counts depend on the seed and the limits, not on the
     workers or on interruptions.

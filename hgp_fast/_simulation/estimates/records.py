@@ -113,7 +113,7 @@ def read_runs(paths: list[Path]) -> list[Run]:
 def _parse(data: bytes, path: str | os.PathLike[str]) -> tuple[dict[str, Run], int]:
     """The runs, and the bytes of a last line that a kill cut short."""
     runs: dict[str, Run] = {}
-    last = data[data.rfind(b"\n") + 1 :] if 0 not in data[:4] else b""
+    last = data[max(data.rfind(b"\n"), data.rfind(b"\r")) + 1 :] if 0 not in data[:4] else b""
     stub, opening = last.rstrip(b"\0"), b'{"' + _MARK.encode()
     torn = len(last) if opening.startswith(stub[: len(opening)]) and not _is_json(last) else 0
     try:

@@ -12,6 +12,7 @@ LEAST_POPULATIONS = 8
 _LEAST_ANCESTORS = 20
 _WIDEST_FACTOR = 2.5
 _LEAST_FAILURES = 10
+_LEAST_SPREAD = 0.07  # of one population, as a share of its estimate
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ def _descended(run: Run, error_rate: float, populations: list[Population], at: i
             # In the logarithm, since the populations' estimates are skewed.
             error = (rates / mean).std(ddof=1) / math.sqrt(count)
             # A few populations may agree by luck, more closely than their ancestors warrant.
-            error = max(error, 0.5 / math.sqrt(ancestors))
+            error = max(error, 0.5 / math.sqrt(ancestors), _LEAST_SPREAD / math.sqrt(count))
             factor = math.exp(stdtrit(count - 1, 0.975) * error)
     lightest = min((each.lightest_failure or math.inf for each in reached), default=math.inf)
     first_failures = sum(each.first_failures for each in populations)
