@@ -1,4 +1,4 @@
-"""Count failures on sampled shots. With no arguments, compare SSF with SSF+PAL as the paper does."""
+"""Count failures. With no arguments, compare SSF with SSF+PAL as the paper does."""
 
 import argparse
 import warnings

@@ -122,7 +122,9 @@ class Predictor:
 
     def _predict_bases(self, memory: "_Memory", events: Bits, gaps: bool, stop: Stop) -> Answers:
         syndromes = {index: side.select.multiply(events) for index, side in self._sides.items()}
-        heralds = self._select_heralds.multiply(events)
+        heralds = np.empty((len(events), 0), dtype=np.uint8)
+        if self._select_heralds.column_bytes:
+            heralds = self._select_heralds.multiply(events)
         answers = self._blank(len(events), gaps)
         if not self.plan.linked:
             for index, side in self._sides.items():

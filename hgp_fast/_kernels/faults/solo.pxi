@@ -97,21 +97,21 @@ cdef class Solo(Scratch):
         cdef uint8_t* messages = self.messages
         cdef uint8_t* outbox = self.outbox
         cdef uint8_t* out
-        cdef Py_ssize_t wave, _row, slot = 0
+        cdef Py_ssize_t wave, _row, vectors, slot = 0
+        cdef uint64_t fired
         for wave in range(self.wave_count):
             out = outbox
             for _row in range(self.waves[wave]):
-                if 0 < row.degree <= LANES:
-                    answer_row(
-                        1, inbox + slot, messages + slot, out, has_bit(syndrome, row.number),
-                        largest, damping,
-                    )
+                vectors = whole_vectors(row.degree) // LANES
+                fired = has_bit(syndrome, row.number)
+                # With a constant count, the inputs stay in registers.
+                if vectors == 1:
+                    answer_row(1, inbox + slot, messages + slot, out, fired, largest, damping)
+                elif vectors == 2:
+                    answer_row(2, inbox + slot, messages + slot, out, fired, largest, damping)
                 else:
-                    answer_row(
-                        whole_vectors(row.degree) // LANES, inbox + slot, messages + slot, out,
-                        has_bit(syndrome, row.number), largest, damping,
-                    )
-                slot += whole_vectors(row.degree)
+                    answer_row(vectors, inbox + slot, messages + slot, out, fired, largest, damping)
+                slot += LANES * vectors
                 out += row.degree
                 row += 1
             scatter(inbox, next_slot, outbox, out - outbox)
