@@ -112,7 +112,7 @@ def test_thinned_firings_are_the_noise_that_simulate_samples(settings):
     assert (np.abs(ours - theirs) <= 4.5 * np.sqrt(2 * theirs * (1 - theirs) / shots)).all()
 
 
-def test_post_selection():
+def test_post_selection(either_way):
     # Of five faults, three that fail leave a gap of one fault, as do two. So four must fail.
     found = hf.estimate(chain(5, 1e-3), min_gap=10, precision=0.15)
     assert_near(found, 5e-12)
@@ -166,6 +166,7 @@ def test_edge_cases_get_right_answers():
     "subject, settings, message",
     [
         (stim.DetectorErrorModel("error(0.001) D0 L0"), {}, "no shot failed"),
+        (stim.DetectorErrorModel("error(0.001) D0\nlogical_observable L0"), {}, "no fault flips"),
         (SURFACE, {"noise": "depolarizing", "bias": (1, 0, 1)}, "cannot be thinned"),
         (SURFACE, {"noise": "circuit", "rounds": 1, "erasure_fraction": 0.5}, "cannot be thinned"),
         (SURFACE, {"precision": 0}, "precision must be"),
@@ -173,7 +174,7 @@ def test_edge_cases_get_right_answers():
         (chain(3, 0.01), {"min_gap": -3}, "min_gap must be"),
         (chain(3, 0.01), {"min_gap": 100}, "discards every shot"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_what_cannot_be_estimated_is_named(subject, settings, message):
     with pytest.raises(ValueError, match=message):

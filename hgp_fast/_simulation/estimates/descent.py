@@ -34,6 +34,7 @@ _MEMBERS_PER_ANCESTOR = 3
 # Steps are sized for this share of the thinned shots to fail. The logarithms of their factors:
 _SURVIVAL = 0.3
 _FIRST_STEP, _SHORTEST_STEP, _LONGEST_STEP = 0.1, 0.02, 0.7
+_GAP_STEP, _LAST_GAP_STEP = 2.0, 128
 _MOST_SWEEPS = 30
 _MOST_TRIES = 500
 _MIXING_SHARE, _MIXINGS = 0.85, 2
@@ -80,7 +81,7 @@ class Descent:
 
     def choose_start(self, shots: int, wanted_rate: float, min_ancestors: int) -> Start:
         """Raise the noise until about that share of shots fail, and look for light logicals."""
-        rng, examiner = self._rng("pilot"), Examiner(self.trial[0], self.min_gap, [])
+        rng, examiner = self._rng("pilot"), Examiner(self.trial[0], 0, [])
         height, patience = 0.0, int(_PILOT_FAILURES / wanted_rate)
         while True:
             means = self.raised(height)
@@ -98,8 +99,6 @@ class Descent:
                 raise ValueError(
                     "no shot failed, even with the noise raised as far as it goes, so there is "
                     "nothing to estimate; expected a model that can fail"
-                    + ", and a lower min_gap"
-                    * bool(self.min_gap)
                 )
             height += _RAISE * (1 if failures or height < 4 else 2)
         # Rates rise by about the seventh power of the noise here.
@@ -119,12 +118,19 @@ class Descent:
     def run(self, number: int, _count: int, stop: list[BaseException] | None = None) -> Population:
         assert self.start
         started, rng = time.thread_time(), self._rng(number)
-        examiners = [
-            Examiner(each, self.min_gap, [] if stop is None else stop) for each in self.trial
-        ]
+        stop = [] if stop is None else stop
+        examiners = [Examiner(each, self.min_gap, stop) for each in self.trial]
         seeds = Seeds(self.start.seeds, len(self.means[0]))
-        walk = _Walk(self.raised(self.start.height), examiners[0], self.start, rng)
+        walk = _Walk(
+            self.raised(self.start.height),
+            Examiner(self.trial[0], 0, stop) if self.min_gap else examiners[0],
+            self.start,
+            rng,
+        )
         first_failures, reached = count_of(walk.members), []
+        # Failures with a large gap are rare at any noise, so the gap too is reached in steps.
+        for gap in np.arange(_GAP_STEP, min(self.min_gap, _LAST_GAP_STEP), _GAP_STEP):
+            walk.descend(walk.means, Examiner(self.trial[0], float(gap), stop))
         for means, examiner in zip(self.means, examiners, strict=True):
             walk.descend(means, examiner)
             seeded = seeds.rate(means, self.start.members, examiner, rng)
@@ -161,6 +167,7 @@ class _Walk:
             survival = self._thin(means, examiner)
             if self.rate:
                 self._mix()
+            if self.rate and left:
                 step = left * share * math.log(_SURVIVAL) / math.log(min(survival, 0.9))
                 self._step = min(max(step, _SHORTEST_STEP), 2 * self._step, _LONGEST_STEP)
 

@@ -137,6 +137,11 @@ class _FaultExperiment(Experiment):
                 "PAULI_CHANNEL_2 or ELSE_CORRELATED_ERROR, so its noise cannot be thinned exactly; "
                 "expected independent faults, or else use simulate"
             )
+        if len(self.faults.rates) and not self.faults.observables.nnz:
+            raise ValueError(
+                "no fault flips an observable, so there is nothing to estimate; "
+                "expected a model that can fail"
+            )
         return poisson_means(self.faults.rates)
 
     def light_logicals(self) -> list[NDArray[np.intp]]:
