@@ -70,8 +70,8 @@ def honesty(run: Run) -> None:
     beside = hf.memory_circuit(hf.HgpCode(_chain(5)), rounds=1, error_rate=1e-7)
     # Each with the weight of its lightest failures. At these rates, no heavier one counts.
     cases = {
-        "circuit, distance 3": (hf.memory_circuit(surface, rounds=2, error_rate=1e-6), 2),
         "225 qubits, distance 6": (small, 3),
+        "circuit, distance 3": (hf.memory_circuit(surface, rounds=2, error_rate=1e-6), 2),
         "surface code, distance 7": (hf.HgpCode(_chain(7)), 4),
     }
     rows = []

@@ -24,6 +24,8 @@ def allocated():
         pytest.skip("counting allocated bytes needs glibc")
     mallinfo.restype = MallocInfo
     gc.collect()
+    # Python's bounded cache of attribute names keeps strings that scipy builds for each call.
+    getattr(sys, "_clear_internal_caches", sys._clear_type_cache)()
     info = mallinfo()
     return info.uordblks + info.hblkhd, sys.getallocatedblocks()
 
