@@ -2,6 +2,7 @@
 
 import numpy as np
 import stim
+from helpers import repetition
 
 import hgp_fast as hf
 from hgp_fast._circuits.models import faults_of
@@ -81,3 +82,38 @@ def whole_model_predictions(source, events):
     faults = merged(faults_of(source))
     decoder = hf.FaultDecoder(faults.detectors, error_rate=faults.rates)
     return decoder.decode_batch(events) @ faults.observables.T % 2
+
+
+def lattice_surgery(rate):
+    """Two patches of distance 3 are measured apart and then merged, which gives their ZZ."""
+    code = hf.HgpCode(repetition(3), repetition(6))
+    seam, seam_checks = [20, 25], [2, 7, 12]
+    checks = [("X", at, row) for at, row in enumerate(code.hx.tolil().rows)]
+    checks += [("Z", at, row) for at, row in enumerate(code.hz.tolil().rows)]
+    lines, last, count = [f"R {' '.join(map(str, range(28)))}", "RX 20 25"], {}, 0
+
+    def records(places):
+        return " ".join(f"rec[{place - count}]" for place in places)
+
+    for is_merged in (False, False, True, True, True):
+        for kind, at, qubits in checks:
+            is_seam = kind == "Z" and at in seam_checks
+            if is_seam and not is_merged:
+                continue
+            lines.append(f"R{kind} 28")
+            for qubit in (each for each in qubits if is_merged or each not in seam):
+                pair = f"28 {qubit}" if kind == "X" else f"{qubit} 28"
+                lines += [f"CX {pair}", f"DEPOLARIZE2({rate}) {pair}"]
+            lines.append(f"M{kind}({rate}) 28")
+            count += 1
+            if (kind, at) in last:
+                lines.append(f"DETECTOR {records([last[kind, at], count - 1])}")
+            elif kind == "Z":
+                lines.append(f"{'OBSERVABLE_INCLUDE(0)' if is_seam else 'DETECTOR'} rec[-1]")
+            last[kind, at] = count - 1
+    lines.append(f"M({rate}) {' '.join(map(str, range(28)))}")
+    first, count = count, count + 28
+    for kind, at, qubits in checks[12:]:
+        lines.append(f"DETECTOR {records([last[kind, at], *(first + each for each in qubits)])}")
+    lines.append(f"OBSERVABLE_INCLUDE(1) {records([first, first + 6, first + 12])}")
+    return stim.Circuit("\n".join(lines))

@@ -10,6 +10,7 @@ from small_models import (
     as_numbers,
     effects_of,
     exact_tables,
+    lattice_surgery,
     random_circuit,
     random_model,
     whole_model_predictions,
@@ -75,6 +76,7 @@ SMALL_CIRCUITS = {
     "colour": lambda: generated("color_code:memory_xyz", 3, 3, 0.002),
     "long surface": lambda: generated("surface_code:rotated_memory_z", 3, 20, 0.002),
     "si1000": lambda: stim.Circuit.from_file(outside_file("surface3_si1000.stim", "circuits")),
+    "lattice surgery": lambda: lattice_surgery(0.002),
     "distance 4": lambda: generated("surface_code:unrotated_memory_x", 4, 6, 0.004),
 }
 

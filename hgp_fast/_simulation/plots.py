@@ -59,7 +59,12 @@ def draw_rates(axes: Any, curves: Mapping[str, Sequence[Point]], per_round: bool
     axes.set(yscale="log", xlabel="error rate p", ylabel=f"failure rate{unit} (95% interval)")
     rates = [each.error_rate for curve in curves.values() for each in curve]
     if kinds and min(rates) > 0:
+        ticker = import_extra("matplotlib.ticker", "plot")
         axes.set(xscale="log")
+        if max(rates) < 100 * min(rates):
+            axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(ticker.NullFormatter())
     axes.grid(alpha=0.3)
     axes.legend(fontsize="small", loc="lower right")
 
