@@ -22,15 +22,13 @@ from ..experiments.base import Firings
 from ..noise import stream_key
 from ..task import Task
 from .firings import Move, Shots, Source, chosen, count_of, joined, to_lists
+from .pilot import height_for, raised
 from .records import Population, Reached, Start
 from .seeds import Seeds, failing_halves
 from .trials import Examiner
 
-# The noise is raised site by site, but no further than this mean, which is all but a coin toss.
-_HIGHEST_MEAN = 2.0
-_RAISE = math.log(1.25)
-_PILOT_FAILURES = 12
-_MEMBERS_PER_ANCESTOR = 3
+# Shots get cheaper on the way down, so a small population grows: by this power of the noise's fall.
+_GROWTH, _FULL_GROWN = 1.5, 600
 # Steps are sized for this share of the thinned shots to fail. The logarithms of their factors:
 _SURVIVAL = 0.3
 _FIRST_STEP, _SHORTEST_STEP, _LONGEST_STEP = 0.1, 0.02, 0.7
@@ -38,7 +36,6 @@ _GAP_STEP, _LAST_GAP_STEP = 2.0, 128
 _MOST_SWEEPS = 30
 _MOST_TRIES = 500
 _MIXING_SHARE, _MIXINGS = 0.85, 2
-_FIRINGS_AT_A_TIME = 1 << 21
 _CORES = 3  # of each population, that are looked for at each rate
 
 
@@ -74,35 +71,10 @@ class Descent:
             raise ValueError("the faults differ between these rates; expected one rate at a time")
         return means
 
-    def raised(self, height: float) -> Rates:
-        """The noise of the first rate, times e to the `height`."""
-        means = self.means[0]
-        return np.minimum(means * math.exp(height), np.maximum(means, _HIGHEST_MEAN))
-
-    def choose_start(self, shots: int, wanted_rate: float, min_ancestors: int) -> Start:
+    def choose_start(self, shots: int, wanted_rate: float, members: int) -> Start:
         """Raise the noise until about that share of shots fail, and look for light logicals."""
-        rng, examiner = self._rng("pilot"), Examiner(self.trial[0], 0, [])
-        height, patience = 0.0, int(_PILOT_FAILURES / wanted_rate)
-        while True:
-            means = self.raised(height)
-            source, failures, tried = Source(means), 0, 0
-            # Slowly at first: above threshold each shot is dear.
-            while failures < _PILOT_FAILURES and tried < patience * (1 + failures) / 6:
-                size = min(tried + 32, 256, _block_for(means))
-                failures += int(examiner.fails(source.draw(size, rng)).sum())
-                tried += size
-                if tried >= patience:
-                    break
-            if failures >= 0.3 * wanted_rate * tried:
-                break
-            if (means == self.raised(height + _RAISE)).all() or height > 200:
-                raise ValueError(
-                    "no shot failed, even with the noise raised as far as it goes, so there is "
-                    "nothing to estimate; expected a model that can fail"
-                )
-            height += _RAISE * (1 if failures or height < 4 else 2)
-        # Rates rise by about the seventh power of the noise here.
-        height = max(height + min(math.log(wanted_rate * tried / failures), 1) / 7, 0)
+        rng = self._rng("pilot")
+        height = height_for(wanted_rate, self.means[0], Examiner(self.trial[0], 0, []), rng)
         experiment = self.tasks[-1].experiment
         logicals = experiment.light_logicals()
         last = Examiner(self.trial[-1], self.min_gap, [])
@@ -113,7 +85,7 @@ class Descent:
             cost = -np.log(np.minimum(self.means[-1][logicals[0]], 0.5)).mean()
             fewest = math.ceil(experiment.fewest_to_fail(weight) + self.min_gap / cost / 2)
         seeds = failing_halves(logicals, self.means[-1], last, rng)
-        return Start(height, shots, _MEMBERS_PER_ANCESTOR * min_ancestors, weight, fewest, seeds)
+        return Start(height, shots, members, weight, fewest, seeds)
 
     def run(self, number: int, _count: int, stop: list[BaseException] | None = None) -> Population:
         assert self.start
@@ -122,7 +94,7 @@ class Descent:
         examiners = [Examiner(each, self.min_gap, stop) for each in self.trial]
         seeds = Seeds(self.start.seeds, len(self.means[0]))
         walk = _Walk(
-            self.raised(self.start.height),
+            raised(self.means[0], self.start.height),
             Examiner(self.trial[0], 0, stop) if self.min_gap else examiners[0],
             self.start,
             rng,
@@ -148,9 +120,10 @@ class _Walk:
         self, means: Rates, examiner: Examiner, start: Start, rng: np.random.Generator
     ) -> None:
         self.means, self.examiner, self._size, self._rng = means, examiner, start.members, rng
-        source, block, found = Source(means), _block_for(means), []
-        for first in range(0, start.shots, block):
-            shots = source.draw(min(block, start.shots - first), rng)
+        self._first_size, self._first_noise = start.members, float(means.sum())
+        source, found = Source(means), []
+        for first in range(0, start.shots, source.block):
+            shots = source.draw(min(source.block, start.shots - first), rng)
             found.append(chosen(shots, np.flatnonzero(examiner.fails(shots))))
         self.members = joined(found)
         self.ancestors = np.arange(count_of(self.members))
@@ -190,17 +163,21 @@ class _Walk:
         # Where the decoder changes, some firings are renewed too, so that any shot has a way back.
         share = 1.0 if examiner is self.examiner else 0.9
         down, up = Move(self.means, means, share), Move(means, self.means, share)
+        grown = self._first_size * min(self._first_noise / means.sum(), _FULL_GROWN) ** _GROWTH
+        self._size = max(self._size, int(min(grown, _FULL_GROWN)))
         copies = -(-self._size // len(self.ancestors))
         parents = np.repeat(np.arange(len(self.ancestors)), copies)
         sweep = chosen(self.members, parents)
         found: list[Firings] = []
         ancestors: list[Shots] = []
         while len(found) < _MOST_SWEEPS and sum(map(len, ancestors)) < self._size:
-            thinned = down(sweep, self._rng)
+            thinned = down(sweep, self._rng, evenly=True)
             failed = np.flatnonzero(examiner.fails(thinned))
             found.append(chosen(thinned, failed))
             ancestors.append(self.ancestors[parents[failed]])
-        survivors, thinnings = joined(found), len(found) * len(parents)
+        # With each family side by side, resampling leaves its share as it was.
+        order = np.argsort(np.concatenate(ancestors), kind="stable")
+        survivors, thinnings = chosen(joined(found), order), len(found) * len(parents)
         weights = self._tries(survivors, up)
         self.rate *= float(weights.sum()) / thinnings
         if self.rate < 1e-290:
@@ -209,7 +186,10 @@ class _Walk:
         # Evenly spaced, which loses fewer ancestors than independent draws.
         marks = (np.arange(self._size) + self._rng.random()) * weights.sum() / self._size
         picks = np.searchsorted(np.cumsum(weights)[:-1], marks, "right")
-        self.members, self.ancestors = chosen(survivors, picks), np.concatenate(ancestors)[picks]
+        self.members, self.ancestors = (
+            chosen(survivors, picks),
+            np.concatenate(ancestors)[order[picks]],
+        )
         self.means, self.examiner = means, examiner
         return len(weights) / thinnings
 
@@ -232,7 +212,3 @@ class _Walk:
             renewed = renew(self.members, self._rng)
             picks = own + self._size * self.examiner.fails(renewed)
             self.members = chosen(joined([self.members, renewed]), picks)
-
-
-def _block_for(means: Rates) -> int:
-    return min(int(_FIRINGS_AT_A_TIME / (means.sum() + 1)) + 1, 4096)

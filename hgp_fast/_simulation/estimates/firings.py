@@ -14,6 +14,8 @@ from ..experiments.base import Firings
 
 Shots = NDArray[np.intp]
 
+_FIRINGS_AT_A_TIME = 1 << 21
+
 
 def count_of(firings: Firings) -> int:
     return len(firings.starts) - 1
@@ -55,6 +57,7 @@ class Source:
 
     def __init__(self, means: Rates) -> None:
         self._ends = np.cumsum(means)
+        self.block = min(int(_FIRINGS_AT_A_TIME / (self._ends[-1] + 1)) + 1, 4096)  # shots
 
     def draw(self, shots: int, rng: np.random.Generator) -> Firings:
         total = self._ends[-1]
@@ -74,9 +77,32 @@ class Move:
         self._chances = np.divide(common, old, out=np.zeros_like(old), where=old > 0)
         self._fresh = Source(new - common)
 
-    def __call__(self, firings: Firings, rng: np.random.Generator) -> Firings:
-        stays = rng.random(len(firings.sites)) < self._chances[firings.sites]
+    def __call__(self, firings: Firings, rng: np.random.Generator, evenly: bool = False) -> Firings:
+        draws = _spread_draws(firings, rng) if evenly else rng.random(len(firings.sites))
+        stays = draws < self._chances[firings.sites]
         return together(kept(firings, stays), self._fresh.draw(count_of(firings), rng))
+
+
+def _spread_draws(firings: Firings, rng: np.random.Generator) -> NDArray[np.float64]:
+    """A uniform number for each firing, independent of the others in its shot.
+
+    The shots that share a site get numbers from different slices of 0 to 1. So the copies of a
+    failure lose each of its causes equally often, and their family's size owes less to luck.
+    """
+    sites, count = firings.sites.astype(np.int64), len(firings.sites)
+    keys = np.sort(sites << 32 | np.arange(count))
+    by_site, sorted_sites = keys & 0xFFFFFFFF, keys >> 32
+    firsts = np.flatnonzero(np.diff(sorted_sites, prepend=-1))
+    sizes = np.diff(firsts, append=count)
+    shuffled = np.argsort(sorted_sites + rng.random(count))
+    draws = rng.random(count)
+    spread = (shuffled - np.repeat(firsts, sizes) + draws) / np.repeat(sizes, sizes)
+    # A site's second firing in one shot must not depend on its first.
+    owners = np.repeat(np.arange(count_of(firings)), np.diff(firings.starts))[by_site]
+    again = 1 + np.flatnonzero((np.diff(sorted_sites) == 0) & (np.diff(owners) == 0))
+    spread[again] = draws[again]
+    draws[by_site] = spread
+    return draws
 
 
 def _starts(sizes: NDArray[np.generic]) -> NDArray[np.intp]:

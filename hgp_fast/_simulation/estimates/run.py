@@ -24,7 +24,7 @@ from .records import EstimatesFile, Population, Run, Sample, Start
 from .summary import LEAST_POPULATIONS, Estimate, estimates_of
 
 DEFAULT_PRECISION = 0.2
-# Raise it when a change alters what a population finds.
+# Raise it when stored populations may no longer be averaged with new ones.
 REVISION = 1
 # The shots that a population starts from: fewer where there are more sites.
 _SITE_SHOTS, _FEWEST_SHOTS, _MOST_SHOTS = 2e8, 12_000, 40_000
@@ -134,9 +134,10 @@ class _Curve:
             self._sample(task, self._shots // 4, None)  # for the share that is discarded
         descent = Descent(left, self._min_gap)
         if self._run.start is None:
-            # Large models start lower, since near threshold their shots are dear.
-            rate = 0.005 if self._shots == _FEWEST_SHOTS else 0.01
-            self._record(descent.choose_start(self._shots, rate, round(rate * self._shots)))
+            # Large models start lower and with fewer, since near threshold their shots are dear.
+            rate, copies = (0.005, 2) if self._shots == _FEWEST_SHOTS else (0.01, 3)
+            members = copies * round(rate * self._shots)
+            self._record(descent.choose_start(self._shots, rate, members))
         return self._descend(replace(descent, start=self._run.start))
 
     def _is_sampled(self, task: Task) -> bool:
