@@ -15,7 +15,7 @@ from .problem import FaultProblem
 
 # A part keeps this share of its plain prior, in case the other basis was decoded wrongly.
 _PLAIN_SHARE = 0.2
-# As in _kernels/faults/coupling.pxi and lanes.pxi.
+# As in _kernels/faults/offers.pxi and lanes.pxi.
 _EVEN_LEVEL, _LANES = 128, 32
 # A nat has this many levels, or fewer if a typical part would lie further from even odds.
 _LEVELS_PER_NAT, _TYPICAL_LEVELS = 8, 52
@@ -58,7 +58,7 @@ def influence(faults: Faults, source: Basis, target: Basis) -> tuple[sp.csr_matr
 
 
 class Coupling:
-    """The tables of BP on both bases. The algorithm is in _kernels/faults/coupling.pxi."""
+    """The tables of BP on both bases. The algorithm is in _kernels/faults/offers.pxi."""
 
     def __init__(self, faults: Faults, bases: list[Basis], heralded: list[sp.csr_matrix]) -> None:
         rates = np.concatenate([basis.parts.rates for basis in bases])

@@ -20,6 +20,18 @@ cdef struct Waiting:
     uint8_t trust, distance
 
 
+cdef inline uint64_t trusted_less(
+    const uint8_t* trust, Py_ssize_t stride, const int32_t* columns, Py_ssize_t count,
+    uint8_t horizon,
+) noexcept nogil:
+    """A bit for each of up to 64 columns."""
+    cdef Py_ssize_t k
+    cdef uint64_t found = 0
+    for k in range(count - 1, -1, -1):
+        found += found + (trust[columns[k] * stride] < horizon)
+    return found
+
+
 @cython.final
 cdef class Frontier(Scratch):
     cdef Draft* draft
@@ -105,29 +117,34 @@ cdef class Frontier(Scratch):
 
     cdef void scan(self) noexcept nogil:
         cdef const Graph* graph = self.draft.graph
-        cdef const int32_t* columns = graph.row_columns
-        cdef uint8_t* trust = self.draft.trust
-        cdef Waiting* waiting = self.waiting
-        cdef Py_ssize_t index, row, edge, column, node, place
-        cdef Py_ssize_t used = self.used, stride = self.draft.stride, horizon
+        cdef const int32_t* columns
+        cdef Py_ssize_t index, row, left, count, horizon, stride = self.draft.stride
+        cdef uint64_t found
         for index in range(self.scanned, self.size):
-            row, node = self.members[index], used
+            row = self.members[index]
             horizon = self.horizon - self.distances[index] * (self.horizon < LAST_RESORT)
-            # Without a branch: an entry past the horizon is overwritten by the next.
-            for edge in range(graph.row_start[row], graph.row_start[row + 1]):
-                column = columns[edge]
-                waiting[used].column = column
-                used += trust[column * stride] < horizon
-            while node < used:
-                column = waiting[node].column
-                place = waiting[node].trust = trust[column * stride]
-                trust[column * stride] = QUEUED
-                waiting[node].distance = self.distances[index]
-                place = min(place + self.distances[index], <Py_ssize_t>MOST_TRUSTED)
-                if self.draft.costs[column] == FORBIDDEN:
-                    place = LAST_RESORT
-                waiting[self.last[place]].following = node
-                self.last[place] = node
-                self.occupied[place >> 6] |= bit_of(place)
-                node += 1
-        self.used, self.scanned = used, self.size
+            columns = graph.row_columns + graph.row_start[row]
+            left = graph.row_start[row + 1] - graph.row_start[row] if horizon > 0 else 0
+            while left:
+                count = min(left, 64)
+                if stride == 1:
+                    found = trusted_less(self.draft.trust, 1, columns, count, horizon)
+                else:
+                    found = trusted_less(self.draft.trust, stride, columns, count, horizon)
+                while found:
+                    self.queue(columns[lowest_bit(found)], self.distances[index])
+                    found &= found - 1
+                columns += count
+                left -= count
+        self.scanned = self.size
+
+    cdef inline void queue(self, Py_ssize_t column, Py_ssize_t distance) noexcept nogil:
+        cdef uint8_t* trust = self.draft.trust + column * self.draft.stride
+        cdef Py_ssize_t node = self.used, place = min(trust[0] + distance, <Py_ssize_t>MOST_TRUSTED)
+        if self.draft.costs[column] == FORBIDDEN:
+            place = LAST_RESORT
+        self.waiting[node] = Waiting(column, 0, trust[0], distance)
+        self.waiting[self.last[place]].following = node
+        self.last[place], self.used = node, node + 1
+        self.occupied[place >> 6] |= bit_of(place)
+        trust[0] = QUEUED

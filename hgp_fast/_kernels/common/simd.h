@@ -230,10 +230,10 @@ PRIMITIVE uint64_t v_nonzero_words(vec a) {
 #endif
 }
 
-/* Transpose 16 rows of LANES bytes into LANES rows of 16 bytes. All rows are 64 bytes apart. */
-PRIMITIVE void transpose_byte_tile(const uint8_t *from, uint8_t *to) {
+/* Transpose 16 rows of LANES bytes, `step` apart, into LANES rows of 16 bytes, 64 apart. */
+PRIMITIVE void transpose_byte_tile(const uint8_t *from, uint8_t *to, const int step) {
     vec rows[16], next[16];
-    for (int k = 0; k < 16; k++) rows[k] = v_load(from + 64 * k);
+    for (int k = 0; k < 16; k++) rows[k] = v_load(from + step * k);
 #pragma GCC unroll 4
     for (int pass = 0; pass < 4; pass++) {
         for (int k = 0; k < 8; k++) {
@@ -258,7 +258,7 @@ PRIMITIVE void transpose_byte_tile(const uint8_t *from, uint8_t *to) {
     }
 }
 
-/* The same for 8 rows, in less than half the shuffles. */
+/* The same for 8 rows that are 64 apart, in less than half the shuffles. */
 PRIMITIVE void transpose_half_byte_tile(const uint8_t *from, uint8_t *to) {
     vec rows[8], next[8];
     for (int k = 0; k < 8; k++) rows[k] = v_load(from + 64 * k);

@@ -57,7 +57,7 @@ cdef extern from "simd.h" nogil:
     uint64_t v_at_least(vec a, vec b)
     uint64_t v_nonzero_words(vec a)
 
-    void transpose_byte_tile(const uint8_t* source, uint8_t* target)
+    void transpose_byte_tile(const uint8_t* source, uint8_t* target, int step)
     void transpose_half_byte_tile(const uint8_t* source, uint8_t* target)
     void transpose_bit_tile(const uint64_t* source, uint64_t* target, int levels)
     void transpose_narrow_tile(const uint64_t* source, uint64_t* target, int levels)

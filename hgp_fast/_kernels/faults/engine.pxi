@@ -2,7 +2,7 @@
 # Leans on all the other files here.
 #
 # Each lane of BP holds a shot. When that is solved or has had its rounds, it goes to the later
-# stages, and the lane takes the next. One or two shots are quicker alone.
+# stages, and the lane takes the next. A few shots are quicker alone.
 
 # Explained in _faults/settings.py.
 cdef struct Settings:
@@ -15,6 +15,11 @@ cdef struct Settings:
 # What makes a shot too hard to finish with its present priors. Explained in _faults/settings.py.
 cdef struct Gate:
     Py_ssize_t heavy_weight, heavy_share, least_searched, least_rise
+
+
+cdef enum:
+    READS_PER_ROW = 512  # of the trust, by the repair of one unsatisfied row
+    FEW_SHOTS = 4
 
 
 cdef enum Outcome:
@@ -59,7 +64,7 @@ cdef class Engine(Scratch):
             memset(self.lanes.beliefs, CERTAIN_COST, WIDTH * columns)
             memset(self.lanes.messages, 0, WIDTH * matrix.edges)
         else:
-            self.plain_trust = <uint8_t*>self.reserve(columns, 1)
+            self.plain_trust = <uint8_t*>self.reserve(padded(columns), 1)
         if self.settings.repair:
             self.solver = RegionSolver(rows, columns, self.watch)
         if retry_settings is not None:
@@ -90,9 +95,9 @@ cdef class Engine(Scratch):
             self.gate = gate
         for shot in range(self.outcomes.shape[0]):
             self.outcomes[shot] = HARD if after is not None and after[shot] == HARD else HALTED
-        cdef bint alone = self.settings.most_rounds and self.outcomes.shape[0] <= 2
-        if alone and self.solo is None:
-            self.solo = Solo(self.matrix)
+        cdef bint alone = self.settings.most_rounds and self.outcomes.shape[0] <= FEW_SHOTS
+        if alone:
+            self.prepare_solo()
         self.priors.start_batch(rates, links, hints, levels, level_costs)
         self.watch.start(stop)
         self.retrying = retry and self.retrier is not None
@@ -123,6 +128,10 @@ cdef class Engine(Scratch):
             retrier.patches = retrier.legs = retrier.improvements = 0
         return counts
 
+    cdef prepare_solo(self):
+        if self.solo is None:
+            self.solo = Solo(self.matrix)
+
     cdef int run_lanes(self) except -1 nogil:
         cdef Py_ssize_t lane, shot = 0, shots = self.syndromes.shape[0]
         cdef uint32_t busy = 0, fresh
@@ -150,7 +159,7 @@ cdef class Engine(Scratch):
     cdef int64_t end_round(self, uint32_t busy) except -1 nogil:
         """Returns the lanes that it has unloaded."""
         cdef Py_ssize_t lane
-        cdef uint32_t due = 0, first = 0, done = 0
+        cdef uint32_t due = 0, first = 0, done = 0, passed = 0
         for lane in range(WIDTH):
             self.rounds_of[lane] += 1
             due |= <uint32_t>(self.rounds_of[lane] > self.settings.blind_rounds) << lane
@@ -160,9 +169,28 @@ cdef class Engine(Scratch):
             self.lanes.look(first)
         for lane in range(WIDTH):
             if due >> lane & 1 and self.is_done(lane, self.lanes.weights[lane]):
-                self.unload(lane)
                 done |= bit_of(lane)
+                passed |= <uint32_t>self.passes_gate(lane) << lane
+        self.prepare_searches(passed)
+        while passed:
+            self.unload(lowest_bit(passed))
+            passed &= passed - 1
         return done
+
+    cdef void prepare_searches(self, uint32_t lanes) noexcept nogil:
+        """Set their trust apart, if the later stages will read enough of it."""
+        cdef Py_ssize_t lane, weight = 0
+        cdef uint32_t unsolved = 0
+        for lane in range(WIDTH if lanes and self.settings.repair else 0):
+            if lanes >> lane & 1 and self.lanes.weights[lane]:
+                unsolved |= bit_of(lane)
+                weight += self.lanes.weights[lane]
+        if lanes and (self.measuring or self.polishing):
+            self.lanes.set_trust_apart(lanes)
+        elif READS_PER_ROW * weight > self.matrix.graph.columns or (
+            unsolved and self.priors.has_levels  # Coupled shots are hard, so a retry is likely.
+        ):
+            self.lanes.set_trust_apart(unsolved)
 
     cdef inline bint is_done(self, Py_ssize_t lane, Py_ssize_t weight) noexcept nogil:
         """Call after each look. A stalled BP talks itself into a wrong answer, so it stops."""
@@ -223,17 +251,8 @@ cdef class Engine(Scratch):
 
     cdef bint read_syndrome(self, Py_ssize_t shot) noexcept nogil:
         """Start the draft afresh. False if there is nothing to correct."""
-        cdef Py_ssize_t index, size = self.syndromes.shape[1]
-        cdef uint64_t word, seen = 0
         memset(self.draft.flips, 0, 8 * words_for(self.matrix.graph.columns))
-        memset(self.draft.residual, 0, 8 * words_for(self.matrix.graph.rows))
-        for index in range(words_for(8 * size)):
-            word = word_of_row(&self.syndromes[shot, 0], size, index)
-            seen |= word
-            while word:
-                toggle_bit(self.draft.residual, self.matrix.place_of[64 * index + lowest_bit(word)])
-                word &= word - 1
-        return seen != 0
+        return self.matrix.place_events(self.syndromes, shot, self.draft.residual)
 
     cdef inline void start_lane(self, Py_ssize_t shot, Py_ssize_t lane) noexcept nogil:
         self.shot_in[lane], self.rounds_of[lane] = shot, 0
@@ -278,8 +297,6 @@ cdef class Engine(Scratch):
         return True
 
     cdef int unload(self, Py_ssize_t lane) except -1 nogil:
-        if not self.passes_gate(lane):
-            return 0
         # A solved shot needs its costs only where they may forbid a flip, or for a rival.
         if self.lanes.weights[lane] or self.priors.has_rates or self.polishing or self.measuring:
             self.priors.turn_to(self.shot_in[lane])

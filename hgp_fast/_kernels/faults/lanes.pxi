@@ -12,6 +12,31 @@ cdef enum:
 cdef uint32_t ALL_LANES = 0xFFFFFFFF
 
 
+cdef void copy_lanes(
+    const uint8_t* table, Py_ssize_t columns, uint32_t lanes, uint8_t* rows, Py_ssize_t step
+) noexcept nogil:
+    """From [column][lane], with AHEAD spare columns, to a row for each of `lanes`, `step` apart."""
+    cdef uint8_t tile[WIDTH * 64]
+    cdef Py_ssize_t block, strip, part, size
+    cdef uint8_t* row
+    cdef uint32_t left
+    for block in range(words_for(columns)):
+        for strip in range(4):
+            for part in range(PARTS):
+                transpose_byte_tile(
+                    table + WIDTH * (64 * block + 16 * strip) + LANES * part,
+                    tile + 64 * LANES * part + 16 * strip, WIDTH,
+                )
+        row, left, size = rows + 64 * block, lanes, columns - 64 * block
+        while left:
+            if size >= 64:
+                memcpy(row, tile + 64 * lowest_bit(left), 64)
+            else:
+                memcpy(row, tile + 64 * lowest_bit(left), size)
+            left &= left - 1
+            row += step
+
+
 @cython.final
 cdef class Lanes(Scratch):
     """Sets of lanes are the bits of a uint32."""
@@ -19,6 +44,8 @@ cdef class Lanes(Scratch):
     cdef const Graph* graph
     cdef uint8_t* beliefs  # [column][lane]: negative where an error is likelier
     cdef uint8_t* trust  # [column][lane]: a running mean of the belief, as in a Draft
+    cdef uint8_t* own_trust  # [place among `set_apart`][column]
+    cdef uint32_t set_apart
     cdef uint8_t* messages  # [edge][lane]
     cdef vec* held
     cdef uint32_t* syndrome  # [row]
@@ -32,6 +59,7 @@ cdef class Lanes(Scratch):
     def __init__(self, Py_ssize_t rows, Py_ssize_t columns, Py_ssize_t edges, Py_ssize_t degree):
         self.beliefs = <uint8_t*>self.reserve(columns + AHEAD, WIDTH)
         self.trust = <uint8_t*>self.reserve(columns + AHEAD, WIDTH)
+        self.own_trust = <uint8_t*>self.reserve(padded(columns), WIDTH)
         self.messages = <uint8_t*>self.reserve(edges + AHEAD, WIDTH)
         self.held = <vec*>self.allocate(degree, LANES)
         self.syndrome = <uint32_t*>self.allocate(rows + 1, 4)
@@ -61,6 +89,7 @@ cdef class Lanes(Scratch):
     cdef uint32_t look(self, uint32_t first) noexcept nogil:
         """The lanes whose guess has the syndrome. The trust of the `first` starts afresh."""
         self.take_guess(first)
+        self.set_apart = 0
         return ~self.weigh_residuals()
 
     cdef uint32_t weigh_residuals(self) noexcept nogil:
@@ -170,11 +199,21 @@ cdef class Lanes(Scratch):
             column = self.guessed[index]
             flips[column >> 6] |= <uint64_t>(self.guess[column] >> lane & 1) << (column & 63)
 
+    cdef void set_trust_apart(self, uint32_t lanes) noexcept nogil:
+        """Until the next look. A long search gains by it, since the cache then holds one lane."""
+        self.set_apart = lanes
+        copy_lanes(
+            self.trust, self.graph.columns, lanes, self.own_trust, padded(self.graph.columns)
+        )
+
     cdef void hand_over(self, Py_ssize_t lane, Draft* draft) noexcept nogil:
         """Give a draft that has the lane's guess its trust and its residual too."""
         cdef Py_ssize_t index, row
         cdef uint64_t bit
         draft.trust, draft.stride = self.trust + lane, WIDTH
+        if self.set_apart >> lane & 1:
+            index = popcount(self.set_apart & low_bits(lane))
+            draft.trust, draft.stride = self.own_trust + index * padded(self.graph.columns), 1
         memset(draft.residual, 0, 8 * words_for(self.graph.rows))
         for index in range(self.unsatisfied_count if self.weights[lane] else 0):
             row = self.unsatisfied[index]

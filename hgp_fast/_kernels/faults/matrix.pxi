@@ -69,6 +69,21 @@ cdef class Matrix(Scratch):
         for column in range(self.graph.columns):
             self.priors[column] = prior_of(self.costs[column])
 
+    cdef bint place_events(
+        self, const uint8_t[:, ::1] syndromes, Py_ssize_t shot, uint64_t* rows
+    ) noexcept nogil:
+        """A caller's packed syndrome, in BP's order. False if it is zero."""
+        cdef Py_ssize_t index, size = syndromes.shape[1]
+        cdef uint64_t word, seen = 0
+        memset(rows, 0, 8 * words_for(self.graph.rows))
+        for index in range(words_for(8 * size)):
+            word = word_of_row(&syndromes[shot, 0], size, index)
+            seen |= word
+            while word:
+                toggle_bit(rows, self.place_of[64 * index + lowest_bit(word)])
+                word &= word - 1
+        return seen != 0
+
 
 @cython.final
 cdef class Links(Scratch):

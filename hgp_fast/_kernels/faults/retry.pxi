@@ -141,6 +141,7 @@ cdef class Retrier(Scratch):
                     best = lane
             lanes ^= bit_of(best)
             self.lanes.read_guess(best, self.trial.flips)
+            self.lanes.set_trust_apart(bit_of(best))
             self.lanes.hand_over(best, &self.trial)
             self.solver.solve(&self.trial, self.settings.effort)
             self.offer()

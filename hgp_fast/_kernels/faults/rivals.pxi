@@ -82,7 +82,9 @@ cdef class RivalSearch(Scratch):
         return 0
 
     cdef void list_candidates(self, const Draft* draft, double care) noexcept nogil:
-        cdef Py_ssize_t column, count = 0, stride = draft.stride, columns = draft.graph.columns
+        """The draft's trust has the stride 1, and is padded."""
+        cdef Py_ssize_t block, column, count = 0, columns = draft.graph.columns
+        cdef uint64_t found
         cdef Py_ssize_t horizon = NEUTRAL_TRUST + self.settings.horizon
         cdef const uint8_t* trust = draft.trust
         cdef Candidate* candidates = self.candidates
@@ -93,9 +95,15 @@ cdef class RivalSearch(Scratch):
         )
         if columns <= 4 * self.settings.least_columns:
             horizon = 256
-        for column in range(columns):
-            candidates[count].column, candidates[count].trust = column, trust[stride * column]
-            count += trust[stride * column] < horizon
+        for block in range(whole_vectors(columns) // LANES):
+            found = low_bits(min(columns - LANES * block, <Py_ssize_t>LANES))
+            if horizon < 256:
+                found &= ~v_at_least(v_load(trust + LANES * block), v_set(horizon))
+            while found:
+                column = LANES * block + lowest_bit(found)
+                found &= found - 1
+                candidates[count].column, candidates[count].trust = column, trust[column]
+                count += 1
         self.candidate_count = count
 
     cdef Py_ssize_t choose(self, const Draft* draft, uint64_t order) noexcept nogil:

@@ -42,7 +42,7 @@ cdef void transpose_bytes(
             tile = source + byte_of(padded(rows), 16 * strip, LANES * block)
             place = target + byte_of(padded(lanes), LANES * block, 16 * strip)
             if rows - 16 * strip > 8:
-                transpose_byte_tile(tile, place)
+                transpose_byte_tile(tile, place, 64)
             else:
                 transpose_half_byte_tile(tile, place)
 
