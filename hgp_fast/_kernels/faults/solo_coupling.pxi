@@ -78,11 +78,11 @@ cdef class SoloBasis(Scratch):
         self.engine.solo.start(self.engine.draft.residual)
 
     cdef void answer_rows(self, uint8_t largest, Py_ssize_t damping) noexcept nogil:
-        cdef uint8_t* inbox = self.engine.solo.inbox
-        cdef const int32_t* first_slot = self.engine.solo.first_slot
-        move_bytes(inbox, first_slot, self.parts.beliefs, self.place_of, self.columns)
+        cdef uint8_t* slots = self.engine.solo.slots
+        cdef const int32_t* last_slot = self.engine.solo.last_slot
+        move_bytes(slots, last_slot, self.parts.beliefs, self.place_of, self.columns)
         self.engine.solo.send_messages(largest, damping)
-        move_bytes(self.parts.beliefs, self.place_of, inbox, first_slot, self.columns)
+        move_bytes(self.parts.beliefs, self.place_of, slots, last_slot, self.columns)
 
     cdef void take_offers(
         self, const uint8_t* offers, vec doubling, vec lowest, Py_ssize_t averaged
