@@ -48,11 +48,23 @@ cdef struct Shot:
     const Priors* priors
 
 
+# Up to 64 shots of a caller's batch, with equal priors on all qubits.
+cdef struct Rows:
+    Py_ssize_t count
+    const uint8_t* syndromes
+    uint8_t* corrections
+    bint packed_in, packed_out
+
+
 cdef class Grid(Scratch):
     cdef Side sides[2]
     cdef readonly Py_ssize_t num_checks, num_qubits
 
     cdef furnish(self, Scratch owner, Shot* shot)
+
+
+cdef class Shortcut(Scratch):
+    cdef uint64_t solve(self, Rows rows) noexcept nogil
 
 
 cdef class Stage(Scratch):
@@ -61,6 +73,7 @@ cdef class Stage(Scratch):
     cdef int64_t counts[COUNTERS]
     cdef bint settles_doubt  # it runs on a doubtful shot too, although the residual is zero
     cdef bint solves_erasures  # where one stage does, a pure erasure goes to that stage alone
+    cdef Shortcut shortcut  # or None
     cdef Watch watch
     cdef bint tracing
     cdef list trace

@@ -75,6 +75,14 @@ cdef class Grid(Scratch):
         return np.asarray(places), first_byte(self.sides, 2)
 
 
+cdef class Shortcut(Scratch):
+    """A quicker way through the easy shots of a batch, for the first stage of a method."""
+
+    cdef uint64_t solve(self, Rows rows) noexcept nogil:
+        """A bit for each row that it has solved, with the very correction of that stage."""
+        return 0
+
+
 cdef class Stage(Scratch):
     """Improves a shot in place. An instance holds scratch memory, so it serves one thread."""
 

@@ -3,7 +3,7 @@ from typing import Any
 
 from ..._core.inputs import Bits
 from ..._product.stages import bp, repair, ssf
-from .core import Grid, Stage, Workspace
+from .core import Grid, Shortcut, Stage, Workspace
 
 def pack_view(cells: Sequence[Sequence[int]]) -> bytes: ...
 def score_views(scorer: str, views: bytes, repeats: int = 1) -> list[tuple[int, int, int]]: ...
@@ -22,8 +22,11 @@ class Ssf(Stage):
     max_view: int
     def __init__(self, grid: Grid, tables: ssf.ScoreTables) -> None: ...
 
-class Bp(Stage):
+class Crowd(Shortcut):
     def __init__(self, grid: Grid, settings: bp.Settings) -> None: ...
+
+class Bp(Stage):
+    def __init__(self, grid: Grid, settings: bp.Settings, shortcut: Shortcut | None = None) -> None: ...
 
 class Repair(Stage):
     def __init__(

@@ -63,6 +63,9 @@ cdef class Workspace(Scratch):
         """
         cdef Py_ssize_t row = start
         cdef bint overridden = rates is not None
+        cdef Shortcut shortcut = (<Stage>self.stages[0]).shortcut
+        cdef bint alike = shortcut is not None and (not overridden or rates.shape[0] == 1)
+        cdef uint64_t solved = 0
         cdef double deadline = now() + TIME_SLICE
         self.start_watches(failures)
         try:
@@ -70,6 +73,17 @@ cdef class Workspace(Scratch):
                 while row < stop:
                     if overridden and (row == start or rates.shape[0] > 1):
                         self.use_rates(&rates[row % rates.shape[0], 0], rates.shape[1])
+                    if (row - start) & 63 == 0 and alike and self.shot.priors.uniform:
+                        solved = shortcut.solve(Rows(
+                            min(stop - row, 64), &syndromes[row, 0], &corrections[row, 0],
+                            packed_in, packed_out,
+                        ))
+                    if solved & bit_of(row - start):
+                        converged[row] = True
+                        row += 1
+                        if (row - start) & 63 == 0 and now() > deadline:
+                            break
+                        continue
                     fetch_row(&corrections[row, 0], corrections.shape[1])
                     if row + 1 < stop and syndromes.shape[1]:
                         fetch_row(&syndromes[row + 1, 0], syndromes.shape[1])

@@ -3,10 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ... import _kernels
 from ..._codes.product import Product
 from ..._core.inputs import one_of, whole_number
 from ..._core.methods import MAX_ROUNDS, damping_of
 from .problem import Problem, StageFactory
+
+# Beyond that, the messages of a crowd of shots leave the cache.
+_MOST_CROWDED_QUBITS = 4000
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,11 @@ def prepare(
         # Qubits with more checks are the sooner sure.
         first_side=int(degrees[1] >= degrees[0]),
     )
-    return lambda: problem.kernels.Bp(problem.grid, settings)
+    grid = problem.grid
+    if settings.flooding or not grid.num_checks or grid.num_qubits > _MOST_CROWDED_QUBITS:
+        return lambda: problem.kernels.Bp(grid, settings)
+    # A crowd fills even the widest vectors.
+    return lambda: problem.kernels.Bp(grid, settings, _kernels.active.Crowd(grid, settings))
 
 
 def own_defaults(product: Product, options: dict[str, Any]) -> dict[str, Any]:

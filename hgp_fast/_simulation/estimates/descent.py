@@ -28,9 +28,9 @@ from .seeds import Seeds, failing_halves
 from .trials import Examiner
 
 # Shots get cheaper on the way down, so a small population grows: by this power of the noise's fall.
-_GROWTH, _FULL_GROWN = 1.5, 600
+_GROWTH, _FULL_GROWN = 1.2, 360
 # Steps are sized for this share of the thinned shots to fail. The logarithms of their factors:
-_SURVIVAL = 0.3
+_SURVIVAL = 0.25
 _FIRST_STEP, _SHORTEST_STEP, _LONGEST_STEP = 0.1, 0.02, 0.7
 _GAP_STEP, _LAST_GAP_STEP = 2.0, 128
 _MOST_SWEEPS = 30

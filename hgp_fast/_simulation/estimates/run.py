@@ -27,7 +27,7 @@ DEFAULT_PRECISION = 0.2
 # Raise it when stored populations may no longer be averaged with new ones.
 REVISION = 1
 # The shots that a population starts from: fewer where there are more sites.
-_SITE_SHOTS, _FEWEST_SHOTS, _MOST_SHOTS = 2e8, 12_000, 40_000
+_SITE_SHOTS, _FEWEST_SHOTS, _MOST_SHOTS = 2e8, 8_000, 40_000
 # A rate with so many failures among those shots is cheaper to sample.
 _FAILURES_TO_SAMPLE = 5
 

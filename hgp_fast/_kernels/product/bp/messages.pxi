@@ -188,18 +188,23 @@ cdef void restore_certain(const Side* side, Bank* bank, const uint8_t* costs) no
             )
 
 
+cdef inline uint64_t signs_of(const uint8_t* beliefs, Py_ssize_t parts) noexcept nogil:
+    cdef Py_ssize_t part
+    cdef uint64_t word = 0
+    for part in range(parts):
+        word |= v_sign_bits(v_load(beliefs + LANES * part)) << (LANES * part)
+    return word
+
+
 cdef inline void read_signs(
     Py_ssize_t parts, const uint8_t* beliefs, Py_ssize_t bits, uint64_t valid, uint64_t* guess
 ) noexcept nogil:
     """Four rows a step. Rows of padding keep their positive beliefs."""
-    cdef Py_ssize_t step, k, part, bit
-    cdef uint64_t word
+    cdef Py_ssize_t step, k, bit
     for step in range((bits + 3) >> 2):
         for k in range(4):
-            bit, word = 4 * step + k, 0
-            for part in range(parts):
-                word |= v_sign_bits(v_load(beliefs + 64 * bit + LANES * part)) << (LANES * part)
-            guess[bit] = word & valid
+            bit = 4 * step + k
+            guess[bit] = signs_of(beliefs + 64 * bit, parts) & valid
 
 
 cdef void take_guess(const Side* side, Bank* bank) noexcept nogil:

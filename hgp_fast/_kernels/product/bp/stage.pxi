@@ -21,13 +21,13 @@ cdef class Bp(Stage):
     cdef uint64_t* mirrored_parity  # side 1's, as side 0 sees it
     cdef uint64_t* kept_parity  # the syndrome of the kept guess, unless that leaves nothing
 
-    def __init__(self, Grid grid, settings):
+    def __init__(self, Grid grid, settings, Shortcut shortcut=None):
         """`settings` is a hgp_fast._product.stages.bp.Settings."""
         cdef const Side* sides = self.sides
         cdef Bank* bank
         self.flooding, self.rounds = settings.flooding, settings.rounds
         self.patience, self.damping = settings.patience, settings.damping
-        self.first_side = settings.first_side
+        self.first_side, self.shortcut = settings.first_side, shortcut
         for s in range(2):
             bank = &self.banks[s]
             bank.blocks = (sides[s].lanes + LANES - 1) // LANES
