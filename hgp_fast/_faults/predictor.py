@@ -14,18 +14,17 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._core.batch import borrowed, run_batch
-from .._core.bits import bit_matrix, unpack
+from .._core.bits import bit_matrix
 from .._core.inputs import Bits
 from .._kernels.common.base import Pool
-from .coupling import Coupling, influence
-from .model import observable_keys
+from .coupling import Coupling
+from .fragile import FragileShots
 from .plan import Plan
-from .problem import CONVERGED, HARD, FaultProblem
-from .review import SMALL_GAP, Review
+from .problem import CONVERGED, HARD
+from .review import SMALL_GAP, Review, best_of
 from .settings import COUPLINGS, INFORMING_GATE, QUICK_GATE, SHOTS_PER_PIECE, RivalSettings
+from .sides import Memory, Side
 
-# No flip in the other basis makes a part likelier than this.
-_LINKED_CEILING = 0.4
 # Of the corrections at hand, and of their coupled priors, which take a byte for each part.
 _BLOCK_BYTES = 1 << 23
 
@@ -49,7 +48,7 @@ class Predictor:
         is_reviewed = "review" in names and plan.linked and not len(plan.heralds.rows)
         self._review = Review(plan) if is_reviewed else None
         sides = self._sides = {
-            index: _Side(plan, index, plain, names, options)
+            index: Side(plan, index, plain, names, options)
             for index in ((0, 1) if plan.linked else plan.wanted)
         }
         parts = max(len(basis.parts.rates) for basis in plan.bases) + 1
@@ -58,25 +57,21 @@ class Predictor:
         self._coupling, self._gate, self._first_gate = None, None, None
         self._couplings: list[tuple[int, Any]] = []
         if plan.linked and "bp" in names:
-            heralded = [plan.heralds.raised(basis) for basis in plan.bases]
+            heralded = [sides[index].heralded for index in (0, 1)]
             self._coupling = Coupling(plan.faults, plan.bases, heralded)
             self._level_costs = [self._coupling.level_costs(sides[each].problem) for each in (0, 1)]
             self._gate, self._first_gate = asdict(QUICK_GATE), asdict(INFORMING_GATE)
             self._couplings = [(rounds, gate and asdict(gate)) for rounds, gate in COUPLINGS]
             self._coupled_shots = 32 * (_BLOCK_BYTES // (32 * parts) + 2)
-        if plan.fragile is not None:
-            fragile = (plain.T @ plan.fragile).tocsr()
-            rows = np.flatnonzero(np.diff(fragile.indptr))
-            self._select_fragile = bit_matrix(everything[rows])
-            self._fragile = fragile[rows].T.astype(np.int32).tocsr()
+        self._fragile = None if plan.fragile is None else FragileShots(plain.T @ plan.fragile)
         # The closure does not hold self, so a dropped decoder is freed at once.
         coupling, polished = self._coupling, plan.polished
-        self._pool = Pool(lambda: _Memory(sides, coupling, polished))
+        self._pool = Pool(lambda: Memory(sides, coupling, polished))
 
     def predict(
         self, events: Bits, threads: int = 1, gaps: bool = False, stop: Stop | None = None
     ) -> Answers:
-        def decode_rows(memory: _Memory, start: int, stop: int, failures: Stop) -> int:
+        def decode_rows(memory: Memory, start: int, stop: int, failures: Stop) -> int:
             span = slice(start, min(stop, start + self.piece))
             _copy(self._predict_piece(memory, events[span], gaps, failures), answers, span)
             return span.stop
@@ -108,11 +103,10 @@ class Predictor:
         flips = np.zeros((shots, (self._observables + 7) // 8), dtype=np.uint8)
         return Answers(flips, np.ones(shots, dtype=bool), np.full(shots, np.inf) if gaps else None)
 
-    def _predict_piece(self, memory: "_Memory", events: Bits, gaps: bool, stop: Stop) -> Answers:
-        if self.plan.fragile is None:
+    def _predict_piece(self, memory: Memory, events: Bits, gaps: bool, stop: Stop) -> Answers:
+        if self._fragile is None:
             return self._predict_bases(memory, events, gaps, stop)
-        fired = unpack(self._select_fragile.multiply(events), self._fragile.shape[1])
-        risky = (self._fragile @ fired.T == np.diff(self._fragile.indptr)[:, None]).any(axis=0)
+        risky = self._fragile.among(events)
         answers = self._blank(len(events), gaps)
         _copy(self._predict_bases(memory, events[~risky], gaps, stop), answers, ~risky)
         if risky.any():
@@ -120,7 +114,7 @@ class Predictor:
                 _copy(self._whole._predict_bases(other, events[risky], gaps, stop), answers, risky)
         return answers
 
-    def _predict_bases(self, memory: "_Memory", events: Bits, gaps: bool, stop: Stop) -> Answers:
+    def _predict_bases(self, memory: Memory, events: Bits, gaps: bool, stop: Stop) -> Answers:
         syndromes = {index: side.select.multiply(events) for index, side in self._sides.items()}
         heralds = np.empty((len(events), 0), dtype=np.uint8)
         if self._select_heralds.column_bytes:
@@ -128,7 +122,7 @@ class Predictor:
         answers = self._blank(len(events), gaps)
         if not self.plan.linked:
             for index, side in self._sides.items():
-                priors = {"links": side.herald_links, "hints": heralds} if heralds.size else {}
+                priors = side.herald_priors(heralds)
                 self._decode(memory, index, syndromes[index], answers, stop, **priors)
             return answers
         hard = self._quick_passes(memory, syndromes, heralds, answers, stop)
@@ -146,16 +140,15 @@ class Predictor:
         return answers
 
     def _quick_passes(
-        self, memory: "_Memory", syndromes: dict[int, Bits], heralds: Bits, answers: Answers,
+        self, memory: Memory, syndromes: dict[int, Bits], heralds: Bits, answers: Answers,
         stop: Stop,
     ) -> NDArray[np.intp]:  # fmt: skip
         """Fills `answers`, but for the hard shots, which it returns."""
         first = 1 - self.plan.wanted[0]
         side = self._sides[first]
-        priors = {"links": side.herald_links, "hints": heralds} if heralds.size else {}
         found, outcomes = side.problem.decode(
             memory.engines[first], syndromes[first], retry=False, stop=stop,
-            gate=self._first_gate, **priors,
+            gate=self._first_gate, **side.herald_priors(heralds),
         )  # fmt: skip
         for index in self.plan.wanted:
             if heralds.size:
@@ -170,7 +163,7 @@ class Predictor:
         return (outcomes == HARD).nonzero()[0]
 
     def _coupled(
-        self, memory: "_Memory", syndromes: list[Bits], heralds: Bits, answers: Answers, stop: Stop,
+        self, memory: Memory, syndromes: list[Bits], heralds: Bits, answers: Answers, stop: Stop,
         rounds: int, gate: Any,
     ) -> NDArray[np.bool_]:  # fmt: skip
         """Fills `answers`, and says which shots are still hard."""
@@ -195,10 +188,9 @@ class Predictor:
         return np.asarray(outcomes == HARD)
 
     def _reviewed(
-        self, memory: "_Memory", syndromes: list[Bits], found: dict[int, Bits], levels: Bits,
+        self, memory: Memory, syndromes: list[Bits], found: dict[int, Bits], levels: Bits,
         stop: Stop,
     ) -> tuple[Bits, NDArray[np.float64]]:  # fmt: skip
-        """The cheapest candidate's flips, and how much more the next with other flips costs."""
         assert self._review
 
         def decode(index: int, **settings: Any) -> tuple[Bits, Bits]:
@@ -206,18 +198,12 @@ class Predictor:
             links = side.links if "hints" in settings else None
             return side.problem.decode(engine, syndromes[index], links=links, stop=stop, **settings)
 
-        tried = self._review.candidates(
-            decode, found, levels, self._level_costs[self.plan.wanted[0]]
-        )
-        first, second = (self._sides[index].observables for index in (0, 1))
-        flips = np.array([first.multiply(each[0]) ^ second.multiply(each[1]) for each, _ in tried])
-        costs = np.array([cost for _, cost in tried])
-        best = flips[costs.argmin(axis=0), np.arange(len(levels))]
-        rivals = np.where((flips != best).any(axis=2), costs, np.inf).min(axis=0)
-        return best, rivals - np.nan_to_num(costs.min(axis=0), posinf=0)
+        observables = [self._sides[index].observables for index in (0, 1)]
+        level_costs = self._level_costs[self.plan.wanted[0]]
+        return best_of(self._review.candidates(decode, found, levels, level_costs), observables)
 
     def _decode(
-        self, memory: "_Memory", index: int, syndromes: Bits, answers: Answers, stop: Stop,
+        self, memory: Memory, index: int, syndromes: Bits, answers: Answers, stop: Stop,
         **settings: Any,
     ) -> tuple[Bits, Bits]:  # fmt: skip
         """Decode a wanted basis, and add what it finds to `answers`."""
@@ -237,38 +223,3 @@ def _copy(source: tuple[Any, ...], target: tuple[Any, ...], shots: Any) -> None:
     for given, rows in zip(source, target, strict=True):
         if rows is not None:
             rows[shots] = given
-
-
-class _Side:
-    """What decoding one basis needs. `plain` selects the detectors that are no heralds."""
-
-    def __init__(
-        self, plan: Plan, index: int, plain: sp.csr_matrix, names: list[str],
-        options: dict[str, Any],
-    ) -> None:  # fmt: skip
-        basis = plan.bases[index]
-        parts, effects = basis.parts, observable_keys(basis.parts.observables)
-        self.problem = FaultProblem(
-            parts.detectors.tocsr(), parts.rates, names, options, effects, plan.linked
-        )
-        self.select = bit_matrix(plain[basis.rows])
-        self.observables = bit_matrix(parts.observables)
-        heralded = plan.heralds.raised(basis)
-        if heralded.shape[0]:
-            self.herald_links = self.problem.links(heralded, parts.rates, 0.5)
-            self.erased = bit_matrix(heralded.T)
-        if plan.linked and (index in plan.wanted or "review" in names):
-            given, quiet = influence(plan.faults, plan.bases[1 - index], basis)
-            given.resize(-(-given.shape[0] // 8) * 8, given.shape[1])  # Hints come in whole bytes.
-            ceiling = 0.5 if heralded.shape[0] else _LINKED_CEILING
-            self.links = self.problem.links(sp.vstack([given, heralded], "csr"), quiet, ceiling)
-
-
-class _Memory:
-    """One thread's."""
-
-    def __init__(self, sides: dict[int, _Side], coupling: Coupling | None, polished: bool) -> None:
-        self.engines = {index: side.problem.new_engine() for index, side in sides.items()}
-        self.coupled = coupling.new_memory([self.engines[0], self.engines[1]]) if coupling else []
-        for engine in self.engines.values() if polished else ():
-            engine.search_with(asdict(RivalSettings()), True)

@@ -86,6 +86,18 @@ class Review:
         return total
 
 
+def best_of(
+    candidates: list[tuple[dict[int, Bits], Rates]], observables: list[Any]
+) -> tuple[Bits, NDArray[np.float64]]:
+    """The cheapest one's flips, and how much more the next with other flips costs."""
+    first, second = observables
+    flips = np.array([first.multiply(each[0]) ^ second.multiply(each[1]) for each, _ in candidates])
+    costs = np.array([cost for _, cost in candidates])
+    best = flips[costs.argmin(axis=0), np.arange(costs.shape[1])]
+    rivals = np.where((flips != best).any(axis=2), costs, np.inf).min(axis=0)
+    return best, rivals - np.nan_to_num(costs.min(axis=0), posinf=0)
+
+
 def _costs(rates: Rates) -> NDArray[np.int64]:
     """In thousandths of a nat, so that no sum depends on a platform's rounding."""
     return np.round(-1000 * np.log(np.maximum(rates, _RAREST))).astype(np.int64)

@@ -112,8 +112,11 @@ def simulate(
     tasks = make_tasks(experiments, method, options, gaps)
     del experiments  # Each is freed once its tasks are done.
     results = list(run_tasks(tasks, shots, max_failures, workers, executor, out, progress))
-    listed = isinstance(method, list | tuple) or np.asarray(error_rate).ndim
-    return results if listed else results[0]
+    return results if asks_for_list(method, error_rate) else results[0]
+
+
+def asks_for_list(method: Any, error_rate: Any) -> bool:
+    return isinstance(method, list | tuple) or np.ndim(error_rate) > 0
 
 
 def make_tasks(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 from .._core.inputs import real_number
 from .gap_counts import GapCounts, added, gap_for_share
@@ -9,8 +10,29 @@ from .gap_counts import GapCounts, added, gap_for_share
 _Z = 1.959963984540054  # standard deviations that hold 95%
 
 
+class _HasRate(Protocol):
+    @property
+    def failure_rate(self) -> float: ...
+    @property
+    def interval(self) -> tuple[float, float]: ...
+    @property
+    def rounds(self) -> int | None: ...
+
+
+class PerRound:
+    @property
+    def failure_rate_per_round(self: _HasRate) -> float:
+        """The r for which 1 - (1 - r) ** rounds is the failure rate; NaN without `rounds`."""
+        return per_round(self.failure_rate, self.rounds)
+
+    @property
+    def interval_per_round(self: _HasRate) -> tuple[float, float]:
+        low, high = self.interval
+        return per_round(low, self.rounds), per_round(high, self.rounds)
+
+
 @dataclass(frozen=True)
-class Stats:
+class Stats(PerRound):
     """The outcome of one method at one error rate.
 
     Attributes:
@@ -47,16 +69,6 @@ class Stats:
     def interval(self) -> tuple[float, float]:
         """The 95% Wilson interval of the failure rate."""
         return wilson_interval(self.failures, self.shots)
-
-    @property
-    def failure_rate_per_round(self) -> float:
-        """The r for which 1 - (1 - r) ** rounds is the failure rate; NaN without `rounds`."""
-        return per_round(self.failure_rate, self.rounds)
-
-    @property
-    def interval_per_round(self) -> tuple[float, float]:
-        low, high = self.interval
-        return per_round(low, self.rounds), per_round(high, self.rounds)
 
     @property
     def seconds_per_shot(self) -> float:

@@ -26,7 +26,9 @@ class Crowd(Shortcut):
     def __init__(self, grid: Grid, settings: bp.Settings) -> None: ...
 
 class Bp(Stage):
-    def __init__(self, grid: Grid, settings: bp.Settings, shortcut: Shortcut | None = None) -> None: ...
+    def __init__(
+        self, grid: Grid, settings: bp.Settings, shortcut: Shortcut | None = None
+    ) -> None: ...
 
 class Repair(Stage):
     def __init__(

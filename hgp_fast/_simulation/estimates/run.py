@@ -7,6 +7,7 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from tqdm import tqdm
 
 from ..._codes.hgp import HgpCode
 from ..._core.inputs import real_number
-from ..campaign import make_tasks, run_task
+from ..campaign import asks_for_list, make_tasks, run_task
 from ..experiments import SETTINGS, make_experiments
 from ..stats import Stats
 from ..task import Task, strong_id
@@ -72,8 +73,7 @@ def estimate(
     tasks = make_tasks(experiments, method, settings, min_gap is not None)
     found = list(run_estimates(tasks, min_gap, precision, workers, executor, out, progress))
     results = [each[at] for at in range(len(experiments)) for each in found]
-    listed = isinstance(method, list | tuple) or np.asarray(error_rate).ndim
-    return results if listed else results[0]
+    return results if asks_for_list(method, error_rate) else results[0]
 
 
 def run_estimates(
@@ -84,14 +84,14 @@ def run_estimates(
     min_gap = 0.0 if min_gap is None else real_number(min_gap, "min_gap", 0)
     precision = real_number(precision, "precision", 0.001, 10)
     methods = sum(task.experiment is tasks[0].experiment for task in tasks)
-    for task in tasks[::methods]:
-        task.experiment.site_means()  # Raises now for a noise that cannot be thinned.
+    # This raises at once for a noise that cannot be thinned.
+    is_noisy = [task.experiment.site_means().any() for task in tasks[::methods]]
     with ExitStack() as stack:
         pool = workers_for(workers, executor)
         stack.enter_context(pool)
         file = None if out is None else stack.enter_context(closing(EstimatesFile(os.fspath(out))))
         for own in (tasks[first::methods] for first in range(methods)):
-            noisy = {t.experiment.error_rate: t for t in own if t.experiment.site_means().any()}
+            noisy = {task.experiment.error_rate: task for task in compress(own, is_noisy)}
             falling = [replace(noisy[rate], gaps=bool(min_gap)) for rate in sorted(noisy)[::-1]]
             found = _Curve(falling, min_gap, precision, pool, file, progress).run() if noisy else []
             by_rate = {each.error_rate: each for each in found}

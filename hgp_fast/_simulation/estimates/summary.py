@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..stats import per_round, wilson_interval
+from ..stats import PerRound, wilson_interval
 from .records import Population, Run, Sample
 
 LEAST_POPULATIONS = 8
@@ -16,7 +16,7 @@ _LEAST_SPREAD = 0.07  # of one population, as a share of its estimate
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(PerRound):
     """The failure rate of one method at one error rate.
 
     Attributes:
@@ -51,16 +51,6 @@ class Estimate:
     @property
     def reliable(self) -> bool:
         return not self.doubts
-
-    @property
-    def failure_rate_per_round(self) -> float:
-        """As for `Stats`."""
-        return per_round(self.failure_rate, self.rounds)
-
-    @property
-    def interval_per_round(self) -> tuple[float, float]:
-        low, high = self.interval
-        return per_round(low, self.rounds), per_round(high, self.rounds)
 
 
 def estimates_of(run: Run, populations: list[Population]) -> list[Estimate]:
