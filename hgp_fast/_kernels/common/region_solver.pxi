@@ -46,6 +46,7 @@ cdef class RegionSolver(Scratch):
     cdef uint64_t* target  # the sum of the vectors of the unsatisfied rows
     cdef uint64_t* column
     cdef int32_t* holders  # the vectors that hold some slot
+    cdef int32_t* first_holder  # [empty slot]: no earlier vector holds it
     cdef uint64_t* pending  # rows that are unsatisfied, and in no region yet
     cdef Cycles cycles
     cdef Py_ssize_t most_cycles
@@ -62,6 +63,7 @@ cdef class RegionSolver(Scratch):
         self.column = <uint64_t*>self.allocate(words_for(slots) + BLOCK_WORDS, 8)
         self.cycles.unusual = <uint64_t*>self.allocate(words_for(slots), 8)
         self.holders = <int32_t*>self.reserve(slots + 1, 4)
+        self.first_holder = <int32_t*>self.reserve(slots, 4)
         self.pending = <uint64_t*>self.allocate(words_for(rows), 8)
         self.most_cycles = min(columns, <Py_ssize_t>MAX_REGION_ROWS)
         self.cycles.spare = <int32_t*>self.reserve(self.most_cycles, 4)
@@ -153,6 +155,7 @@ cdef class RegionSolver(Scratch):
         if slot & 63 == 0:
             self.add_word(slot >> 6)
         toggle_bit(self.vector_of(slot), slot)
+        self.first_holder[slot] = slot
         if gather and has_bit(self.pending, row):
             toggle_bit(self.pending, row)
             toggle_bit(self.target, slot)
@@ -218,12 +221,24 @@ cdef class RegionSolver(Scratch):
         cdef const uint64_t* change = self.column
         cdef int32_t* holders = self.holders
         # Listed first: a branch on each vector would be a coin toss.
-        for other in range(known):
+        for other in range(self.first_holder[slot], known):
             holders[count] = other
             count += word[other * stride] >> (slot & 63) & 1
         for other in range(count):
             xor_blocks(vectors + holders[other] * stride, change, words)
+        self.note_holder(holders[0], words)
         return self.watch.note_work(known + count * words)
+
+    cdef inline void note_holder(self, int32_t holder, Py_ssize_t words) noexcept nogil:
+        """That vector may have gained the empty slots of `column`."""
+        cdef Py_ssize_t index, slot
+        cdef uint64_t word
+        for index in range(words):
+            word = self.column[index] & ~self.filled[index]
+            while word:
+                slot = 64 * index + lowest_bit(word)
+                word &= word - 1
+                self.first_holder[slot] = min(self.first_holder[slot], holder)
 
     cdef int list_cycles(self) except -1 nogil:
         cdef Cycles* cycles = &self.cycles

@@ -16,6 +16,9 @@ cdef enum:
     HALTED = 0
     CONVERGED = 1
     NOT_BINARY = 2
+    # What a Shortcut has made of a shot.
+    UNTOUCHED = 0
+    SOLVED = -1
 
 
 cdef struct Side:
@@ -48,12 +51,13 @@ cdef struct Shot:
     const Priors* priors
 
 
-# Up to 64 shots of a caller's batch, with equal priors on all qubits.
+# Some shots of a caller's batch, with equal priors on all qubits.
 cdef struct Rows:
     Py_ssize_t count
     const uint8_t* syndromes
     uint8_t* corrections
     bint packed_in, packed_out
+    int32_t* half_rounds  # for each: UNTOUCHED, SOLVED, or the number behind the guess in its row
 
 
 cdef class Grid(Scratch):
@@ -64,7 +68,7 @@ cdef class Grid(Scratch):
 
 
 cdef class Shortcut(Scratch):
-    cdef uint64_t solve(self, Rows rows) noexcept nogil
+    cdef void decode(self, Rows rows) noexcept nogil
 
 
 cdef class Stage(Scratch):
@@ -87,9 +91,15 @@ cdef class Workspace(Scratch):
     cdef readonly tuple stages
     cdef Shot shot
     cdef Priors standing_priors, shot_priors
+    cdef Py_ssize_t block  # rows for the next shortcut
+    cdef int32_t* half_rounds
 
     cdef int decode(
         self, const uint8_t* syndrome, bint packed_in, uint8_t* correction, bint packed_out
+    ) except -1 nogil
+    cdef int decode_on(
+        self, const uint8_t* syndrome, bint packed_in, uint8_t* correction, bint packed_out,
+        Py_ssize_t half_rounds,
     ) except -1 nogil
     cdef void use_rates(self, const double* rates, Py_ssize_t count) noexcept nogil
     cdef start_watches(self, list failures)

@@ -76,11 +76,10 @@ cdef class Grid(Scratch):
 
 
 cdef class Shortcut(Scratch):
-    """A quicker way through the easy shots of a batch, for the first stage of a method."""
+    """Does the work of a method's first stage on many shots at once, with the same bits."""
 
-    cdef uint64_t solve(self, Rows rows) noexcept nogil:
-        """A bit for each row that it has solved, with the very correction of that stage."""
-        return 0
+    cdef void decode(self, Rows rows) noexcept nogil:
+        """Rows that it passes over keep their UNTOUCHED."""
 
 
 cdef class Stage(Scratch):

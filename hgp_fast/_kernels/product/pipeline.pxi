@@ -46,6 +46,37 @@ cdef class Pipeline(Workspace):
         self.write(correction, packed_out)
         return HALTED if self.shot.weight else CONVERGED
 
+    cdef int decode_on(
+        self, const uint8_t* syndrome, bint packed_in, uint8_t* correction, bint packed_out,
+        Py_ssize_t half_rounds,
+    ) except -1 nogil:
+        self.read(syndrome, packed_in)
+        self.read_guess(correction, packed_out)
+        self.shot.half_rounds = half_rounds
+        self.run_stages(1)
+        self.write(correction, packed_out)
+        return HALTED if self.shot.weight else CONVERGED
+
+    cdef void read_guess(self, const uint8_t* guess, bint packed) noexcept nogil:
+        cdef const Side* sides = self.grid.sides
+        cdef Py_ssize_t index, size = (self.grid.num_qubits + 7) >> 3
+        cdef uint32_t qubit, place, lanes = sides[0].lanes, bits = sides[1].bits
+        cdef uint64_t word
+        if not packed:
+            pack_bytes(guess, self.grid.num_qubits, self.flat)
+            guess = self.flat
+        for index in range(words_for(8 * size)):
+            word = word_of_row(guess, size, index)
+            while word:
+                qubit = 64 * index + lowest_bit(word)
+                word &= word - 1
+                place = qubit - sides[0].first_qubit
+                if place < sides[0].bits * lanes:
+                    flip_qubit(sides, &self.shot, 0, place // lanes, place % lanes)
+                else:
+                    place = qubit - sides[1].first_qubit
+                    flip_qubit(sides, &self.shot, 1, place % bits, place // bits)
+
     cdef inline int run_stages(self, Py_ssize_t first) except -1 nogil:
         cdef Py_ssize_t index
         if self.shot.priors.only_erasures and self.erasure_solver is not None:

@@ -4,6 +4,9 @@
 # A batch returns to Python this often, so that Ctrl-C is seen.
 cdef double TIME_SLICE = 0.05
 
+cdef enum:
+    LARGEST_BLOCK = 4096
+
 
 cdef inline void fetch_row(const uint8_t* row, Py_ssize_t size) noexcept nogil:
     """Bring a short row into the cache. Along a long one the processor does so by itself."""
@@ -26,12 +29,21 @@ cdef class Workspace(Scratch):
             self.shot_priors.cost[s] = <uint8_t*>self.allocate(side.planes * side.bit_rows, 64)
         set_priors(&self.standing_priors, grid.sides, &rates[0], rates.shape[0])
         self.use_rates(NULL, 0)
+        self.block, self.half_rounds = 512, <int32_t*>self.reserve(LARGEST_BLOCK, 4)
 
     cdef int decode(
         self, const uint8_t* syndrome, bint packed_in, uint8_t* correction, bint packed_out
     ) except -1 nogil:
         with gil:
             raise NotImplementedError("each instruction set's Pipeline defines decode")
+
+    cdef int decode_on(
+        self, const uint8_t* syndrome, bint packed_in, uint8_t* correction, bint packed_out,
+        Py_ssize_t half_rounds,
+    ) except -1 nogil:
+        """From the first stage's guess, which is in `correction`."""
+        with gil:
+            raise NotImplementedError("each instruction set's Pipeline defines decode_on")
 
     cdef void use_rates(self, const double* rates, Py_ssize_t count) noexcept nogil:
         """Override the priors until the next call. NULL restores the decoder's own."""
@@ -57,50 +69,59 @@ cdef class Workspace(Scratch):
         Py_ssize_t stop,
         list failures=None,
     ):
-        """Decode rows from `start` for one time slice, and return the first row not decoded.
+        """Decode rows from `start` for at most one time slice, and return the first row not decoded.
 
         `rates` is None, one row for all shots, or a row for each.
         """
-        cdef Py_ssize_t row = start
-        cdef bint overridden = rates is not None
+        cdef Py_ssize_t row, count = min(stop - start, self.block), decoded = 0
+        cdef bint each_own = rates is not None and rates.shape[0] > 1
         cdef Shortcut shortcut = (<Stage>self.stages[0]).shortcut
-        cdef bint alike = shortcut is not None and (not overridden or rates.shape[0] == 1)
-        cdef uint64_t solved = 0
-        cdef double deadline = now() + TIME_SLICE
+        cdef const uint8_t* syndrome
+        cdef double started = now()
         self.start_watches(failures)
         try:
             with nogil:
-                while row < stop:
-                    if overridden and (row == start or rates.shape[0] > 1):
-                        self.use_rates(&rates[row % rates.shape[0], 0], rates.shape[1])
-                    if (row - start) & 63 == 0 and alike and self.shot.priors.uniform:
-                        solved = shortcut.solve(Rows(
-                            min(stop - row, 64), &syndromes[row, 0], &corrections[row, 0],
-                            packed_in, packed_out,
-                        ))
-                    if solved & bit_of(row - start):
+                memset(self.half_rounds, UNTOUCHED, 4 * count)
+                if rates is not None and not each_own:
+                    self.use_rates(&rates[0, 0], rates.shape[1])
+                if shortcut is not None and not each_own and self.shot.priors.uniform:
+                    shortcut.decode(Rows(
+                        count, &syndromes[start, 0], &corrections[start, 0], packed_in, packed_out,
+                        self.half_rounds,
+                    ))
+                for row in range(start, start + count):
+                    if self.half_rounds[row - start] == SOLVED:
                         converged[row] = True
-                        row += 1
-                        if (row - start) & 63 == 0 and now() > deadline:
-                            break
                         continue
+                    if each_own:
+                        self.use_rates(&rates[row, 0], rates.shape[1])
+                    syndrome = &syndromes[row, 0] if syndromes.shape[1] else NULL
                     fetch_row(&corrections[row, 0], corrections.shape[1])
-                    if row + 1 < stop and syndromes.shape[1]:
-                        fetch_row(&syndromes[row + 1, 0], syndromes.shape[1])
-                    converged[row] = CONVERGED == self.decode(
-                        &syndromes[row, 0] if syndromes.shape[1] else NULL,
-                        packed_in,
-                        &corrections[row, 0],
-                        packed_out,
-                    )
-                    row += 1
+                    if row + 1 < stop:
+                        fetch_row(syndrome + syndromes.shape[1], syndromes.shape[1])
+                    if self.half_rounds[row - start] == UNTOUCHED:
+                        converged[row] = CONVERGED == self.decode(
+                            syndrome, packed_in, &corrections[row, 0], packed_out
+                        )
+                    else:
+                        converged[row] = CONVERGED == self.decode_on(
+                            syndrome, packed_in, &corrections[row, 0], packed_out,
+                            self.half_rounds[row - start],
+                        )
+                    decoded += 1
                     # Reading the clock would show in the fastest shots, so not after each one.
-                    if (row - start < 8 or row % 8 == 0) and now() > deadline:
+                    if (decoded < 8 or decoded % 8 == 0) and now() > started + TIME_SLICE:
+                        count = row + 1 - start
                         break
         finally:
             self.use_rates(NULL, 0)
             self.start_watches(None)
-        return row
+        # A block should end well within its slice, or the shortcut's work on the rest is lost.
+        if now() > started + TIME_SLICE / 2:
+            self.block = max(count // 2, 1)
+        elif now() < started + TIME_SLICE / 8:
+            self.block = max(self.block, min(2 * count, <Py_ssize_t>LARGEST_BLOCK))
+        return start + count
 
 
 @cython.final

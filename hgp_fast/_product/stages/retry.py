@@ -24,6 +24,7 @@ class Settings:
     # A shot is doubtful once repair has added this much cost, where a typical qubit is 16.
     least_doubt: int = 132
     strong_doubt: int = 260  # below it, one agreement fewer will do
+    slight_doubt: int = 0  # below it, one attempt that finds nothing better will do
     # A guess that leaves no more unsatisfied checks than this goes to the region solver alone.
     light_weight: int = 12
     # One that leaves more than this, plus one in a hundred checks, is not worth finishing.

@@ -41,19 +41,21 @@ cdef struct Inputs:
 # The other side's summary with the syndrome. Its size bounds every message.
 cdef struct Outside:
     vec sign, size
+    vec old  # the lanes that have sent messages before
 
 
 cdef inline Inputs gather_inputs(
     Py_ssize_t degree, const int32_t* bits, const uint8_t* beliefs, const uint8_t* messages,
-    vec* held, bint opening,
+    vec* held, bint opening, vec old,
 ) noexcept nogil:
+    """Only the lanes that are `old` have messages to take back, and none does in an `opening`."""
     cdef Py_ssize_t k
     cdef vec size
     cdef Inputs inputs = Inputs(v_set(0xFF), v_set(0xFF), v_set(0))
     for k in range(degree):
         held[k] = v_load(beliefs + 64 * <Py_ssize_t>bits[k])
         if not opening:
-            held[k] = v_sub_saturated(held[k], v_load(messages + LANES * k))
+            held[k] = v_sub_saturated(held[k], v_and(v_load(messages + LANES * k), old))
         size = v_abs(held[k])
         inputs.signs = v_xor(inputs.signs, held[k])
         if k == 1:
@@ -74,7 +76,9 @@ cdef inline vec answer_check(
 ) noexcept nogil:
     """Send one check's messages, and return its summary."""
     cdef Py_ssize_t k
-    cdef Inputs inputs = gather_inputs(degree, bits, old_beliefs, messages, held, kind == OPENING)
+    cdef Inputs inputs = gather_inputs(
+        degree, bits, old_beliefs, messages, held, kind == OPENING, outside.old
+    )
     cdef vec base, belief, signs = v_xor(inputs.signs, outside.sign)
     cdef vec to_most = v_shrink(v_min(inputs.least, outside.size), damping)
     cdef vec to_weakest = v_shrink(v_min(inputs.second, outside.size), damping)
@@ -109,6 +113,7 @@ cdef inline inlined_void answer_checks(
     cdef vec held[MAX_UNROLLED]
     cdef vec summary
     cdef Outside outside
+    outside.old = v_set(0xFF)
     for block in range(bank.blocks):
         offset = byte_of(side.bit_rows, 0, LANES * block)
         new = bank.beliefs + offset
@@ -171,7 +176,7 @@ cdef void summarise_checks(const Side* side, Bank* bank, vec* spill, bint openin
         for check in range(checks):
             v_store(told + 64 * check, summary_of(gather_inputs(
                 start[check + 1] - start[check], side.check_bits + start[check], beliefs,
-                messages + LANES * start[check], spill, opening,
+                messages + LANES * start[check], spill, opening, v_set(0xFF),
             )))
 
 

@@ -10,7 +10,7 @@ cdef enum:
 
 cdef struct RetrySettings:
     Py_ssize_t attempts, agreements, calm, calm_if_agreed, least_doubt, doubt_per_round
-    Py_ssize_t strong_doubt, rounds, patience, least_strength, most_strength
+    Py_ssize_t strong_doubt, slight_doubt, rounds, patience, least_strength, most_strength
     Py_ssize_t light_weight, hopeless_weight, region_period
     Effort effort
 
@@ -30,6 +30,7 @@ cdef class Retry(Stage):
     cdef uint64_t* syndrome
     cdef uint8_t* mixed_in
     cdef const uint8_t* strengths
+    cdef bint slight  # the doubt is, and no attempt has confirmed it
     cdef Py_ssize_t agreed, calm  # equal answers, and tries with regions, since an improvement
 
     def __init__(self, Grid grid, settings, Bp bp not None, Ssf ssf, Repair repair not None):
@@ -55,6 +56,7 @@ cdef class Retry(Stage):
         self.calm = 0
         # An answer that is only a little doubtful counts as one agreement with itself.
         self.agreed = not shot.weight and self.doubt_in(shot) < self.settings.strong_doubt
+        self.slight = not shot.weight and self.doubt_in(shot) < self.settings.slight_doubt
         if shot.priors.only_erasures:
             # Any solution within the erasure is as likely as any other.
             self.run_leg(0)
@@ -94,6 +96,8 @@ cdef class Retry(Stage):
             self.offer(shot, &self.guess)
         if not light:
             self.offer(shot, &self.trial)
+        if self.slight and self.calm:
+            return 1
         return self.agreed >= settings.agreements or self.calm >= (
             settings.calm_if_agreed if self.agreed else settings.calm
         )
@@ -106,7 +110,7 @@ cdef class Retry(Stage):
             verdict = self.regions.merge(shot, rival)
         self.counts[IMPROVEMENTS] += verdict.improved
         if verdict.improved:
-            self.calm = 0
+            self.calm, self.slight = 0, False
         self.agreed = (0 if verdict.improved else self.agreed) + verdict.matched
 
     cdef inline Py_ssize_t doubt_in(self, const Shot* shot) noexcept nogil:
