@@ -17,7 +17,7 @@ from oracles import all_words
 from small_models import as_numbers, effects_of, random_circuit, random_model
 
 import hgp_fast as hf
-from hgp_fast._simulation.estimates import descent, run
+from hgp_fast._simulation.estimates import descent, pilot
 from hgp_fast._simulation.estimates.firings import Move, Source
 from hgp_fast._simulation.experiments import make_experiments
 
@@ -26,7 +26,7 @@ SURFACE = hf.HgpCode(repetition(3))
 
 @pytest.fixture(autouse=True)
 def small_populations(monkeypatch):
-    monkeypatch.setattr(run, "_MOST_SHOTS", 6000)
+    monkeypatch.setattr(pilot, "_MOST_SHOTS", 6000)
 
 
 @pytest.fixture(params=["with seeds", "descent alone"])

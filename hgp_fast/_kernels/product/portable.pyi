@@ -37,7 +37,13 @@ class Repair(Stage):
 
 class Retry(Stage):
     def __init__(
-        self, grid: Grid, settings: dict[str, Any], bp: Bp, ssf: Ssf | None, repair: Repair
+        self,
+        grid: Grid,
+        careful: dict[str, Any],
+        brisk: dict[str, Any],
+        bp: Bp,
+        ssf: Ssf | None,
+        repair: Repair,
     ) -> None: ...
 
 class PauliPipeline:

@@ -22,7 +22,7 @@ class StageKind:
     vector_bound: bool = False  # most of its time goes into vector instructions
     # When a change alters the stage's corrections, set this above every revision in the package.
     # A method has the highest of its stages', so the stored results of others still resume.
-    revision: Callable[[dict[str, Any]], int] = lambda options: 1
+    revision: Callable[[Product, dict[str, Any]], int] = lambda product, options: 1
     # The defaults that depend on the product, or on other options.
     own_defaults: Callable[[Product, dict[str, Any]], dict[str, Any]] = lambda product, options: {}
 
@@ -43,7 +43,7 @@ STAGES = {
         retry.prepare,
         needs_error_rate=True,
         vector_bound=True,
-        revision=lambda options: 2,
+        revision=retry.revision,
         own_defaults=retry.own_defaults,
     ),
     "pal": StageKind(

@@ -36,7 +36,7 @@ def prepare(
         flooding=one_of(bp_schedule, "bp_schedule", ("layered", "flooding")) == "flooding",
         rounds=whole_number(bp_rounds, "bp_rounds", 1, MAX_ROUNDS),
         patience=whole_number(bp_patience, "bp_patience", 0, 2 * MAX_ROUNDS),
-        damping=_damping(problem.product) if bp_scaling is None else damping_of(bp_scaling),
+        damping=damping_for(problem.product, bp_scaling),
         # Qubits with more checks are the sooner sure.
         first_side=int(degrees[1] >= degrees[0]),
     )
@@ -48,10 +48,12 @@ def prepare(
 
 
 def own_defaults(product: Product, options: dict[str, Any]) -> dict[str, Any]:
-    return {"bp_scaling": 1 - _damping(product) / 8}
+    return {"bp_scaling": 1 - damping_for(product, None) / 8}
 
 
-def _damping(product: Product) -> int:
+def damping_for(product: Product, scaling: float | None) -> int:
     """Min-sum overstates its confidence, and the more so the more messages a qubit adds up."""
+    if scaling is not None:
+        return damping_of(scaling)
     degree = sum(product.mean_degrees) / 2
     return 1 if degree < 2.25 else 2 if degree < 4.75 else 3

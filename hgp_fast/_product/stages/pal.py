@@ -101,7 +101,7 @@ def bp_osd(code: sp.csr_matrix, error_rate: float, *, method: str, order: int) -
     )
 
 
-def revision(options: dict[str, Any]) -> int:
+def revision(product: Product, options: dict[str, Any]) -> int:
     """Only the corrections for a prior of 1/2 differ from those of revision 1."""
     return 2 if 0.5 in np.ravel(options.get("pal_priors", ())) else 1
 

@@ -23,8 +23,9 @@ class Settings:
     most_strength: int = 50
     # A shot is doubtful once repair has added this much cost, where a typical qubit is 16.
     least_doubt: int = 132
-    strong_doubt: int = 260  # below it, one agreement fewer will do
     slight_doubt: int = 0  # below it, one attempt that finds nothing better will do
+    most_doubt: int = 0  # that `BRISK` takes
+    strong_doubt: int = 260  # below it, one agreement fewer will do
     # A guess that leaves no more unsatisfied checks than this goes to the region solver alone.
     light_weight: int = 12
     # One that leaves more than this, plus one in a hundred checks, is not worth finishing.
@@ -56,27 +57,45 @@ SETTINGS = {
         strong_doubt=0, light_weight=1 << 30, hopeless_weight=1 << 30,
     ),
 }  # fmt: skip
+# For a solved shot with equal priors and little doubt. On a heavier one, such legs would diverge.
+BRISK = Settings(
+    rounds=13, patience=0, scaling=0.75, least_strength=-30, most_strength=5,
+    doubt_per_round=2, least_doubt=70, slight_doubt=140, strong_doubt=0, most_doubt=380,
+    light_weight=30, region_period=1, calm=3, calm_if_agreed=2, agreements=2,
+    effort=Effort(extra=20, paired=40, horizon=90),
+)  # fmt: skip
+# On larger products, near threshold, brisk legs miss too much.
+_MOST_BRISK_CHECKS = 600
 
 
-def _settings_for(product: Product) -> Settings:
+def _kind_of(product: Product) -> str:
     degrees = product.mean_degrees
-    return SETTINGS[
-        "stringlike" if min(degrees) < 2.5 else "dense" if sum(degrees) > 8 else "sparse"
-    ]
+    return "stringlike" if min(degrees) < 2.5 else "dense" if sum(degrees) > 8 else "sparse"
+
+
+def _is_brisk(product: Product) -> bool:
+    return _kind_of(product) == "sparse" and product.num_checks <= _MOST_BRISK_CHECKS
+
+
+def revision(product: Product, options: dict[str, Any]) -> int:
+    return 4 if _is_brisk(product) else 2
 
 
 def own_defaults(product: Product, options: dict[str, Any]) -> dict[str, Any]:
-    return {"retry_attempts": _settings_for(product).attempts}
+    return {"retry_attempts": SETTINGS[_kind_of(product)].attempts}
 
 
 def prepare(problem: Problem, *, retry_attempts: int | None = None) -> StageFactory:
-    settings = asdict(_settings_for(problem.product))
-    settings["hopeless_weight"] += problem.product.num_checks // 100
-    if retry_attempts is not None:
-        settings["attempts"] = whole_number(retry_attempts, "retry_attempts", 1, MAX_ATTEMPTS)
-    make_bp = bp.prepare(problem, bp_scaling=settings.pop("scaling"))
+    careful = asdict(SETTINGS[_kind_of(problem.product)])
+    brisk = asdict(BRISK) if _is_brisk(problem.product) else dict(careful)
+    for settings in (careful, brisk):
+        settings["hopeless_weight"] += problem.product.num_checks // 100
+        settings["damping"] = bp.damping_for(problem.product, settings.pop("scaling"))
+        if retry_attempts is not None:
+            settings["attempts"] = whole_number(retry_attempts, "retry_attempts", 1, MAX_ATTEMPTS)
+    legs = bp.Settings(False, careful["rounds"], careful["damping"], 0, careful["patience"])
     make_ssf = ssf.prepare(problem) if ssf.is_quick(problem.product) else lambda: None
-    make_repair = repair.prepare(problem)
-    return lambda: problem.kernels.Retry(
-        problem.grid, settings, make_bp(), make_ssf(), make_repair()
+    make_repair, kernels, grid = repair.prepare(problem), problem.kernels, problem.grid
+    return lambda: kernels.Retry(
+        grid, careful, brisk, kernels.Bp(grid, legs), make_ssf(), make_repair()
     )

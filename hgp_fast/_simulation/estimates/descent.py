@@ -22,20 +22,20 @@ from ..experiments.base import Firings
 from ..noise import stream_key
 from ..task import Task
 from .firings import Move, Shots, Source, chosen, count_of, joined, to_lists
-from .pilot import height_for, raised
+from .pilot import Size, height_for, raised
 from .records import Population, Reached, Start
 from .seeds import Seeds, failing_halves
 from .trials import Examiner
 
 # Shots get cheaper on the way down, so a small population grows: by this power of the noise's fall.
-_GROWTH, _FULL_GROWN = 1.2, 360
+_GROWTH, _FULL_GROWN = 1.2, 240
 # Steps are sized for this share of the thinned shots to fail. The logarithms of their factors:
 _SURVIVAL = 0.25
 _FIRST_STEP, _SHORTEST_STEP, _LONGEST_STEP = 0.1, 0.02, 0.7
 _GAP_STEP, _LAST_GAP_STEP = 2.0, 128
 _MOST_SWEEPS = 30
 _MOST_TRIES = 500
-_MIXING_SHARE, _MIXINGS = 0.85, 2
+_MIXING_SHARE = 0.85
 _CORES = 3  # of each population, that are looked for at each rate
 
 
@@ -71,10 +71,10 @@ class Descent:
             raise ValueError("the faults differ between these rates; expected one rate at a time")
         return means
 
-    def choose_start(self, shots: int, wanted_rate: float, members: int) -> Start:
-        """Raise the noise until about that share of shots fail, and look for light logicals."""
+    def choose_start(self, size: Size) -> Start:
+        """Raise the noise until enough shots fail, and look for light logicals."""
         rng = self._rng("pilot")
-        height = height_for(wanted_rate, self.means[0], Examiner(self.trial[0], 0, []), rng)
+        height = height_for(size, self.means[0], Examiner(self.trial[0], 0, []), rng)
         experiment = self.tasks[-1].experiment
         logicals = experiment.light_logicals()
         last = Examiner(self.trial[-1], self.min_gap, [])
@@ -85,7 +85,7 @@ class Descent:
             cost = -np.log(np.minimum(self.means[-1][logicals[0]], 0.5)).mean()
             fewest = math.ceil(experiment.fewest_to_fail(weight) + self.min_gap / cost / 2)
         seeds = failing_halves(logicals, self.means[-1], last, rng)
-        return Start(height, shots, members, weight, fewest, seeds)
+        return Start(height, size.shots, size.members, weight, fewest, seeds)
 
     def run(self, number: int, _count: int, stop: list[BaseException] | None = None) -> Population:
         assert self.start
@@ -208,7 +208,7 @@ class _Walk:
 
     def _mix(self) -> None:
         renew, own = Move(self.means, self.means, _MIXING_SHARE), np.arange(self._size)
-        for _ in range(_MIXINGS):
+        for _ in range(2 if self._size > _FULL_GROWN else 1):  # Only large models have so few.
             renewed = renew(self.members, self._rng)
             picks = own + self._size * self.examiner.fails(renewed)
             self.members = chosen(joined([self.members, renewed]), picks)

@@ -1,6 +1,7 @@
-"""The search for the noise that a descent starts from."""
+"""How large the populations of a descent are, and which noise they start from."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,24 @@ _LONGEST_RAISE, _SHORTEST_RAISE = math.log(1.25), 0.04
 # Rates rise by about this power of the noise there. Near a large code's threshold it is far higher.
 _USUAL_POWER = 7
 _CLOSE = 0.6, 2.5  # times the wanted rate
-_FAILURES = 16
+_MANY_SITES = 50_000
+_MOST_SHOTS = 40_000
+
+
+class Size(NamedTuple):
+    shots: int  # from which a population takes its first failures
+    rate: float  # at which they should fail
+    members: int
+    pilot_failures: int
+
+
+def size_for(sites: int) -> Size:
+    if sites < _MANY_SITES:
+        shots = int(min(max(2e8 / sites, 12_000), _MOST_SHOTS))
+        return Size(shots, 0.01, 3 * shots // 100, 16)
+    # Near a large model's threshold, shots are dear and most failures are too heavy to last.
+    shots = int(min(max(1.2e10 / sites, 24_000), 3 * _MOST_SHOTS))
+    return Size(shots, 0.0005, shots // 400, 8)
 
 
 def raised(means: Rates, height: float) -> Rates:
@@ -22,12 +40,12 @@ def raised(means: Rates, height: float) -> Rates:
     return np.minimum(means * math.exp(height), np.maximum(means, _HIGHEST_MEAN))
 
 
-def height_for(wanted: float, means: Rates, examiner: Examiner, rng: np.random.Generator) -> float:
-    """The height at which about the share `wanted` of shots fail."""
+def height_for(size: Size, means: Rates, examiner: Examiner, rng: np.random.Generator) -> float:
+    """The height at which about `size.rate` of shots fail."""
     height, low, high = 0.0, 0.0, math.inf
     while high - low > _SHORTEST_RAISE:
         noise = raised(means, height)
-        share = _rough_rate(noise, wanted, examiner, rng) / wanted
+        share = _rough_rate(noise, size, examiner, rng) / size.rate
         if _CLOSE[0] <= share <= _CLOSE[1]:
             return max(height - math.log(share) / (2 * _USUAL_POWER), 0)
         if share > 1:
@@ -51,12 +69,12 @@ def _raise_for(share: float, height: float) -> float:
     return min(-math.log(share) / _USUAL_POWER, _LONGEST_RAISE)
 
 
-def _rough_rate(means: Rates, wanted: float, examiner: Examiner, rng: np.random.Generator) -> float:
-    """It gives up early where that is far below `wanted`."""
-    source, failures, tried = Source(means), 0, 0
-    while failures < _FAILURES and wanted * tried < min(2 * (1 + failures), _FAILURES):
+def _rough_rate(means: Rates, size: Size, examiner: Examiner, rng: np.random.Generator) -> float:
+    """It gives up early where that is far below `size.rate`."""
+    source, enough, failures, tried = Source(means), size.pilot_failures, 0, 0
+    while failures < enough and size.rate * tried < min(2 * (1 + failures), enough):
         # Slowly at first: above threshold each shot is dear.
-        size = min(tried + 32, 256, source.block)
-        failures += int(examiner.fails(source.draw(size, rng)).sum())
-        tried += size
+        count = min(tried + 32, 1024, source.block)
+        failures += int(examiner.fails(source.draw(count, rng)).sum())
+        tried += count
     return failures / tried

@@ -21,15 +21,14 @@ from ..stats import Stats
 from ..task import Task, strong_id
 from ..workers import Workers, workers_for
 from .descent import Descent
+from .pilot import size_for
 from .records import EstimatesFile, Population, Run, Sample, Start
 from .summary import LEAST_POPULATIONS, Estimate, estimates_of
 
 DEFAULT_PRECISION = 0.2
 # Raise it when stored populations may no longer be averaged with new ones.
 REVISION = 1
-# The shots that a population starts from: fewer where there are more sites.
-_SITE_SHOTS, _FEWEST_SHOTS, _MOST_SHOTS = 2e8, 8_000, 40_000
-# A rate with so many failures among those shots is cheaper to sample.
+# A rate with so many failures among a population's shots is cheaper to sample.
 _FAILURES_TO_SAMPLE = 5
 
 
@@ -112,8 +111,8 @@ class _Curve:
     ) -> None:  # fmt: skip
         self._tasks, self._min_gap, self._precision = tasks, min_gap, precision
         self._pool, self._file, self._progress = pool, file, progress
-        sites = len(tasks[0].experiment.site_means())
-        self._shots = int(min(max(_SITE_SHOTS / sites, _FEWEST_SHOTS), _MOST_SHOTS))
+        self._size = size_for(len(tasks[0].experiment.site_means()))
+        self._shots = self._size.shots
         rates = [task.experiment.error_rate for task in tasks]
         self._run = Run(tasks[0].method, {"rounds": tasks[0].experiment.rounds}, rates)
         if file:
@@ -134,10 +133,7 @@ class _Curve:
             self._sample(task, self._shots // 4, None)  # for the share that is discarded
         descent = Descent(left, self._min_gap)
         if self._run.start is None:
-            # Large models start lower and with fewer, since near threshold their shots are dear.
-            rate, copies = (0.005, 2) if self._shots == _FEWEST_SHOTS else (0.01, 3)
-            members = copies * round(rate * self._shots)
-            self._record(descent.choose_start(self._shots, rate, members))
+            self._record(descent.choose_start(self._size))
         return self._descend(replace(descent, start=self._run.start))
 
     def _is_sampled(self, task: Task) -> bool:

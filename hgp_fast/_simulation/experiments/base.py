@@ -133,7 +133,8 @@ class CodeExperiment(Experiment):
         return option_names(stages)
 
     def revision(self, stages: list[str], options: dict[str, Any]) -> int:
-        return max(STAGES[name].revision(options) for name in stages)
+        products = map(self.code._product, self.error_types)
+        return max(STAGES[name].revision(each, options) for each in products for name in stages)
 
 
 def code_metadata(code: HgpCode) -> dict[str, Any]:

@@ -10,18 +10,20 @@ cdef enum:
 
 cdef struct RetrySettings:
     Py_ssize_t attempts, agreements, calm, calm_if_agreed, least_doubt, doubt_per_round
-    Py_ssize_t strong_doubt, slight_doubt, rounds, patience, least_strength, most_strength
+    Py_ssize_t slight_doubt, strong_doubt, most_doubt
+    Py_ssize_t damping, rounds, patience, least_strength, most_strength
     Py_ssize_t light_weight, hopeless_weight, region_period
     Effort effort
 
 
 @cython.final
 cdef class Retry(Stage):
-    """`settings` is from hgp_fast._product.stages.retry. `ssf` may be None."""
+    """Both settings are from hgp_fast._product.stages.retry. `ssf` may be None."""
 
     counter_names = ("runs", "attempts", "improvements")
 
-    cdef RetrySettings settings
+    cdef RetrySettings careful, brisk
+    cdef const RetrySettings* settings  # one of those
     cdef Bp bp
     cdef Ssf ssf
     cdef Repair repair
@@ -29,34 +31,42 @@ cdef class Retry(Stage):
     cdef Shot guess, trial
     cdef uint64_t* syndrome
     cdef uint8_t* mixed_in
-    cdef const uint8_t* strengths
+    cdef uint16_t* strength_at  # [row of 64 bytes in `mixed_in`]: where this leg's strengths start
+    cdef const uint8_t* strengths[2]  # the careful, and the brisk
     cdef bint slight  # the doubt is, and no attempt has confirmed it
     cdef Py_ssize_t agreed, calm  # equal answers, and tries with regions, since an improvement
 
-    def __init__(self, Grid grid, settings, Bp bp not None, Ssf ssf, Repair repair not None):
+    def __init__(self, Grid grid, careful, brisk, Bp bp not None, Ssf ssf, Repair repair not None):
         self.settles_doubt = self.solves_erasures = True
-        self.settings, self.bp, self.ssf, self.repair = settings, bp, ssf, repair
+        self.careful, self.brisk = careful, brisk
+        self.bp, self.ssf, self.repair = bp, ssf, repair
         self.regions = Regions(grid, self.watch)
         self.syndrome = <uint64_t*>self.allocate(check_words(&self.sides[0]), 8)
         self.mixed_in = <uint8_t*>self.reserve(first_byte(self.sides, 2), 1)
-        self.strengths = draw_strengths(
-            self, self.settings.least_strength, self.settings.most_strength
+        self.strength_at = <uint16_t*>self.reserve(first_byte(self.sides, 2) >> 6, 2)
+        self.strengths[0] = draw_strengths(
+            self, self.careful.least_strength, self.careful.most_strength
         )
+        self.strengths[1] = draw_strengths(self, self.brisk.least_strength, self.brisk.most_strength)
         grid.furnish(self, &self.guess)
         grid.furnish(self, &self.trial)
 
     cdef int run(self, Shot* shot) except -1 nogil:
         cdef Py_ssize_t attempt
+        self.settings = &self.brisk
+        if shot.weight or not shot.priors.uniform or self.doubt_in(shot) >= self.brisk.most_doubt:
+            self.settings = &self.careful
         if not (shot.weight or self.is_doubtful(shot)):
             return 0
         self.counts[RETRY_RUNS] += 1
+        self.bp.damping = self.settings.damping
         self.recover_syndrome(shot)
         self.regions.use_priors(shot.priors)
         self.guess.priors = self.trial.priors = shot.priors
         self.calm = 0
         # An answer that is only a little doubtful counts as one agreement with itself.
         self.agreed = not shot.weight and self.doubt_in(shot) < self.settings.strong_doubt
-        self.slight = not shot.weight and self.doubt_in(shot) < self.settings.slight_doubt
+        self.slight = self.doubt_in(shot) < self.settings.slight_doubt
         if shot.priors.only_erasures:
             # Any solution within the erasure is as likely as any other.
             self.run_leg(0)
@@ -77,7 +87,7 @@ cdef class Retry(Stage):
 
     cdef int finish_guess(self, Shot* shot, Py_ssize_t attempt) except -1 nogil:
         """1 if the shot needs no more attempts."""
-        cdef const RetrySettings* settings = &self.settings
+        cdef const RetrySettings* settings = self.settings
         cdef Py_ssize_t weight = self.guess.weight
         cdef bint light = weight <= settings.light_weight
         if weight > settings.hopeless_weight:
@@ -178,15 +188,17 @@ cdef class Retry(Stage):
         cdef Bank* bank = &self.bp.banks[s]
         cdef uint8_t* beliefs = bank.beliefs
         cdef uint8_t* mixed_in = self.mixed_in + first_byte(self.sides, s)
-        cdef const uint8_t* strengths = self.strengths
-        cdef Py_ssize_t block, bit, at
+        cdef const uint8_t* strengths = self.strengths[self.settings == &self.brisk]
+        cdef uint16_t* strength_at = self.strength_at + (first_byte(self.sides, s) >> 6)
+        cdef Py_ssize_t block, bit, at, bits = side.bits
+        for at in range(bit_words(side) if opening else 0):
+            strength_at[at] = strength_place(2 * attempt + s, at)
         for block in range(bank.blocks):
             at = byte_of(side.bit_rows, 0, block * LANES)
-            for bit in range(side.bits):
+            for bit in range(bits):
                 remember(
                     beliefs + at, mixed_in + at, v_load(costs + at),
-                    v_load(strengths + strength_place(2 * attempt + s, at >> 6) + (at & 63)),
-                    opening,
+                    v_load(strengths + strength_at[at >> 6] + (at & 63)), opening,
                 )
                 at += 64
 
