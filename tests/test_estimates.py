@@ -18,7 +18,7 @@ from small_models import as_numbers, effects_of, random_circuit, random_model
 
 import hgp_fast as hf
 from hgp_fast._simulation.estimates import descent, pilot
-from hgp_fast._simulation.estimates.firings import Move, Source
+from hgp_fast._simulation.estimates.firings import Move, Source, from_lists, to_lists
 from hgp_fast._simulation.experiments import make_experiments
 
 SURFACE = hf.HgpCode(repetition(3))
@@ -110,6 +110,28 @@ def test_thinned_firings_are_the_noise_that_simulate_samples(settings):
 
     ours, theirs = frequencies(*trial.observe(firings)), frequencies(*trial.sample(0, shots))
     assert (np.abs(ours - theirs) <= 4.5 * np.sqrt(2 * theirs * (1 - theirs) / shots)).all()
+
+
+def test_even_thinning_keeps_the_firings_of_a_shot_independent():
+    """Each shot has site 0 twice and site 1 once. Only the shots of one call lean on each other."""
+    move, rng = Move(np.ones(2), np.full(2, 0.5)), np.random.default_rng(0)
+    counts = np.zeros((3, 2))
+    for _ in range(3000):
+        shots = to_lists(move(from_lists([np.array([0, 1, 0])] * 2), rng, evenly=True))
+        assert sum((each == 1).sum() for each in shots) == 1
+        counts[tuple(np.bincount(shots[0], minlength=2))] += 1
+    np.testing.assert_allclose(counts / 3000, np.outer([1, 2, 1], [1, 1]) / 8, atol=0.025)
+
+
+@pytest.mark.parametrize("length, rate", [(3, 1e-9), (101, 0.1)])
+def test_the_start_is_found_on_shallow_and_steep_curves(length, rate):
+    found = hf.estimate(chain(length, rate), precision=5)
+    assert 0.004 < found.start_rate < 0.03
+
+
+def test_the_small_populations_of_large_models(either_way, monkeypatch):
+    monkeypatch.setattr(pilot, "_MANY_SITES", 0)
+    assert_near(hf.estimate(chain(7, 1e-3), precision=0.15), chain_fails(7, 1e-3))
 
 
 def test_post_selection(either_way):

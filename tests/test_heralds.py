@@ -181,6 +181,11 @@ def test_heralds_are_hints_beside_both_bases(share, rate):
     assert converged.all() and 2 * (predictions != flips).any(axis=1).mean() < missed
     copy = pickle.loads(pickle.dumps(decoder))
     np.testing.assert_array_equal([copy.predict(row) for row in events[:20]], predictions[:20])
+    # A gap shows any difference in the priors, as between coupling one shot and many.
+    gaps = [copy.predict(row, return_gap=True)[1] for row in events[:60]]
+    np.testing.assert_array_equal(
+        gaps, decoder.predict_batch(events[:200], return_gaps=True)[1][:60]
+    )
 
 
 def test_many_small_erased_codes_are_decoded_by_maximum_likelihood():

@@ -88,3 +88,25 @@ def test_more_noise_than_any_queue_or_region_holds():
     rng = np.random.default_rng(4)
     for seed in (hf.peg(24, 5, 6), ring(48)):
         check_contract(hf.HgpCode(seed), "ssf+retry", rng, retry_attempts=2)
+
+
+@pytest.mark.parametrize("draw", range(12))
+def test_a_crowd_gives_each_shot_the_correction_that_it_gets_alone(draw, monkeypatch):
+    monkeypatch.setattr(_kernels, "active", _kernels.fastest_build(0, True))
+    rng = np.random.default_rng(draw)
+    code = random_code(rng, largest=12) if draw % 3 else hf.HgpCode(hf.peg(16 + 4 * draw, 3, 4))
+    error_type = "XZ"[draw % 2]
+    options = [{}, {"bp_rounds": 2}, {"bp_patience": 0}, {"bp_scaling": 0.5}][draw % 4]
+    rates = rng.choice([0, 0.003, 0.02, 0.05], (200, 1))
+    syndromes = sample(code, rates, 200, draw, error_type)[1]
+    for method in ("bp", None):
+        decoder = hf.Decoder(code, method, error_rate=0.03, error_type=error_type, **options)
+        alone = np.array([decoder.decode(row) for row in syndromes])
+        corrections, converged = decoder.decode_batch(syndromes, return_converged=True)
+        np.testing.assert_array_equal(corrections, alone)
+        solved = syndromes_of(checks_of(code, error_type), alone) == syndromes
+        np.testing.assert_array_equal(converged, solved.all(axis=1))
+        packed = decoder.decode_batch(
+            pack(syndromes), bit_packed_shots=True, bit_packed_corrections=True
+        )
+        np.testing.assert_array_equal(packed, pack(alone))

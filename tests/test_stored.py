@@ -31,8 +31,9 @@ def rerun(row, out=None):
     "name, count, outdated",
     [
         ("results_1.csv", 3, {"bp+ssf+repair+retry"}),
-        ("results_2.csv", 5, {"bp+repair+retry"}),
+        ("results_2.csv", 5, {"bp+repair+retry", "bp+ssf+repair+retry"}),
         ("results_3.csv", 2, set()),
+        ("results_4.csv", 2, set()),
     ],
 )
 def test_results_open_and_resume_unless_their_method_has_changed(name, count, outdated, tmp_path):

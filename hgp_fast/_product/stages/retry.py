@@ -61,7 +61,7 @@ SETTINGS = {
 BRISK = Settings(
     rounds=13, patience=0, scaling=0.75, least_strength=-30, most_strength=5,
     doubt_per_round=2, least_doubt=70, slight_doubt=140, strong_doubt=0, most_doubt=380,
-    light_weight=30, region_period=1, calm=3, calm_if_agreed=2, agreements=2,
+    light_weight=30, region_period=1, calm=6, agreements=2,
     effort=Effort(extra=20, paired=40, horizon=90),
 )  # fmt: skip
 # On larger products, near threshold, brisk legs miss too much.
