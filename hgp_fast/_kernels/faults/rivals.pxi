@@ -43,6 +43,7 @@ cdef class RivalSearch(Scratch):
     cdef Node* nodes
     cdef uint64_t* effects  # [cycle]
     cdef uint64_t* observed_slots
+    cdef uint64_t* slot_effects
     cdef int64_t* saved_change
 
     def __init__(self, Matrix matrix, settings, Watch watch):
@@ -55,6 +56,7 @@ cdef class RivalSearch(Scratch):
         self.root_at = <int32_t*>self.reserve(columns, 4)
         self.nodes = <Node*>self.reserve(rows, sizeof(Node))
         self.effects = <uint64_t*>self.reserve(self.solver.most_cycles, 8)
+        self.slot_effects = <uint64_t*>self.reserve(rows, 8)
         self.saved_change = <int64_t*>self.reserve(self.solver.most_cycles, 8)
         self.observed_slots = <uint64_t*>self.reserve(words_for(rows), 8)
 
@@ -236,14 +238,14 @@ cdef class RivalSearch(Scratch):
             while word:
                 slot = 64 * index + lowest_bit(word)
                 word &= word - 1
-                if not self.effect_of(cycles.basis[slot]):
-                    toggle_bit(self.observed_slots, slot)
+                self.slot_effects[slot] = self.effect_of(cycles.basis[slot])
+                self.observed_slots[index] ^= <uint64_t>(not self.slot_effects[slot]) << (slot & 63)
         for cycle in range(cycles.count):
             effect = self.effect_of(cycles.spare[cycle])
             for index in range(cycles.words):
                 word = cycles.slots[cycle * cycles.words + index] & self.observed_slots[index]
                 while word:
-                    effect ^= self.effect_of(cycles.basis[64 * index + lowest_bit(word)])
+                    effect ^= self.slot_effects[64 * index + lowest_bit(word)]
                     word &= word - 1
             self.effects[cycle] = effect
             seen |= effect
