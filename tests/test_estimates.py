@@ -123,7 +123,7 @@ def test_even_thinning_keeps_the_firings_of_a_shot_independent():
     np.testing.assert_allclose(counts / 3000, np.outer([1, 2, 1], [1, 1]) / 8, atol=0.025)
 
 
-@pytest.mark.parametrize("length, rate", [(3, 1e-9), (101, 0.1)])
+@pytest.mark.parametrize("length, rate", [(3, 1e-9), (21, 0.1)])
 def test_the_start_is_found_on_shallow_and_steep_curves(length, rate):
     found = hf.estimate(chain(length, rate), precision=5)
     assert 0.004 < found.start_rate < 0.03

@@ -53,7 +53,7 @@ cdef class CoupledBasis(Scratch):
                 level = v_set(common_quiet[column]) if quiet == NULL else v_load(quiet + at)
                 heard = Heard(v_set(0xFF), v_set(0), level)
                 for k in range(count):
-                    prefetch(offers + RECORD * <Py_ssize_t>partner[k + 24].column)
+                    prefetch(offers + RECORD * <Py_ssize_t>partner[k + 56].column)
                     level = offered(
                         offers + RECORD * <Py_ssize_t>partner[k].column + LANES * part,
                         v_set(partner[k].own_name), v_set(partner[k].cost), lowest,
