@@ -81,10 +81,11 @@ def machine(run: Run) -> None:
         jobs |= {f"{n} threads": partial(decode_packed, decoder, syndromes, n) for n in cores}
         for build in _kernels.available_instruction_sets():
             module = importlib.import_module(f"{_kernels.__name__}.product.{build}")
-            with mock.patch.object(_kernels, "fastest_build", return_value=module):
-                jobs[build] = partial(
-                    decode_packed, hf.Decoder(code, method, error_rate=rate), syndromes
-                )
+            with mock.patch.multiple(
+                _kernels, active=module, fastest_build=mock.Mock(return_value=module)
+            ):
+                forced = hf.Decoder(code, method, error_rate=rate)
+            jobs[build] = partial(decode_packed, forced, syndromes)
         # With no unsatisfied check no stage runs, which leaves reading, transposing and writing.
         jobs["floor"] = partial(decode_packed, decoder, np.full_like(syndromes, 0))
         # More shots, since simulate also builds the decoder, the checks and the logicals.

@@ -23,6 +23,7 @@ def use_instruction_set(monkeypatch):
     def use(name):
         module = importlib.import_module(f"hgp_fast._kernels.product.{name}")
         monkeypatch.setattr(_kernels, "fastest_build", lambda *_: module)
+        monkeypatch.setattr(_kernels, "active", module)
         monkeypatch.setattr(_kernels, "INSTRUCTION_SET", name)
 
     return use

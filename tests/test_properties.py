@@ -91,8 +91,7 @@ def test_more_noise_than_any_queue_or_region_holds():
 
 
 @pytest.mark.parametrize("draw", range(12))
-def test_a_crowd_gives_each_shot_the_correction_that_it_gets_alone(draw, monkeypatch):
-    monkeypatch.setattr(_kernels, "active", _kernels.fastest_build(0, True))
+def test_a_crowd_gives_each_shot_the_correction_that_it_gets_alone(draw):
     rng = np.random.default_rng(draw)
     code = random_code(rng, largest=12) if draw % 3 else hf.HgpCode(hf.peg(16 + 4 * draw, 3, 4))
     error_type = "XZ"[draw % 2]

@@ -43,8 +43,8 @@ def prepare(
     grid = problem.grid
     if settings.flooding or not grid.num_checks or grid.num_qubits > _MOST_CROWDED_QUBITS:
         return lambda: problem.kernels.Bp(grid, settings)
-    # A crowd fills even the widest vectors.
-    return lambda: problem.kernels.Bp(grid, settings, _kernels.active.Crowd(grid, settings))
+    widest = _kernels.active  # A crowd fills any vector.
+    return lambda: problem.kernels.Bp(grid, settings, widest.Crowd(grid, settings))
 
 
 def own_defaults(product: Product, options: dict[str, Any]) -> dict[str, Any]:
