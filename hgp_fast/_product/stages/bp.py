@@ -11,6 +11,8 @@ from .problem import Problem, StageFactory
 
 # Beyond that, the messages of a crowd of shots leave the cache.
 _MOST_CROWDED_QUBITS = 4000
+# A crowd cannot be interrupted, so it must end soon.
+_MOST_CROWDED_ROUNDS = 200
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ def prepare(
         first_side=int(degrees[1] >= degrees[0]),
     )
     grid = problem.grid
-    if settings.flooding or not grid.num_checks or grid.num_qubits > _MOST_CROWDED_QUBITS:
+    fits = grid.num_qubits <= _MOST_CROWDED_QUBITS and settings.rounds <= _MOST_CROWDED_ROUNDS
+    if settings.flooding or not (fits and grid.num_checks):
         return lambda: problem.kernels.Bp(grid, settings)
     widest = _kernels.active  # A crowd fills any vector.
     return lambda: problem.kernels.Bp(grid, settings, widest.Crowd(grid, settings))
