@@ -25,7 +25,8 @@ class FragileShots:
 
     def among(self, events: Bits) -> NDArray[np.bool_]:
         fired = unpack(self._select.multiply(events), self._parts.shape[1])
-        return np.asarray(self._parts @ fired.T == np.diff(self._parts.indptr)[:, None]).any(axis=0)
+        whole = self._parts @ fired.T == np.diff(self._parts.indptr)[:, None]
+        return np.asarray(whole.any(axis=0))
 
 
 def fragile_faults(faults: Faults) -> NDArray[np.intp]:

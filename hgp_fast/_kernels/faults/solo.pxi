@@ -1,9 +1,9 @@
 # The min-sum of lanes.pxi for one shot, with the same bits. A vector holds a row's edges.
 # Leans on matrix.pxi and common/memory.pxi.
 #
-# Each edge has a slot, where its row leaves the column's belief. The next row of that column fetches
-# it from there, and the first from the last. Rows that share no column form a *wave*, and fetch
-# together. Fetching from recent slots is quicker than handing on to ones that are not yet cached.
+# Each edge has a slot, where its row leaves the column's belief. The next row of that column
+# fetches it from there, and the first from the last. Rows that share no column form a *wave*, and
+# fetch together. Reading recent slots is quicker than writing to ones that are not yet cached.
 
 cdef struct SoloRow:
     int32_t number, degree

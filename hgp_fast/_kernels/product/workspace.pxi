@@ -69,7 +69,7 @@ cdef class Workspace(Scratch):
         Py_ssize_t stop,
         list failures=None,
     ):
-        """Decode rows from `start` for at most one time slice, and return the first row not decoded.
+        """Decode rows from `start` within a time slice, and return the first row not decoded.
 
         `rates` is None, one row for all shots, or a row for each.
         """

@@ -177,7 +177,8 @@ cdef class Crowd(Shortcut):
             )
 
     cdef void write(self, Rows rows, uint64_t seats) noexcept nogil:
-        cdef Py_ssize_t index, word, qubits = self.grid.num_qubits, size = (qubits + 7) >> 3
+        cdef Py_ssize_t index, word, following
+        cdef Py_ssize_t qubits = self.grid.num_qubits, size = (qubits + 7) >> 3
         cdef uint64_t* flat = self.flat
         cdef uint64_t* flips = self.flips
         cdef const Seat* seat
@@ -193,7 +194,8 @@ cdef class Crowd(Shortcut):
             if rows.packed_out:
                 memcpy(rows.corrections + seat.row * size, flat, size)
             else:
-                fetch(rows.corrections + self.seats[lowest_bit(seats | bit_of(63))].row * qubits, qubits)
+                following = self.seats[lowest_bit(seats | bit_of(63))].row
+                fetch(rows.corrections + following * qubits, qubits)
                 unpack_bytes(<uint8_t*>flat, qubits, rows.corrections + seat.row * qubits)
 
 
@@ -226,7 +228,8 @@ cdef inline inlined_void answer_lines(
         old[part] = v_from_bits(~fresh >> (LANES * part))
         told[part] = old[part] if s == crowd.first_side else v_set(0xFF)
     for lane in range(side.lanes):
-        opening = v_set(<int>TYPICAL_COST if other_start[lane + 1] > other_start[lane] else <int>MAX_MESSAGE)
+        degree = other_start[lane + 1] - other_start[lane]
+        opening = v_set(<int>TYPICAL_COST if degree else <int>MAX_MESSAGE)
         for bit in range(side.bits):
             for part in range(64 // LANES):
                 beliefs = bank.beliefs + 64 * bit + LANES * part

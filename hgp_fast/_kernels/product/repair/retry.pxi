@@ -47,7 +47,9 @@ cdef class Retry(Stage):
         self.strengths[0] = draw_strengths(
             self, self.careful.least_strength, self.careful.most_strength
         )
-        self.strengths[1] = draw_strengths(self, self.brisk.least_strength, self.brisk.most_strength)
+        self.strengths[1] = draw_strengths(
+            self, self.brisk.least_strength, self.brisk.most_strength
+        )
         grid.furnish(self, &self.guess)
         grid.furnish(self, &self.trial)
 
