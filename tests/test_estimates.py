@@ -17,7 +17,7 @@ from oracles import all_words
 from small_models import as_numbers, effects_of, random_circuit, random_model
 
 import hgp_fast as hf
-from hgp_fast._simulation.estimates import descent, pilot
+from hgp_fast._simulation.estimates import pilot, populations
 from hgp_fast._simulation.estimates.firings import Move, Source, from_lists, to_lists
 from hgp_fast._simulation.experiments import make_experiments
 
@@ -32,7 +32,7 @@ def small_populations(monkeypatch):
 @pytest.fixture(params=["with seeds", "descent alone"])
 def either_way(request, monkeypatch):
     if request.param == "descent alone":
-        monkeypatch.setattr(descent, "failing_halves", lambda *_: [])
+        monkeypatch.setattr(populations, "failing_halves", lambda *_: [])
 
 
 def chain(length, rate, observable="L0"):
@@ -160,7 +160,7 @@ def test_workers_and_interruptions_leave_no_trace(monkeypatch):
         out.write_bytes(whole[:cut])
         assert job(out=out) == expected
     out.write_bytes(whole.replace(b"\n", b"\r"))
-    monkeypatch.setattr(descent.Descent, "run", None)
+    monkeypatch.setattr(populations.Populations, "run", None)
     assert job(out=out) == expected
 
 
@@ -215,7 +215,7 @@ def test_ctrl_c(workers):
 
 
 def test_commands(cli, monkeypatch):
-    monkeypatch.setattr(descent, "failing_halves", lambda *_: [])
+    monkeypatch.setattr(populations, "failing_halves", lambda *_: [])
     (chain(3, 1e-6) + chain(9, 0.001, "L1")).to_file("hidden.dem")
     np.savetxt("seed.txt", repetition(3), fmt="%d")
     status, out, _ = cli("estimate seed.txt -p 0.1 1e-5 --precision 1 -o e.jsonl")

@@ -1,6 +1,8 @@
-"""Girth and distance."""
+"""Girth, distance and light codewords."""
 
+import heapq
 import math
+import random
 from itertools import combinations
 
 import numpy as np
@@ -14,6 +16,7 @@ from .hgp import HgpCode
 # Codewords that a distance computation may visit: a few seconds' worth.
 DISTANCE_BUDGET = 100_000_000
 _TABLE_LIMIT = 2_000_000
+_INFORMATION_SETS = 1000
 
 
 def girth(matrix: sp.csr_matrix) -> float:
@@ -68,6 +71,27 @@ def code_distance_bounds(code: HgpCode) -> tuple[float, float]:
                 low, high = distance_bounds(seed)
                 lower, upper = min(lower, low), min(upper, high)
     return lower, upper
+
+
+def light_codewords(matrix: sp.csr_matrix, count: int) -> NDArray[np.bool_]:
+    """The lightest that are found, by rising weight, as sums of two rows of random bases."""
+    basis, rng, width = list(gf2.kernel(matrix).values()), random.Random(0), matrix.shape[1]
+    found: set[int] = set()
+    for _ in range(_INFORMATION_SETS if basis else 0):
+        for index in range(len(basis)):
+            row = basis[index]
+            while not row >> (pivot := rng.randrange(width)) & 1:
+                pass
+            basis = [each ^ row if each >> pivot & 1 else each for each in basis]
+            basis[index] = row
+        found.update(first ^ second for first, second in combinations([0, *basis], 2))
+        if len(found) > 16 * count:
+            found = set(_lightest(found, count))
+    return np.asarray(gf2.to_matrix(_lightest(found, count), width).toarray(), dtype=bool)
+
+
+def _lightest(words: set[int], count: int) -> list[int]:
+    return heapq.nsmallest(count, words, key=lambda word: (word.bit_count(), word))
 
 
 def _lightest_sum(basis: NDArray[np.uint64], depth: int) -> int:

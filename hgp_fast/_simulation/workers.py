@@ -19,7 +19,7 @@ _UNKNOWN_WIDTH = 64
 
 
 class Job(Protocol):
-    """Numbered pieces of work: the shots of a `Task`, or the populations of a `Descent`."""
+    """Numbered pieces of work: the shots of a `Task`, or `Populations`."""
 
     @property
     def holds_gil(self) -> bool: ...

@@ -9,22 +9,15 @@ faults, to fail at the old noise again. That holds even where the decoder change
 """
 
 import math
-import pickle
-import time
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..._core.inputs import Rates
 from ..experiments.base import Firings
-from ..noise import stream_key
-from ..task import Task
-from .firings import Move, Shots, Source, chosen, count_of, joined, to_lists
-from .pilot import Size, height_for, raised
-from .records import Population, Reached, Start
-from .seeds import Seeds, failing_halves
+from .firings import Move, Shots, Source, chosen, count_of, evenly_by_weight, joined, to_lists
+from .pilot import size_for
+from .records import Reached, Start
+from .seeds import Seeds
 from .trials import Examiner
 
 # Shots get cheaper on the way down, so a small population grows: by this power of the noise's fall.
@@ -32,88 +25,13 @@ _GROWTH, _FULL_GROWN = 1.2, 240
 # Steps are sized for this share of the thinned shots to fail. The logarithms of their factors:
 _SURVIVAL = 0.25
 _FIRST_STEP, _SHORTEST_STEP, _LONGEST_STEP = 0.1, 0.02, 0.7
-_GAP_STEP, _LAST_GAP_STEP = 2.0, 128
 _MOST_SWEEPS = 30
 _MOST_TRIES = 500
 _MIXING_SHARE = 0.85
 _CORES = 3  # of each population, that are looked for at each rate
 
 
-@dataclass(frozen=True, eq=False)
 class Descent:
-    """Workers run it as they run a `Task`. Population k is its "shot" k."""
-
-    tasks: list[Task]  # by falling rate
-    min_gap: float
-    start: Start | None = None
-
-    @property
-    def holds_gil(self) -> bool:
-        return self.tasks[0].holds_gil
-
-    @property
-    def options(self) -> dict[str, Any]:
-        return self.tasks[0].options
-
-    @cached_property
-    def pickled(self) -> bytes:
-        _ = self.tasks[0].pickled  # Raises for options that do not pickle.
-        return pickle.dumps(replace(self, tasks=[replace(task) for task in self.tasks]))
-
-    @cached_property
-    def trial(self) -> list[Any]:
-        return [task.trial for task in self.tasks]
-
-    @cached_property
-    def means(self) -> list[Rates]:
-        means = [task.experiment.site_means() for task in self.tasks]
-        if len(set(map(len, means))) > 1:
-            raise ValueError("the faults differ between these rates; expected one rate at a time")
-        return means
-
-    def choose_start(self, size: Size) -> Start:
-        """Raise the noise until enough shots fail, and look for light logicals."""
-        rng = self._rng("pilot")
-        height = height_for(size, self.means[0], Examiner(self.trial[0], 0, []), rng)
-        experiment = self.tasks[-1].experiment
-        logicals = experiment.light_logicals()
-        last = Examiner(self.trial[-1], self.min_gap, [])
-        weight = len(logicals[0]) if logicals else None
-        fewest = None
-        if weight:
-            # Each nat of a gap takes so much more of a logical.
-            cost = -np.log(np.minimum(self.means[-1][logicals[0]], 0.5)).mean()
-            fewest = math.ceil(experiment.fewest_to_fail(weight) + self.min_gap / cost / 2)
-        seeds = failing_halves(logicals, self.means[-1], last, rng)
-        return Start(height, size.shots, size.members, weight, fewest, seeds)
-
-    def run(self, number: int, _count: int, stop: list[BaseException] | None = None) -> Population:
-        assert self.start
-        started, rng = time.thread_time(), self._rng(number)
-        stop = [] if stop is None else stop
-        examiners = [Examiner(each, self.min_gap, stop) for each in self.trial]
-        seeds = Seeds(self.start.seeds, len(self.means[0]))
-        walk = _Walk(
-            raised(self.means[0], self.start.height),
-            Examiner(self.trial[0], 0, stop) if self.min_gap else examiners[0],
-            self.start,
-            rng,
-        )
-        first_failures, reached = count_of(walk.members), []
-        # Failures with a large gap are rare at any noise, so the gap too is reached in steps.
-        for gap in np.arange(_GAP_STEP, min(self.min_gap, _LAST_GAP_STEP), _GAP_STEP):
-            walk.descend(walk.means, Examiner(self.trial[0], float(gap), stop))
-        for means, examiner in zip(self.means, examiners, strict=True):
-            walk.descend(means, examiner)
-            seeded = seeds.rate(means, self.start.members, examiner, rng)
-            reached.append(walk.report(seeds, seeded))
-        return Population(number, first_failures, reached, time.thread_time() - started)
-
-    def _rng(self, name: object) -> np.random.Generator:
-        return np.random.default_rng(stream_key("descent", self.tasks[0].experiment.seed, name))
-
-
-class _Walk:
     """`members` are failing shots of the noise `means`, at which a share `rate` of shots fail."""
 
     def __init__(
@@ -121,6 +39,7 @@ class _Walk:
     ) -> None:
         self.means, self.examiner, self._size, self._rng = means, examiner, start.members, rng
         self._first_size, self._first_noise = start.members, float(means.sum())
+        self._mixings = size_for(len(means)).mixings
         source, found = Source(means), []
         for first in range(0, start.shots, source.block):
             shots = source.draw(min(source.block, start.shots - first), rng)
@@ -176,20 +95,16 @@ class _Walk:
             found.append(chosen(thinned, failed))
             ancestors.append(self.ancestors[parents[failed]])
         # With each family side by side, resampling leaves its share as it was.
-        order = np.argsort(np.concatenate(ancestors), kind="stable")
+        families = np.concatenate(ancestors)
+        order = np.argsort(families, kind="stable")
         survivors, thinnings = chosen(joined(found), order), len(found) * len(parents)
         weights = self._tries(survivors, up)
         self.rate *= float(weights.sum()) / thinnings
         if self.rate < 1e-290:
             self.rate = 0.0
             return 0.0
-        # Evenly spaced, which loses fewer ancestors than independent draws.
-        marks = (np.arange(self._size) + self._rng.random()) * weights.sum() / self._size
-        picks = np.searchsorted(np.cumsum(weights)[:-1], marks, "right")
-        self.members, self.ancestors = (
-            chosen(survivors, picks),
-            np.concatenate(ancestors)[order[picks]],
-        )
+        picks = evenly_by_weight(weights, self._size, self._rng)
+        self.members, self.ancestors = chosen(survivors, picks), families[order[picks]]
         self.means, self.examiner = means, examiner
         return len(weights) / thinnings
 
@@ -208,7 +123,7 @@ class _Walk:
 
     def _mix(self) -> None:
         renew, own = Move(self.means, self.means, _MIXING_SHARE), np.arange(self._size)
-        for _ in range(2 if self._size > _FULL_GROWN else 1):  # Only large models have so few.
+        for _ in range(self._mixings):
             renewed = renew(self.members, self._rng)
             picks = own + self._size * self.examiner.fails(renewed)
             self.members = chosen(joined([self.members, renewed]), picks)

@@ -4,7 +4,7 @@ Each site fires a Poisson number of times. Keeping each firing with some probabi
 site's mean exactly, and so does adding fresh ones.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,15 @@ def from_lists(lists: Sequence[NDArray[np.integer]]) -> Firings:
     return Firings(np.cumsum([0, *map(len, lists)]), sites)
 
 
+def from_counts(counts: NDArray[np.generic], sites: NDArray[np.integer]) -> Firings:
+    return Firings(_starts(counts), sites.astype(np.int32))
+
+
+def owners_of(firings: Firings) -> Shots:
+    """The shot of each firing."""
+    return np.repeat(np.arange(count_of(firings)), np.diff(firings.starts))
+
+
 def to_lists(firings: Firings) -> list[NDArray[np.int32]]:
     return np.split(firings.sites, firings.starts[1:])[:-1]
 
@@ -35,6 +44,19 @@ def chosen(firings: Firings, shots: Shots) -> Firings:
     starts = _starts(sizes)
     shifts = np.repeat(firings.starts[shots] - starts[:-1], sizes)
     return Firings(starts, firings.sites[np.arange(starts[-1]) + shifts])
+
+
+def sliced(firings: Firings, shots: int) -> Iterator[Firings]:
+    """So many shots at a time."""
+    for first in range(0, count_of(firings), shots):
+        starts = firings.starts[first : first + shots + 1]
+        yield Firings(starts - starts[0], firings.sites[starts[0] : starts[-1]])
+
+
+def evenly_by_weight(weights: NDArray[np.number], count: int, rng: np.random.Generator) -> Shots:
+    """Evenly spaced draws, which lose fewer ancestors than independent ones."""
+    marks = (np.arange(count) + rng.random()) * weights.sum() / count
+    return np.searchsorted(np.cumsum(weights)[:-1], marks, "right")
 
 
 def joined(groups: list[Firings]) -> Firings:
@@ -98,7 +120,7 @@ def _spread_draws(firings: Firings, rng: np.random.Generator) -> NDArray[np.floa
     draws = rng.random(count)
     spread = (shuffled - np.repeat(firsts, sizes) + draws) / np.repeat(sizes, sizes)
     # A site's second firing in one shot must not depend on its first.
-    owners = np.repeat(np.arange(count_of(firings)), np.diff(firings.starts))[by_site]
+    owners = owners_of(firings)[by_site]
     again = 1 + np.flatnonzero((np.diff(sorted_sites) == 0) & (np.diff(owners) == 0))
     spread[again] = draws[again]
     draws[by_site] = spread

@@ -1,4 +1,4 @@
-"""How large the populations of a descent are, and which noise they start from."""
+"""Which way populations take, how large they are, and which noise they start from."""
 
 import math
 from typing import NamedTuple
@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.inputs import Rates
+from ..noise import stream_key
+from ..task import Task
 from .firings import Source
 from .trials import Examiner
 
@@ -17,6 +19,8 @@ _USUAL_POWER = 7
 _CLOSE = 0.6, 2.5  # times the wanted rate
 _MANY_SITES = 50_000
 _MOST_SHOTS = 40_000
+# Far below threshold means that with the noise raised so much, fewer than 6 of 48 shots fail.
+_HEADROOM, _TEST_FAILURES, _TEST_BATCHES = math.log(1.8), 6, (8, 40)
 
 
 class Size(NamedTuple):
@@ -24,15 +28,16 @@ class Size(NamedTuple):
     rate: float  # at which they should fail
     members: int
     pilot_failures: int
+    mixings: int  # in each step
 
 
 def size_for(sites: int) -> Size:
     if sites < _MANY_SITES:
         shots = int(min(max(2e8 / sites, 12_000), _MOST_SHOTS))
-        return Size(shots, 0.01, 3 * shots // 100, 16)
+        return Size(shots, 0.01, 3 * shots // 100, 16, 2)
     # Near a large model's threshold, shots are dear and most failures are too heavy to last.
     shots = int(min(max(1.2e10 / sites, 24_000), 3 * _MOST_SHOTS))
-    return Size(shots, 0.0005, shots // 400, 8)
+    return Size(shots, 0.0005, shots // 400, 8, 1)
 
 
 def raised(means: Rates, height: float) -> Rates:
@@ -61,6 +66,24 @@ def height_for(size: Size, means: Rates, examiner: Examiner, rng: np.random.Gene
             low = height
         height = low + _raise_for(share, height) if math.isinf(high) else (low + high) / 2
     return height
+
+
+def suits_lines(task: Task) -> bool:
+    """Near threshold, failures spread over the whole code. On a small model, a descent is cheap."""
+    means = task.experiment.site_means()
+    if (
+        task.gaps
+        or len(means) < _MANY_SITES
+        or not task.experiment.lines(task.method, task.options)
+    ):
+        return False
+    rng = np.random.default_rng(stream_key("headroom", task.experiment.seed))
+    source, examiner, failures = Source(raised(means, _HEADROOM)), Examiner(task.trial, 0, []), 0
+    for shots in _TEST_BATCHES:
+        failures += int(examiner.fails(source.draw(shots, rng)).sum())
+        if failures >= _TEST_FAILURES:
+            return False
+    return True
 
 
 def _raise_for(share: float, height: float) -> float:

@@ -10,7 +10,7 @@ from ..._files.common import FormatError
 from ..._files.text import decode_text
 from ..locked_file import LockedFile
 
-FORMAT = 1
+FORMAT = 2  # The first had no `along_lines`.
 _MARK = "hgp_fast_estimate"
 
 
@@ -35,6 +35,7 @@ class Start:
     lightest_logical: int | None
     fewest_to_fail: int | None
     seeds: list[list[int]]
+    along_lines: int = 0  # So many of the last rates take no part in it.
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,7 @@ def _parse(data: bytes, path: str | os.PathLike[str]) -> tuple[dict[str, Run], i
                 _add_line(runs, json.loads(line))
         except (ValueError, TypeError, KeyError, RecursionError):
             raise ValueError(
-                f"{path}, line {number}: expected a line of estimates in format {FORMAT}, as "
+                f"{path}, line {number}: expected a line of estimates in format 1 or {FORMAT}, as "
                 "`estimate` writes them; they cannot share a file with counted shots"
             ) from None
     return runs, torn
@@ -141,7 +142,7 @@ def _is_json(line: bytes) -> bool:
 
 
 def _add_line(runs: dict[str, Run], line: Any) -> None:
-    if line[_MARK] != FORMAT:
+    if line[_MARK] not in (1, FORMAT):
         raise ValueError
     if "run" in line:
         run = Run(**line["run"])
@@ -156,6 +157,8 @@ def _add_line(runs: dict[str, Run], line: Any) -> None:
         _require_numbers(
             start.height, start.shots - 1, start.members - 1, start.fewest_to_fail or 0
         )
+        if start.along_lines not in range(len(runs[line["id"]].error_rates) + 1):
+            raise ValueError
         runs[line["id"]].add(start)
     else:
         values = line["population"]

@@ -1,4 +1,4 @@
-"""`estimate`: sample the rates where that is cheap, and descend to the others."""
+"""`estimate`: sample the rates where that is cheap, and send populations to the others."""
 
 import json
 import math
@@ -20,8 +20,8 @@ from ..experiments import SETTINGS, make_experiments
 from ..stats import Stats
 from ..task import Task, strong_id
 from ..workers import Workers, workers_for
-from .descent import Descent
-from .pilot import size_for
+from .pilot import size_for, suits_lines
+from .populations import Populations
 from .records import EstimatesFile, Population, Run, Sample, Start
 from .summary import LEAST_POPULATIONS, Estimate, estimates_of
 
@@ -30,6 +30,7 @@ DEFAULT_PRECISION = 0.2
 REVISION = 1
 # A rate with so many failures among a population's shots is cheaper to sample.
 _FAILURES_TO_SAMPLE = 5
+_SITES_IN_A_SHORT_TRIAL = 2 * 10**9
 
 
 def estimate(
@@ -112,7 +113,6 @@ class _Curve:
         self._tasks, self._min_gap, self._precision = tasks, min_gap, precision
         self._pool, self._file, self._progress = pool, file, progress
         self._size = size_for(len(tasks[0].experiment.site_means()))
-        self._shots = self._size.shots
         rates = [task.experiment.error_rate for task in tasks]
         self._run = Run(tasks[0].method, {"rounds": tasks[0].experiment.rounds}, rates)
         if file:
@@ -130,18 +130,25 @@ class _Curve:
         if not left:
             return estimates_of(self._run, [])
         for task in left if self._min_gap else ():
-            self._sample(task, self._shots // 4, None)  # for the share that is discarded
-        descent = Descent(left, self._min_gap)
+            self._sample(task, self._size.shots // 4, None)  # for the share that is discarded
+        populations = Populations(left, self._min_gap)
         if self._run.start is None:
-            self._record(descent.choose_start(self._size))
-        return self._descend(replace(descent, start=self._run.start))
+            self._record(populations.choose_start(self._size))
+        return self._gather(replace(populations, start=self._run.start))
 
     def _is_sampled(self, task: Task) -> bool:
         wanted = max(math.ceil((2.2 / math.log1p(self._precision)) ** 2), 20)
-        pilot = self._sample(task, self._shots, wanted)
-        if pilot.shots <= self._shots and pilot.failures < _FAILURES_TO_SAMPLE:
+        # Lines cost a large model far less than a descent does, so they get a shorter trial.
+        few = min(
+            _SITES_IN_A_SHORT_TRIAL // len(task.experiment.site_means()) + 1, self._size.shots
+        )
+        pilot = self._sample(task, few, wanted)
+        if pilot.shots == few and pilot.failures < _FAILURES_TO_SAMPLE and suits_lines(task):
             return False
-        self._sample(task, self._shots * wanted, wanted)
+        pilot = self._sample(task, self._size.shots, wanted)
+        if pilot.shots <= self._size.shots and pilot.failures < _FAILURES_TO_SAMPLE:
+            return False
+        self._sample(task, self._size.shots * wanted, wanted)
         return True
 
     def _sample(self, task: Task, shots: int, failures: int | None) -> Sample:
@@ -150,7 +157,7 @@ class _Curve:
         sample = self._run.samples.get(rate, Sample(rate, 0, 0, 0, 0.0))
         while sample.shots < shots and (failures is None or sample.failures < failures):
             # In doublings, each of which is saved. A discarded failure must not end the run.
-            stop = min(max(2 * sample.shots, self._shots), shots)
+            stop = min(max(2 * sample.shots, self._size.shots), shots)
             limit = failures and max(failures - sample.failures, sample.discards)
             before = Stats(task.method, rate, sample.shots)
             new = run_task(task, before, stop, limit, self._pool, None, self._progress)
@@ -168,7 +175,7 @@ class _Curve:
                 )
         return sample
 
-    def _descend(self, descent: Descent) -> list[Estimate]:
+    def _gather(self, populations: Populations) -> list[Estimate]:
         """Populations count in the order of their numbers, so workers leave no trace."""
         most, done = (
             max(math.ceil(16 / self._precision), 2 * LEAST_POPULATIONS),
@@ -184,10 +191,10 @@ class _Curve:
             ))  # fmt: skip
             for count in range(1, most + 1):
                 while count - 1 not in done:
-                    while len(pending) < self._pool.width(descent):
+                    while len(pending) < self._pool.width(populations):
                         if (number := next(numbers, None)) is None:
                             break
-                        pending.append(self._pool.submit(descent, number, 1))
+                        pending.append(self._pool.submit(populations, number, 1))
                     for future in wait(pending, return_when=FIRST_COMPLETED).done:
                         pending.remove(future)
                         self._record(self._pool.result(future))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..._core.inputs import Rates
 from ..experiments.base import Firings
-from .firings import Source, count_of, from_lists, kept, together
+from .firings import Source, count_of, from_lists, kept, owners_of, together
 from .trials import Examiner
 
 Sites = list[list[int]]
@@ -58,7 +58,7 @@ class Seeds:
         times = 1 + rng.poisson(left)
         starts = np.concatenate([[0], np.cumsum(times)])[forced.indptr]
         fresh = Source(means).draw(shots, rng)
-        owners = np.repeat(np.arange(shots), np.diff(fresh.starts))
+        owners = owners_of(fresh)
         if len(owners):
             fresh = kept(fresh, np.asarray(forced[owners, fresh.sites]).ravel() == 0)
         firings = together(fresh, Firings(starts, np.repeat(forced.indices, times)))

@@ -23,14 +23,16 @@ class Estimate(PerRound):
         interval: Of 95%, from the spread of independent populations, or from counted shots.
         doubts: Why it cannot be trusted, and what to do. With none, it is `reliable`.
         sampled: Whether plain shots were counted, because that was the cheaper way.
-        populations: That went down to this rate.
+        populations: That went to this rate.
         ancestors: The effective number of first failures that it rests on; if sampled, all of them.
         start_rate: The failure rate at the noise that the descent started from.
-        lightest_failure: The fewest faults that the descent saw fail.
+        lightest_failure: The fewest faults that were seen to fail.
         lightest_logical: The fewest faults that were found to flip an observable unseen.
         discard_rate: With `min_gap`, the share of shots that are discarded. The failure rate is
             that among the others.
-        seconds: Processor time, summed over the workers. The rates of one descent share it.
+        seconds: Processor time, summed over the workers. The rates of one run share it.
+        along_lines: Whether the populations started from failures that were planted on the lines
+            of a product code, and so had no descent and no `start_rate`.
     """
 
     method: str
@@ -47,6 +49,7 @@ class Estimate(PerRound):
     discard_rate: float = 0.0
     seconds: float = 0.0
     rounds: int | None = None
+    along_lines: bool = False
 
     @property
     def reliable(self) -> bool:
@@ -58,7 +61,7 @@ def estimates_of(run: Run, populations: list[Population]) -> list[Estimate]:
     descended = len(populations[0].reached) if populations else 0
     rates, first = run.error_rates, len(run.error_rates) - descended
     found = [_counted(run, run.samples[rate]) for rate in rates[:first] if rate in run.samples]
-    return found + [_descended(run, rate, populations, at) for at, rate in enumerate(rates[first:])]
+    return found + [_estimated(run, rate, populations, at) for at, rate in enumerate(rates[first:])]
 
 
 def _counted(run: Run, sample: Sample) -> Estimate:
@@ -75,7 +78,7 @@ def _counted(run: Run, sample: Sample) -> Estimate:
     )  # fmt: skip
 
 
-def _descended(run: Run, error_rate: float, populations: list[Population], at: int) -> Estimate:
+def _estimated(run: Run, error_rate: float, populations: list[Population], at: int) -> Estimate:
     from scipy.special import stdtrit
 
     assert run.start
@@ -102,7 +105,8 @@ def _descended(run: Run, error_rate: float, populations: list[Population], at: i
             factor = math.exp(stdtrit(count - 1, 0.975) * error)
     lightest = min((each.lightest_failure or math.inf for each in reached), default=math.inf)
     first_failures = sum(each.first_failures for each in populations)
-    start_rate = first_failures / (count * run.start.shots)
+    along_lines = at >= len(populations[0].reached) - run.start.along_lines
+    start_rate = None if along_lines else first_failures / (count * run.start.shots)
     doubts, more = [], "ask for a finer precision, which runs more populations"
     if count < LEAST_POPULATIONS:
         doubts.append(f"only {count} populations have finished; run it again to resume")
@@ -111,7 +115,7 @@ def _descended(run: Run, error_rate: float, populations: list[Population], at: i
     elif factor > _WIDEST_FACTOR:
         doubts.append(f"the populations disagree by far; {more}")
     fewest = run.start.fewest_to_fail
-    if fewest and lightest > fewest:
+    if fewest and lightest > fewest and not along_lines:
         # A cause that none of the first shots had is about this frequent at most.
         descended = run.error_rates[-len(populations[0].reached)]
         fall = math.exp(-run.start.height) * (error_rate / descended if descended else 1)
@@ -128,4 +132,5 @@ def _descended(run: Run, error_rate: float, populations: list[Population], at: i
         lightest_failure=None if math.isinf(lightest) else int(lightest),
         lightest_logical=run.start.lightest_logical, discard_rate=discard_rate,
         seconds=sum(each.seconds for each in populations), rounds=run.metadata.get("rounds"),
+        along_lines=along_lines,
     )  # fmt: skip

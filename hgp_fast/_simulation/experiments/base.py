@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..._codes.hgp import HgpCode
 from ..._core.inputs import Rates
+from ..._faults.lines import Lines
 from ..._product.stages import STAGES, option_defaults, option_names
 
 Flags = NDArray[np.bool_]
@@ -95,6 +96,10 @@ class Experiment(ABC):
     @abstractmethod
     def light_logicals(self) -> list[NDArray[np.intp]]:
         """Sets of sites that flip an observable unseen, lightest first."""
+
+    def lines(self, method: str, options: dict[str, Any]) -> Lines | None:
+        """Its sites by line, if at low noise this decoder fails along lines."""
+        return None
 
     def fewest_to_fail(self, logical_weight: int) -> float:
         """The fewest firings that can defeat an ideal decoder."""

@@ -15,6 +15,7 @@ from ..._circuits.text import commonest_probability, exact_text
 from ..._codes.hgp import HgpCode
 from ..._core.bits import bit_matrix
 from ..._core.inputs import Bits, Rates, is_stim
+from ..._faults.lines import Lines, lines_of
 from ..._faults.logicals import light_logicals
 from ..._faults.model import Faults, fault_keys, merged
 from ..._faults.plan import Plan, plan_for
@@ -182,6 +183,17 @@ class Memory(_FaultExperiment):
         ):
             return REVISION
         return super().revision(stages, options)
+
+    def lines(self, method: str, options: dict[str, Any]) -> Lines | None:
+        # A weaker decoder may fail anywhere.
+        stages = self.stages(method)
+        is_usual = options.items() <= self.defaults(stages, options).items()
+        return self._lines if is_usual and {"bp", "repair", "retry"} <= set(stages) else None
+
+    @cached_property
+    def _lines(self) -> Lines | None:
+        product = self.code._product("X" if self._settings["basis"] == "Z" else "Z")
+        return lines_of(product, self.plan({}), self._settings["rounds"])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Memory, (self.code, self.error_rate, self.seed, self._settings)
