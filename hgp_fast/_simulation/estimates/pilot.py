@@ -20,7 +20,7 @@ _CLOSE = 0.6, 2.5  # times the wanted rate
 _MANY_SITES = 50_000
 _MOST_SHOTS = 40_000
 # Far below threshold means that with the noise raised so much, fewer than 6 of 48 shots fail.
-_HEADROOM, _TEST_FAILURES, _TEST_BATCHES = math.log(1.8), 6, (8, 40)
+_HEADROOM, _TEST_FAILURES, _TEST_BATCHES = math.log(2.2), 6, (8, 40)
 
 
 class Size(NamedTuple):

@@ -28,13 +28,14 @@ from .records import Reached
 from .trials import Examiner
 from .windows import Chosen, Windows, picks, summed
 
-_MEMBERS, _FIRST_SHOTS = 192, 4096
-_FIRST_POWER = 0.6
+_MEMBERS, _FIRST_SHOTS = 192, 3072
+_FIRST_POWER = 0.7
 # Shots that score so far below half a logical seldom fail, so ever fewer of them are decoded.
-_BELOW_TIE, _FADING = 2.0, 0.5
+_BELOW_TIE, _FADING = 1.0, 0.4
 _DRAWS_AT_A_TIME, _MOST_DRAWS = 1024, 200_000
-_MOVES = 12  # in each step
-_SWAP, _ADD, _REMOVE = 0.6, 0.33, 0.07
+_MOVES = 14  # in each step
+# The light failures that weigh most at the end are found by removing a firing from heavier ones.
+_SWAP, _ADD, _REMOVE = 0.15, 0.35, 0.5
 _RENEWED = 0.08  # of the firings off the line, in each move
 _TRIED_BARE = 32
 
