@@ -1,0 +1,144 @@
+"""Estimates along the lines of a product, against exact chances and sampling."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from helpers import HAMMING, repetition
+from oracles import all_words
+
+import hgp_fast as hf
+from hgp_fast._codes.properties import light_codewords
+from hgp_fast._simulation.estimates import pilot, tempering
+from hgp_fast._simulation.estimates.firings import count_of, owners_of
+from hgp_fast._simulation.estimates.tempering import Tempering
+from hgp_fast._simulation.estimates.trials import Examiner
+from hgp_fast._simulation.estimates.windows import Windows
+from hgp_fast._simulation.experiments import make_experiments
+
+SEED = hf.peg(12, 3, 4, seed=1)
+SMALL = hf.HgpCode(SEED)
+
+
+def memory(code=SMALL, rate=1e-3, noise="circuit", rounds=2, **settings):
+    return make_experiments(code, rate, noise, 0, rounds=rounds, **settings)[0]
+
+
+def mean_rate(experiment, examiner, populations):
+    windows = Windows(experiment.lines("default", {}), experiment.site_means())
+    rng = np.random.default_rng(0)
+    return np.mean([Tempering(windows, examiner, rng).run().unseeded for _ in range(populations)])
+
+
+def test_light_codewords_against_every_word():
+    checks = hf.peg(16, 3, 6, seed=2)
+    words = all_words(16)[1:].astype(int)
+    words = words[~(words @ checks.T % 2).any(axis=1)]
+    expected = {tuple(each) for each in words[words.sum(axis=1) <= 4]}
+    found = light_codewords(sp.csr_matrix(checks), len(expected))
+    assert len(expected) > 3 and {tuple(each) for each in found} == expected
+    assert (np.diff(found.sum(axis=1)) >= 0).all()
+    assert light_codewords(sp.identity(3, np.uint8, "csr"), 5).shape == (0, 3)
+
+
+@pytest.mark.parametrize("noise", ["circuit", "phenomenological"])
+@pytest.mark.parametrize("basis", "XZ")
+@pytest.mark.parametrize("exchanged", [False, True])
+def test_a_codeword_along_any_line_is_a_logical(noise, basis, exchanged):
+    code = hf.HgpCode(SEED, hf.peg(16, 3, 4, seed=1))
+    code = hf.HgpCode.from_checks(code.hz, code.hx) if exchanged else code
+    experiment = memory(code, noise=noise, basis=basis)
+    lines, faults = experiment.lines("default", {}), experiment.faults
+    line, node, slot = np.unravel_index(lines.cells, lines.shape)
+    flips = (lines.favours == 1) & (node < lines.bits) & (slot == 2)
+    for each in range(lines.shape[0]):
+        chosen = faults[lines.faults[flips & (line == each) & lines.words[0, node]]]
+        assert len(chosen.rates) == lines.weights[0]
+        assert not (chosen.detectors.sum(axis=1) % 2).any()
+        assert (chosen.observables.sum(axis=1) % 2).any()
+
+
+class FourBitsOfACodeword:
+    """Stands in for a decoder, with failures whose chance is known."""
+
+    def __init__(self, experiment):
+        lines, means = experiment.lines("default", {}), experiment.site_means()
+        line, node, slot = np.unravel_index(lines.cells, lines.shape)
+        counted = (lines.favours >= 0.4) & (node < lines.bits) & lines.words[0, node] & (slot < 4)
+        self.shape, self.places = lines.shape[:2], np.full(len(means), -1)
+        self.places[lines.faults[counted]] = (line * lines.shape[1] + node)[counted]
+        totals = np.bincount(self.places + 1, means, np.prod(self.shape) + 1)[1:]
+        passes = 0.0
+        for chances in -np.expm1(-totals).reshape(self.shape):
+            counts = np.ones(1)
+            for chance in chances:
+                counts = np.convolve(counts, [1 - chance, chance])
+            passes += np.log1p(-counts[4:].sum())
+        self.rate = -np.expm1(passes)
+
+    def fails(self, shots):
+        hit = np.zeros((count_of(shots), np.prod(self.shape) + 1), dtype=bool)
+        hit[owners_of(shots), self.places[shots.sites]] = True
+        return (hit[:, :-1].reshape(len(hit), *self.shape).sum(axis=2) >= 4).any(axis=1)
+
+    def core(self, sites, _rng):
+        return sites
+
+
+@pytest.mark.parametrize("rate", [1e-4, 0.015])
+def test_an_event_of_known_chance(rate):
+    """At the higher rate, shots score on several lines at once."""
+    experiment = memory(rate=rate)
+    event = FourBitsOfACodeword(experiment)
+    assert mean_rate(experiment, event, 6) == pytest.approx(event.rate, rel=0.2)
+
+
+def test_a_decoder_against_sampling():
+    experiment = memory(rate=0.005, noise="phenomenological")
+    sampled = hf.simulate(
+        SMALL, error_rate=0.005, noise="phenomenological", rounds=2, max_failures=200
+    )
+    examiner = Examiner(experiment.start("default", {}), 0, [])
+    assert mean_rate(experiment, examiner, 4) == pytest.approx(sampled.failure_rate, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    "code, method, options",
+    [
+        (hf.HgpCode(repetition(7)), "default", {}),
+        (hf.HgpCode(HAMMING), "default", {}),
+        (SMALL, "bp+repair", {}),
+        (SMALL, "default", {"both_bases": False}),
+    ],
+    ids=["surface", "thin", "quick", "weakened"],
+)
+def test_lines_are_not_used_where_failures_may_lie_elsewhere(code, method, options):
+    assert memory(code).lines(method, options) is None
+
+
+def test_a_curve_is_sampled_descended_and_then_taken_along_lines(monkeypatch):
+    monkeypatch.setattr(pilot, "_MANY_SITES", 0)
+    monkeypatch.setattr(pilot, "_MOST_SHOTS", 1000)
+    monkeypatch.setattr(pilot, "_HEADROOM", np.log(100))
+    monkeypatch.setattr(tempering, "_FIRST_SHOTS", 500)
+    monkeypatch.setattr(tempering, "_MOVES", 2)
+
+    def job(**more):
+        found = hf.estimate(
+            SMALL, error_rate=[0.03, 1e-3, 1e-5, 1e-6], noise="phenomenological", rounds=1,
+            precision=5, **more,
+        )  # fmt: skip
+        return [replace(each, seconds=0) for each in found]
+
+    out = Path("e.jsonl")
+    found = job(workers=2, out=out)
+    ways = [(each.sampled, each.start_rate is not None, each.along_lines) for each in found]
+    assert ways == [(True, False, False), (False, True, False), *[(False, False, True)] * 2]
+    # Three faults fail, so all three lie on one power law.
+    scaled = [each.failure_rate / each.error_rate**3 for each in found[1:]]
+    assert max(scaled) < 1.7 * min(scaled)
+    assert found[-1].reliable and (found[-1].lightest_failure, found[-1].lightest_logical) == (3, 6)
+    out.write_bytes(out.read_bytes()[:-700])
+    assert job(workers=1, out=out) == found
