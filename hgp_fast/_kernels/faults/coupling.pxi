@@ -77,18 +77,14 @@ def couple(
 ):
     """Up to WIDTH shots. The rows of `first` speak first, and its levels may be None."""
     cdef bint both = first_levels is not None
-    cdef Py_ssize_t shot, half, halves = 2 * settings.rounds - (not both)
+    cdef Py_ssize_t shot, halves = 2 * settings.rounds - (not both)
     first.engine.watch.start(stop)
     second.engine.watch.start(stop)
     if heralds.shape[0] > FEW_SHOTS:
         with nogil:
             first.load(first_syndromes, heralds)
             second.load(second_syndromes, heralds)
-            for half in range(halves):
-                if half & 1:
-                    half_round(second, first, &settings, half >> 1)
-                else:
-                    half_round(first, second, &settings, half >> 1)
+            take_turns(first, second, &settings, halves)
             second.write(second_levels)
             if both:
                 first.write(first_levels)
@@ -99,22 +95,38 @@ def couple(
         for shot in range(heralds.shape[0]):
             first.solo.load(first_syndromes, heralds, shot)
             second.solo.load(second_syndromes, heralds, shot)
-            for half in range(halves):
-                if half & 1:
-                    solo_half_round(second.solo, first.solo, &settings, half >> 1)
-                else:
-                    solo_half_round(first.solo, second.solo, &settings, half >> 1)
+            take_turns(first.solo, second.solo, &settings, halves)
             second.solo.write(&second_levels[shot, 0])
             if both:
                 first.solo.write(&first_levels[shot, 0])
 
 
-cdef int half_round(
-    CoupledBasis speaker, CoupledBasis listener, const CouplingSettings* settings, Py_ssize_t number
+ctypedef fused AnyBasis:
+    CoupledBasis
+    SoloBasis
+
+
+cdef int take_turns(
+    AnyBasis first, AnyBasis second, const CouplingSettings* settings, Py_ssize_t halves
 ) except -1 nogil:
-    speaker.engine.lanes.send_messages(
-        0 if number else ALL_LANES, settings.largest_message, settings.damping
-    )
+    cdef Py_ssize_t half
+    for half in range(halves):
+        if half & 1:
+            half_round(second, first, settings, half >> 1)
+        else:
+            half_round(first, second, settings, half >> 1)
+    return 0
+
+
+cdef int half_round(
+    AnyBasis speaker, AnyBasis listener, const CouplingSettings* settings, Py_ssize_t number
+) except -1 nogil:
+    if AnyBasis is SoloBasis:
+        speaker.answer_rows(settings.largest_message, settings.damping)
+    else:
+        speaker.engine.lanes.send_messages(
+            0 if number else ALL_LANES, settings.largest_message, settings.damping
+        )
     make_offers(speaker.parts, v_set(settings.doubling))
     listener.take_offers(
         speaker.parts.records, v_set(settings.doubling), v_set(settings.lowest_level),

@@ -133,15 +133,3 @@ cdef inline void move_bytes(
     cdef Py_ssize_t index
     for index in range(count):
         target[to[index]] = source[taken_from[index]]
-
-
-cdef int solo_half_round(
-    SoloBasis speaker, SoloBasis listener, const CouplingSettings* settings, Py_ssize_t number
-) except -1 nogil:
-    speaker.answer_rows(settings.largest_message, settings.damping)
-    make_offers(speaker.parts, v_set(settings.doubling))
-    listener.take_offers(
-        speaker.parts.records, v_set(settings.doubling), v_set(settings.lowest_level),
-        number + 1 - (settings.rounds - settings.averaged),
-    )
-    return speaker.engine.watch.note_work(speaker.engine.matrix.edges)

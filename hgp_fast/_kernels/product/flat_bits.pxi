@@ -2,6 +2,22 @@
 # spare bytes, so whole words may be read and written.
 # Leans on common/bits.pxi.
 
+cdef inline void fetch(const uint8_t* row, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t line
+    for line in range(words_for(size)):
+        prefetch(row + 64 * line)
+
+
+cdef inline bint load_flat(
+    const uint8_t* row, Py_ssize_t count, bint packed, uint8_t* flat
+) noexcept nogil:
+    """False if a value is neither 0 nor 1, or a bit beyond the last is set."""
+    if not packed:
+        return pack_bytes(row, count, flat)
+    memcpy(flat, row, (count + 7) >> 3)
+    return not (count & 7 and flat[count >> 3] >> (count & 7))
+
+
 cdef Py_ssize_t read_rows(
     const uint8_t* flat, uint64_t* matrix, Py_ssize_t rows, Py_ssize_t lanes
 ) noexcept nogil:

@@ -96,11 +96,7 @@ cdef class Pipeline(Workspace):
         cdef const Side* sides = self.grid.sides
         cdef Shot* shot = &self.shot
         cdef Py_ssize_t s, count = self.grid.num_checks
-        if count and packed:
-            memcpy(self.flat, syndrome, (count + 7) >> 3)
-            if count & 7 and self.flat[count >> 3] >> (count & 7):
-                return False
-        elif count and not pack_bytes(syndrome, count, self.flat):
+        if count and not load_flat(syndrome, count, packed, self.flat):
             return False
         shot.weight = read_rows(self.flat, shot.residual[0], sides[0].checks, sides[0].lanes)
         mirror_residual(sides, shot, 0)

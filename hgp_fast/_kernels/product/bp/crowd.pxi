@@ -1,6 +1,6 @@
 # Layered BP on a batch, with a shot in each of 64 *seats* and the bits of stage.pxi. A small grid
 # leaves part of a vector empty, and pays for its transposes; a crowd of shots does neither.
-# Leans on messages.pxi and bit_matrix.pxi.
+# Leans on messages.pxi, bit_matrix.pxi and flat_bits.pxi.
 #
 # After each round, the shots that are done give their seats to the next. The last few are left to
 # start again alone.
@@ -89,18 +89,15 @@ cdef class Crowd(Shortcut):
 
     cdef bint seat(self, Rows rows, Py_ssize_t row, Py_ssize_t seat) noexcept nogil:
         """False for a row that is not binary, or zero. It is left untouched."""
-        cdef Py_ssize_t word, weight = 0, checks = self.grid.num_checks, size = (checks + 7) >> 3
+        cdef Py_ssize_t word, weight = 0, checks = self.grid.num_checks
+        cdef Py_ssize_t size = (checks + 7) >> 3 if rows.packed_in else checks
         cdef uint64_t* flat = self.flat
         cdef uint64_t* events = self.events + seat
-        if rows.packed_in:
-            flat[checks >> 6] = 0
-            memcpy(flat, rows.syndromes + row * size, size)
-            if flat[checks >> 6] >> (checks & 63):
-                return False
-        else:
-            fetch(rows.syndromes + (row + 4) * checks, checks)
-            if not pack_bytes(rows.syndromes + row * checks, checks, <uint8_t*>flat):
-                return False
+        if not rows.packed_in:
+            fetch(rows.syndromes + (row + 4) * size, size)
+        flat[checks >> 6] = 0
+        if not load_flat(rows.syndromes + row * size, checks, rows.packed_in, <uint8_t*>flat):
+            return False
         for word in range(words_for(checks)):
             events[64 * word] = flat[word]
             weight += popcount(flat[word])
@@ -133,8 +130,8 @@ cdef class Crowd(Shortcut):
             seat.last_progress = max(seat.last_progress, seat.halves * is_lighter)
             lighter |= <uint64_t>is_lighter << index
             done |= <uint64_t>(
-                (seat.weight == 0) | (seat.halves + 1 == 2 * self.rounds)
-                | (seat.halves - seat.last_progress >= self.patience + seat.weight)
+                (seat.halves + 1 == 2 * self.rounds)
+                | should_stop(seat.weight, seat.halves - seat.last_progress, self.patience)
             ) << index
             seat.halves += 1
         self.keep(lighter, fresh)
@@ -197,12 +194,6 @@ cdef class Crowd(Shortcut):
                 following = self.seats[lowest_bit(seats | bit_of(63))].row
                 fetch(rows.corrections + following * qubits, qubits)
                 unpack_bytes(<uint8_t*>flat, qubits, rows.corrections + seat.row * qubits)
-
-
-cdef inline void fetch(const uint8_t* row, Py_ssize_t size) noexcept nogil:
-    cdef Py_ssize_t line
-    for line in range(words_for(size)):
-        prefetch(row + 64 * line)
 
 
 cdef inline inlined_void answer_lines(

@@ -232,3 +232,10 @@ cdef void take_guess(const Side* side, Bank* bank) noexcept nogil:
         else:
             read_signs(64 // LANES, beliefs, bits, valid, guess)
         parities(side, guess, parity)
+
+
+cdef inline bint should_stop(
+    Py_ssize_t weight, Py_ssize_t idle_halves, Py_ssize_t patience
+) noexcept nogil:
+    """A light residual is quickly left to the later stages; a heavy one is beyond them."""
+    return (weight == 0) | (idle_halves >= patience + weight)

@@ -94,8 +94,7 @@ cdef class Bp(Stage):
                 continue
             if self.keep_if_lighter(shot):
                 last_progress = half
-            # A light residual is quickly left to the later stages; a heavy one is beyond them.
-            if shot.weight == 0 or half - last_progress >= self.patience + shot.weight:
+            if should_stop(shot.weight, half - last_progress, self.patience):
                 break
         shot.half_rounds = half + 1
         self.finish(shot)
