@@ -109,10 +109,11 @@ def test_a_decoder_against_sampling():
     [
         (hf.HgpCode(repetition(7)), "default", {}),
         (hf.HgpCode(HAMMING), "default", {}),
+        (hf.HgpCode(hf.peg(18, 5, 6, seed=1)), "default", {}),
         (SMALL, "bp+repair", {}),
         (SMALL, "default", {"both_bases": False}),
     ],
-    ids=["surface", "thin", "quick", "weakened"],
+    ids=["surface", "thin", "dense", "quick", "weakened"],
 )
 def test_lines_are_not_used_where_failures_may_lie_elsewhere(code, method, options):
     assert memory(code).lines(method, options) is None

@@ -114,3 +114,14 @@ def test_estimates_open_and_resume(tmp_path):
     assert [(each.sampled, each.populations) for each in found] == [(True, 0), (False, 8)]
     [run] = read_runs([out])
     assert estimates_of(run, list(run.populations.values())) == found
+
+
+def test_estimates_along_lines_open_and_resume(tmp_path):
+    out = Path(shutil.copy(STORED / "estimates_2.jsonl", tmp_path))
+    found = hf.estimate(
+        hf.bundled_code("peg34_900"), noise="circuit", rounds=3, precision=1, out=out,
+        error_rate=[0.0065, 0.006, 0.005, 0.004, 0.002, 0.001, 0.0005],
+    )  # fmt: skip
+    assert out.read_bytes() == (STORED / "estimates_2.jsonl").read_bytes()
+    assert [(each.along_lines, each.populations) for each in found[3:5]] == [(False, 0), (True, 8)]
+    assert found[5].reliable and found[5].failure_rate == pytest.approx(5.08e-8, rel=0.01)

@@ -21,6 +21,7 @@ from .plan import Plan
 _MOST_WORDS = 2000
 # Thinner seeds, as of surface codes, have logicals that wander from line to line at little cost.
 _LEAST_DEGREE, _LEAST_DISTANCE = 3, 6
+_HEAVIEST_CHECK = 10  # on average. Heavier ones have long hooks, which no entry stands for.
 # With logicals on both sides of a product, one side's must be so much heavier to be left aside.
 _FAR_HEAVIER = 2
 # How much a fault does for a failure, where a flip of one of the line's qubits does 1.
@@ -52,6 +53,7 @@ def lines_of(product: Product, plan: Plan, rounds: int) -> Lines | None:
         plan.polished
         or len(basis.rows) != (rounds + 1) * product.num_checks
         or min(each[0] for each in product.qubit_degrees) < _LEAST_DEGREE
+        or sum(each.nnz / each.shape[0] for each in product.line_codes) > _HEAVIEST_CHECK
     ):
         return None
     found = [light_codewords(seed, _MOST_WORDS) for seed in product.line_codes]
