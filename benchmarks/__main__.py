@@ -52,6 +52,7 @@ PARTS = {
     "gaps": gaps.post_selection,
     "estimate-exact": low_rates.exact_counts,
     "estimate-sampled": low_rates.against_sampling,
+    "estimate-lines": low_rates.along_lines,
     "estimate-honesty": low_rates.honesty,
     "estimate-reach": low_rates.reach,
     "distance": low_rates.distance,

@@ -15,6 +15,10 @@ from hgp_fast._codes import gf2
 from hgp_fast._core.bits import bit_matrix, pack
 from hgp_fast._core.inputs import Bits
 from hgp_fast._faults.model import Faults, merged
+from hgp_fast._simulation.estimates.tempering import Tempering
+from hgp_fast._simulation.estimates.trials import Examiner
+from hgp_fast._simulation.estimates.windows import Windows
+from hgp_fast._simulation.experiments import make_experiments
 
 from .harness import Row, Run, decode_packed, rate_cells, timed
 from .models import own_circuit
@@ -61,6 +65,36 @@ def against_sampling(run: Run) -> None:
         sampled = {f"sampled {key}": value for key, value in rate_cells(truth).items()}
         rows.append({"noise": noise, **sampled, **_cells(found), "start": found.start_rate})
     run.table("Estimates against sampling", rows)
+
+
+def along_lines(run: Run) -> None:
+    """Estimates along lines, beside sampling. `estimate` itself would sample most of these."""
+    cases = [
+        ("peg(12, 3, 4)", hf.HgpCode(hf.peg(12, 3, 4, seed=1)), "phenomenological", 2, 0.004),
+        ("peg(24, 4, 6)", hf.HgpCode(hf.peg(24, 4, 6, seed=2)), "circuit", 2, 0.0013),
+        ("peg(20, 3, 4)", hf.HgpCode(hf.peg(20, 3, 4, seed=1)), "circuit", 4, 0.002),
+        ("peg34_900", hf.bundled_code("peg34_900"), "phenomenological", 4, 0.018),
+        ("peg34_900", hf.bundled_code("peg34_900"), "circuit", 3, 0.0027),
+    ][: run.size(1, 1, 5)]
+    rows = []
+    for name, code, noise, rounds, rate in run.each(cases):
+        truth = hf.simulate(
+            code, error_rate=rate, noise=noise, rounds=rounds, seed=run.seed, max_failures=100,
+            shots=run.size(10**3, 10**5, 10**9),
+        )  # fmt: skip
+        [experiment] = make_experiments(code, rate, noise, run.seed, rounds=rounds)
+        lines = experiment.lines("default", {})
+        assert lines
+        windows = Windows(lines, experiment.site_means())
+        examiner = Examiner(experiment.start("default", {}), 0, [])
+        rng = np.random.default_rng(run.seed)
+        found = [Tempering(windows, examiner, rng).run().unseeded for _ in range(run.size(1, 2, 8))]
+        rows.append({
+            "code": name, "distance": int(lines.weights[0]), "noise": noise, "rounds": rounds,
+            "p": rate, **{f"sampled {key}": value for key, value in rate_cells(truth).items()},
+            "estimate": np.mean(found), "least population": min(found), "greatest": max(found),
+        })  # fmt: skip
+        run.table("Estimates along lines against sampling", rows, show=len(rows) == len(cases))
 
 
 def honesty(run: Run) -> None:
