@@ -15,10 +15,6 @@ from hgp_fast._codes import gf2
 from hgp_fast._core.bits import bit_matrix, pack
 from hgp_fast._core.inputs import Bits
 from hgp_fast._faults.model import Faults, merged
-from hgp_fast._simulation.estimates.tempering import Tempering
-from hgp_fast._simulation.estimates.trials import Examiner
-from hgp_fast._simulation.estimates.windows import Windows
-from hgp_fast._simulation.experiments import make_experiments
 
 from .harness import Row, Run, decode_packed, rate_cells, timed
 from .models import own_circuit
@@ -39,7 +35,7 @@ def exact_counts(run: Run) -> None:
         exact = count * rate**weight
         rows.append({
             "code": name, "p": rate, "failing sets": count, "their weight": weight, "exact": exact,
-            **_cells(found), "over exact": found.failure_rate / exact, "s": seconds,
+            **estimate_cells(found), "over exact": found.failure_rate / exact, "s": seconds,
         })  # fmt: skip
     run.table("Estimates against exact counts", rows)
 
@@ -63,38 +59,8 @@ def against_sampling(run: Run) -> None:
         truth = hf.simulate(code, **settings, **limits)
         found = hf.estimate(code, **settings, seed=run.seed, precision=run.size(5, 5, 0.2))
         sampled = {f"sampled {key}": value for key, value in rate_cells(truth).items()}
-        rows.append({"noise": noise, **sampled, **_cells(found), "start": found.start_rate})
+        rows.append({"noise": noise, **sampled, **estimate_cells(found), "start": found.start_rate})
     run.table("Estimates against sampling", rows)
-
-
-def along_lines(run: Run) -> None:
-    """Estimates along lines, beside sampling. `estimate` itself would sample most of these."""
-    cases = [
-        ("peg(12, 3, 4)", hf.HgpCode(hf.peg(12, 3, 4, seed=1)), "phenomenological", 2, 0.004),
-        ("peg(24, 4, 6)", hf.HgpCode(hf.peg(24, 4, 6, seed=2)), "circuit", 2, 0.0013),
-        ("peg(20, 3, 4)", hf.HgpCode(hf.peg(20, 3, 4, seed=1)), "circuit", 4, 0.002),
-        ("peg34_900", hf.bundled_code("peg34_900"), "phenomenological", 4, 0.018),
-        ("peg34_900", hf.bundled_code("peg34_900"), "circuit", 3, 0.0027),
-    ][: run.size(1, 1, 5)]
-    rows = []
-    for name, code, noise, rounds, rate in run.each(cases):
-        truth = hf.simulate(
-            code, error_rate=rate, noise=noise, rounds=rounds, seed=run.seed, max_failures=100,
-            shots=run.size(10**3, 10**5, 10**9),
-        )  # fmt: skip
-        [experiment] = make_experiments(code, rate, noise, run.seed, rounds=rounds)
-        lines = experiment.lines("default", {})
-        assert lines
-        windows = Windows(lines, experiment.site_means())
-        examiner = Examiner(experiment.start("default", {}), 0, [])
-        rng = np.random.default_rng(run.seed)
-        found = [Tempering(windows, examiner, rng).run().unseeded for _ in range(run.size(1, 2, 8))]
-        rows.append({
-            "code": name, "distance": int(lines.weights[0]), "noise": noise, "rounds": rounds,
-            "p": rate, **{f"sampled {key}": value for key, value in rate_cells(truth).items()},
-            "estimate": np.mean(found), "least population": min(found), "greatest": max(found),
-        })  # fmt: skip
-        run.table("Estimates along lines against sampling", rows, show=len(rows) == len(cases))
 
 
 def honesty(run: Run) -> None:
@@ -130,7 +96,7 @@ def honesty(run: Run) -> None:
         found = hf.estimate(dem, seed=run.seed, precision=0.5)
         run.table(
             "Three rare faults beside a circuit",
-            [{"exact": _rate_of_every_set(dem, 2), **_cells(found)}],
+            [{"exact": _rate_of_every_set(dem, 2), **estimate_cells(found)}],
         )
 
 
@@ -169,7 +135,7 @@ def reach(run: Run) -> None:
         job = partial(hf.estimate, circuit, seed=run.seed, precision=1, progress=True)
         found, seconds = timed(job)
         pace = hf.simulate(circuit, shots=4096, seed=run.seed).seconds_per_shot
-        row = {"circuit": name, **_cells(found), "minutes": seconds / 60}
+        row = {"circuit": name, **estimate_cells(found), "minutes": seconds / 60}
         if found.failure_rate:
             failures = (1.96 / math.log(found.interval[1] / found.failure_rate)) ** 2
             row["core-hours to sample"] = failures / found.failure_rate * pace / 3600
@@ -208,7 +174,7 @@ def _stims_search(circuit: Any) -> int | str:
     return len(errors)
 
 
-def _cells(found: hf.Estimate) -> Row:
+def estimate_cells(found: hf.Estimate) -> Row:
     return {
         "estimate": found.failure_rate, "95% low": found.interval[0], "95% high": found.interval[1],
         "ancestors": found.ancestors, "lightest failure": found.lightest_failure,

@@ -13,6 +13,8 @@ import hgp_fast as hf
 from hgp_fast._codes.properties import light_codewords
 from hgp_fast._simulation.estimates import pilot, tempering
 from hgp_fast._simulation.estimates.firings import count_of, owners_of
+from hgp_fast._simulation.estimates.records import Population, Reached, Run, Start
+from hgp_fast._simulation.estimates.summary import estimates_of
 from hgp_fast._simulation.estimates.tempering import Tempering
 from hgp_fast._simulation.estimates.trials import Examiner
 from hgp_fast._simulation.estimates.windows import Windows
@@ -92,7 +94,7 @@ def test_an_event_of_known_chance(rate):
     """At the higher rate, shots score on several lines at once."""
     experiment = memory(rate=rate)
     event = FourBitsOfACodeword(experiment)
-    assert mean_rate(experiment, event, 6) == pytest.approx(event.rate, rel=0.2)
+    assert mean_rate(experiment, event, 6) == pytest.approx(event.rate, rel=0.2, abs=0)
 
 
 def test_a_decoder_against_sampling():
@@ -117,6 +119,17 @@ def test_a_decoder_against_sampling():
 )
 def test_lines_are_not_used_where_failures_may_lie_elsewhere(code, method, options):
     assert memory(code).lines(method, options) is None
+
+
+@pytest.mark.parametrize("distance, reliable", [(10, True), (12, False)])
+def test_populations_that_agree_are_still_allowed_to_err_low(distance, reliable):
+    run = Run("bp", {}, [2e-3, 1e-3])
+    run.add(Start(1.0, 1000, 100, distance, None, [], along_lines=1))
+    same = [Reached(1e-6, 0.0, 0.01, 5), Reached(1e-8, 0.0, 0.01, 5)]
+    descended, along = estimates_of(run, [Population(each, 10, same, 1.0) for each in range(8)])
+    assert descended.reliable and descended.interval[1] < 1.1e-6
+    assert along.interval[0] > 0.9e-8 and along.interval[1] == pytest.approx(2e-8, abs=0)
+    assert along.reliable == reliable and all("lower bound" in each for each in along.doubts)
 
 
 def test_a_curve_is_sampled_descended_and_then_taken_along_lines(monkeypatch):

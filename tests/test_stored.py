@@ -124,4 +124,4 @@ def test_estimates_along_lines_open_and_resume(tmp_path):
     )  # fmt: skip
     assert out.read_bytes() == (STORED / "estimates_2.jsonl").read_bytes()
     assert [(each.along_lines, each.populations) for each in found[3:5]] == [(False, 0), (True, 8)]
-    assert found[5].reliable and found[5].failure_rate == pytest.approx(5.08e-8, rel=0.01)
+    assert found[5].reliable and found[5].failure_rate == pytest.approx(5.08e-8, rel=0.01, abs=0)

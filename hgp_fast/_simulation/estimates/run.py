@@ -56,7 +56,7 @@ def estimate(
     Args:
         min_gap: With noisy syndromes, discard the shots whose gap is lower.
         precision: Stop once each interval ends at most this share above its estimate. It gives up
-            after 16 / `precision` populations, or 16.
+            after 16 / `precision` populations, or 16. Along lines, only the lower end narrows so.
         out: A file of JSON lines. What it holds is kept, counted and not run again.
 
     Returns:
@@ -207,7 +207,8 @@ class _Curve:
         return found
 
     def _is_settled(self, found: Estimate) -> bool:
-        precise = found.interval[1] <= (1 + self._precision) * found.failure_rate
+        # By the lower end, since along lines the upper one does not narrow.
+        precise = found.failure_rate <= (1 + self._precision) * found.interval[0]
         patient = found.populations >= 2 * LEAST_POPULATIONS
         return found.sampled or (precise and (found.reliable or (patient and found.ancestors > 50)))
 

@@ -13,6 +13,9 @@ _LEAST_ANCESTORS = 20
 _WIDEST_FACTOR = 2.5
 _LEAST_FAILURES = 10
 _LEAST_SPREAD = 0.07  # of one population, as a share of its estimate
+# Along lines, populations agree closely while all of them miss the same rare, weighty failures.
+# Up to this distance, the `estimate-lines` benchmark puts the truth within this factor above.
+_FARTHEST_ALONG_LINES, _MISSED_ALONG_LINES = 10, 2.0
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Estimate(PerRound):
 
     Attributes:
         interval: Of 95%, from the spread of independent populations, or from counted shots.
+            Along lines it reaches up to twice the estimate at least.
         doubts: Why it cannot be trusted, and what to do. With none, it is `reliable`.
         sampled: Whether plain shots were counted, because that was the cheaper way.
         populations: That went to this rate.
@@ -114,6 +118,11 @@ def _estimated(run: Run, error_rate: float, populations: list[Population], at: i
         doubts.append(f"it rests on only {ancestors:.0f} effective ancestors; {more}")
     elif factor > _WIDEST_FACTOR:
         doubts.append(f"the populations disagree by far; {more}")
+    if along_lines and (run.start.lightest_logical or 0) > _FARTHEST_ALONG_LINES:
+        doubts.append(
+            f"beyond a distance of {_FARTHEST_ALONG_LINES}, estimates along lines may be several "
+            "times too low; treat it as a lower bound, or raise the error rate"
+        )
     fewest = run.start.fewest_to_fail
     if fewest and lightest > fewest and not along_lines:
         # A cause that none of the first shots had is about this frequent at most.
@@ -125,7 +134,8 @@ def _estimated(run: Run, error_rate: float, populations: list[Population], at: i
                 f"{fewest} faults can fail, but the descent met {met}, so it may be too low; "
                 f"treat it as a lower bound, raise the error rate, or {more}"
             )
-    interval = (mean / factor, min(mean * factor, 1)) if mean else (0.0, 1.0)
+    above = max(factor, _MISSED_ALONG_LINES) if along_lines else factor
+    interval = (mean / factor, min(mean * above, 1)) if mean else (0.0, 1.0)
     return Estimate(
         run.method, error_rate, min(mean, 1), interval, tuple(doubts), populations=count,
         ancestors=ancestors, start_rate=start_rate,
