@@ -1,6 +1,6 @@
 # What every kernel may lean on: scratch memory, costs, a clock and a hash.
 cimport cython
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
 
@@ -73,6 +73,12 @@ cdef inline double log_ratio(const double* table, double rate) noexcept nogil:
 
 cdef inline uint64_t bit_of(Py_ssize_t lane) noexcept nogil:
     return <uint64_t>1 << (lane & 63)
+
+
+cdef inline void fetch(const uint8_t* row, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t at
+    for at in range(0, size, 64):
+        prefetch(row + at)
 
 
 cdef inline uint64_t mix(uint64_t x) noexcept nogil:

@@ -2,12 +2,6 @@
 # spare bytes, so whole words may be read and written.
 # Leans on common/bits.pxi.
 
-cdef inline void fetch(const uint8_t* row, Py_ssize_t size) noexcept nogil:
-    cdef Py_ssize_t line
-    for line in range(words_for(size)):
-        prefetch(row + 64 * line)
-
-
 cdef inline bint load_flat(
     const uint8_t* row, Py_ssize_t count, bint packed, uint8_t* flat
 ) noexcept nogil:

@@ -10,9 +10,7 @@ cdef enum:
 
 cdef inline void fetch_row(const uint8_t* row, Py_ssize_t size) noexcept nogil:
     """Bring a short row into the cache. Along a long one the processor does so by itself."""
-    cdef Py_ssize_t at
-    for at in range(0, min(size, 2048), 64):
-        prefetch(row + at)
+    fetch(row, min(size, 2048))
 
 
 cdef class Workspace(Scratch):
