@@ -24,7 +24,7 @@ class Estimate(PerRound):
 
     Attributes:
         interval: Of 95%, from the spread of independent populations, or from counted shots.
-            Along lines it reaches up to twice the estimate at least.
+            Along lines it ends at twice the estimate or more.
         doubts: Why it cannot be trusted, and what to do. With none, it is `reliable`.
         sampled: Whether plain shots were counted, because that was the cheaper way.
         populations: That went to this rate.
