@@ -13,7 +13,7 @@ from hgp_fast._circuits.models import faults_of
 from hgp_fast._core.bits import pack
 from hgp_fast._faults.bases import split_bases
 from hgp_fast._faults.components import KeyTable
-from hgp_fast._faults.heralds import without_heralds
+from hgp_fast._faults.heralds import isolate_heralds, without_heralds
 from hgp_fast._faults.model import column_keys, combined, merged, row_keys
 
 from .harness import Row, Run, timed
@@ -47,7 +47,7 @@ def erased_gates(bits: int, rounds: int, rate: float, heralded: float) -> Any:
 
 def _compare(run: Run, circuit: Any, shots: int) -> Row:
     faults = merged(faults_of(circuit))
-    bare, heralds = without_heralds(faults)
+    bare, heralds = without_heralds(*isolate_heralds(faults)[:2])
     basis = next(each for each in split_bases(bare) if each.parts.observables.nnz)
     rows = np.setdiff1d(np.arange(circuit.num_detectors), heralds.rows)[basis.rows]
     # The exact rates with no herald: those of the faults that fire none.

@@ -4,7 +4,6 @@ On sinter's command line: --custom_decoders_module_function hgp_fast.sinter:deco
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,11 +15,11 @@ from ._circuits.error_models import read_faults
 from ._circuits.products import ErrorModel, find_product
 from ._codes.hgp import HgpCode
 from ._core import inputs
-from ._core.bits import bit_matrix, pack
+from ._core.bits import bit_matrix
 from ._core.extras import import_extra
 from ._core.inputs import Bits
 from ._core.methods import stage_names
-from ._faults.model import Faults, merged
+from ._faults.model import Faults, merged, usual_effect
 from ._product.decoder import Decoder
 
 __all__ = ["SinterDecoder", "code_capacity_circuit", "decoders"]
@@ -57,29 +56,18 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
         return self._min_gap is not None or "review" in stage_names(self._method, "")
 
     def compile_decoder_for_dem(self, *, dem: Any) -> Any:
-        given = read_faults(dem, any_rate=True)
-        # A fault that is likelier than not counts as happened, and is undone with the rest.
-        usual = given.rates > 0.5
-        events, flips = (
-            pack((each @ usual.astype(int) % 2).astype(np.uint8))
-            for each in (given.detectors, given.observables)
-        )
-        rates = np.where(usual, 1 - given.rates, given.rates)
-        predict = self._predictor(merged(replace(given, rates=rates)), dem)
-        if not usual.any():
-            return _CompiledDecoder(predict)
-        flips = np.pad(flips, (0, int(self._min_gap is not None)))
-        return _CompiledDecoder(lambda rows: predict(rows ^ events) ^ flips)
+        return _CompiledDecoder(self._predictor(read_faults(dem), dem))
 
     def _predictor(self, faults: Faults, dem: Any) -> Callable[[Bits], Bits]:
-        least = self._min_gap
+        least, (usual_events, usual_flips) = self._min_gap, usual_effect(faults)
         if not self._needs_faults and (
-            product := find_product(faults, thin=has_only_data_errors(dem))
+            product := find_product(merged(faults), thin=has_only_data_errors(dem))
         ):
-            return self._on_product(product)
+            on_product = self._on_product(product)
+            return lambda events: on_product(events ^ usual_events) ^ usual_flips
         if not (faults.observables.nnz and (faults.detectors.nnz or least)):
-            width = (dem.num_observables + 7) // 8 + (least is not None)
-            return lambda events: np.zeros((len(events), width), dtype=np.uint8)
+            answer = np.pad(usual_flips, (0, int(least is not None)))
+            return lambda events: np.tile(answer, (len(events), 1))
         check_settings(self._method, **self._options)
         decoder = CircuitDecoder._of_faults(faults, self._method, self._both_bases, **self._options)
         predict = partial(decoder.predict_batch, bit_packed_shots=True, bit_packed_predictions=True)

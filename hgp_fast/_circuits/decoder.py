@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._core import inputs
 from .._core.bits import pack, unpack
 from .._core.inputs import Bits
-from .._faults.model import Faults, merged, parity_matrix
+from .._faults.model import Faults, merged, parity_matrix, usual_effect
 from .._faults.plan import plan_for
 from .._faults.predictor import Predictor
 from .._faults.settings import fault_settings, parse_fault_method
@@ -43,7 +43,7 @@ class CircuitDecoder:
         self, circuit: Any, method: str | None = None, *, both_bases: bool = True, **options: Any
     ) -> None:
         check_settings(method, both_bases=both_bases, **options)  # before the slow part
-        self._build(merged(require_observables(faults_of(circuit))), method, both_bases, options)
+        self._build(require_observables(faults_of(circuit)), method, both_bases, options)
 
     @classmethod
     def _of_faults(
@@ -58,7 +58,9 @@ class CircuitDecoder:
     ) -> None:
         self._faults, self._names = faults, parse_fault_method(method)
         self._settings = {"both_bases": both_bases, **options}
-        self._predictor = Predictor(plan_for(faults, both_bases), self._names, options)
+        self._predictor = Predictor(
+            plan_for(merged(faults), both_bases), self._names, options, usual_effect(faults)
+        )
 
     @property
     def method(self) -> str:

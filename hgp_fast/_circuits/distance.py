@@ -7,14 +7,16 @@ import numpy as np
 
 from .._core.inputs import whole_number
 from .._faults.logicals import light_logicals
-from .._faults.model import merged
+from .._faults.model import Faults, merged
+from .channels import first_possible, without_herald_records
 from .models import faults_of, require_observables
 
 
 def lightest_logical(circuit: Any, *, effort: int = 1, seed: int = 0) -> Any:
     """The fewest faults that a search finds to flip an observable and fire no detector.
 
-    Their number is an upper bound on the circuit's distance. A lighter set may exist.
+    Their number is an upper bound on the circuit's distance. A lighter set may exist. An erasure
+    is one fault, and its herald is left out. Cases that exclude each other are not used together.
 
     Args:
         circuit: A `stim.Circuit` or a `stim.DetectorErrorModel`.
@@ -32,19 +34,23 @@ def lightest_logical(circuit: Any, *, effort: int = 1, seed: int = 0) -> Any:
     >>> len(hf.lightest_logical(hf.memory_circuit(code, rounds=3, error_rate=1e-3)))
     3
     """
-    import stim
-
     effort, seed = whole_number(effort, "effort", 1, 1 << 16), whole_number(seed, "seed", 0)
-    given = require_observables(faults_of(circuit, any_rate=True))
+    given = require_observables(faults_of(without_herald_records(circuit)))
     faults = merged(replace(given, rates=np.minimum(given.rates, 0.5)))
-    found = light_logicals(faults, effort, seed)
-    if not found:
+    found = (_as_model(faults[each]) for each in light_logicals(faults, effort, seed))
+    lightest = first_possible(circuit, found)
+    if lightest is None:
         raise ValueError(
-            "no set of faults flips an observable without firing a detector, so there is no "
+            "no set of faults was found to flip an observable and fire no detector, so there is no "
             "distance; expected a circuit with noise that can make it fail"
         )
-    lightest = faults[found[0]]
-    columns = (each.T.tolil().rows for each in (lightest.detectors, lightest.observables))
+    return lightest
+
+
+def _as_model(faults: Faults) -> Any:
+    import stim
+
+    columns = (each.T.tolil().rows for each in (faults.detectors, faults.observables))
     return stim.DetectorErrorModel("\n".join(
         " ".join(["error(1)", *(f"D{row}" for row in rows), *(f"L{flip}" for flip in flips)])
         for rows, flips in zip(*columns, strict=True)

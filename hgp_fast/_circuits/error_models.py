@@ -29,18 +29,13 @@ def require_size(count: int, what: str) -> None:
         )
 
 
-def read_faults(dem: Any, any_rate: bool = False) -> Faults:
+def read_faults(dem: Any) -> Faults:
     """One fault for each error of a stim.DetectorErrorModel, in its order."""
     require_size(dem.num_errors, "faults")
     require_size(dem.num_detectors, "detectors")
     require_size(dem.num_observables, "observables")
     rates, sizes, targets, _ = _unrolled(b"\n" + str(dem).encode().replace(b"\0", b""))
     require_size(int(targets.max(initial=0)), "detectors")
-    if (rates > 0.5).any() and not any_rate:
-        raise ValueError(
-            f"error {np.argmax(rates > 0.5)} of the model has probability "
-            f"{rates[rates > 0.5][0]:g}; expected at most 0.5"
-        )
     starts = np.concatenate([[0], np.cumsum(sizes)])
     observed = np.flatnonzero(targets < 0)
     before = np.searchsorted(observed, starts)

@@ -10,16 +10,17 @@ from .._faults.model import Faults
 from .._files import read_file
 from .._files.common import FormatError
 from .._files.text import decode_text
-from .error_models import read_faults, require_size
-from .text import TAG, lines_of
+from .error_models import read_faults
+from .limits import require_small
 
-MAX_CIRCUIT_TARGETS = 1 << 25
 _MAX_NESTING = 100
+# Comments and tags may hold any text. An open bracket ends with its line, so that this is linear.
+_FREE_TEXT = re.compile(r"#.*|\[(?!-\d)[^\]\n]*\]?")
 _ERROR_LINE = re.compile(
-    rf"^[ \t]*(error{TAG}\([\d.e+-]+\)|detector|logical_observable)[^#\n]*[ \t][DL]\d", re.M | re.I
+    r"^[ \t]*(error\([\d.e+-]+\)|detector|logical_observable).*[ \t][DL]\d", re.M | re.I
 )
 _CIRCUIT_LINE = re.compile(
-    rf"^[ \t]*(\w+{TAG}(\(.*\))?[ \t]+rec\[-\d|(\w+_ERROR|DEPOLARIZE\d){TAG}\(.*\)[ \t]+\d)",
+    r"^[ \t]*(\w+(\([^)\n]*\))?[ \t]+rec\[-\d|(\w+_ERROR|DEPOLARIZE\d)\([^)\n]*\)[ \t]+\d)",
     re.M | re.I,
 )
 
@@ -56,18 +57,19 @@ def is_model_file(path: str | os.PathLike[str]) -> bool:
 
 def _kind_of(text: str) -> str | None:
     """By an instruction that no matrix file has."""
+    text = _FREE_TEXT.sub("", text)
     if _ERROR_LINE.search(text):
         return "DetectorErrorModel"
     return "Circuit" if _CIRCUIT_LINE.search(text) else None
 
 
-def faults_of(source: Any, any_rate: bool = False) -> Faults:
+def faults_of(source: Any) -> Faults:
     if not is_model(source):
         raise TypeError(
             "expected a stim.Circuit or a stim.DetectorErrorModel, "
             f"got {type(source).__name__}; for a file, use stim's from_file"
         )
-    return read_faults(_error_model_of(source) if is_stim(source, "Circuit") else source, any_rate)
+    return read_faults(_error_model_of(source) if is_stim(source, "Circuit") else source)
 
 
 def require_observables(faults: Faults) -> Faults:
@@ -83,7 +85,7 @@ def has_exclusive_cases(source: Any) -> bool:
     """Whether its error model only approximates it, so that it must not be sampled from there."""
     if not (is_stim(source, "Circuit") and re.search("HERALDED_|PAULI_CHANNEL|ELSE_", str(source))):
         return False
-    _require_small(source)
+    require_small(source)
     try:
         source.detector_error_model()
     except (ValueError, IndexError):
@@ -91,18 +93,8 @@ def has_exclusive_cases(source: Any) -> bool:
     return False
 
 
-def _require_small(circuit: Any) -> None:
-    targets = sum(times * max(line.count(" "), 1) for line, times in lines_of(circuit))
-    if targets > MAX_CIRCUIT_TARGETS:
-        raise ValueError(
-            f"the circuit is too large: it has {targets} targets with its repeats written out; "
-            f"expected at most {MAX_CIRCUIT_TARGETS}"
-        )
-    require_size(circuit.num_observables, "observables")
-
-
 def _error_model_of(circuit: Any) -> Any:
-    _require_small(circuit)
+    require_small(circuit)
     try:
         return circuit.detector_error_model(approximate_disjoint_errors=True)
     except (ValueError, IndexError) as error:
@@ -114,7 +106,7 @@ def _error_model_of(circuit: Any) -> Any:
 def _require_shallow(text: str) -> None:
     """stim parses blocks by recursion, which a deep enough file would crash."""
     depth = 0
-    for brace in re.findall(r"#.*|\[[^\]\n]*\]|([{}])", text):
+    for brace in re.findall("[{}]", _FREE_TEXT.sub("", text)):
         depth += (brace == "{") - (brace == "}")
         if depth > _MAX_NESTING:
             raise ValueError(f"its blocks are nested more than {_MAX_NESTING} deep")

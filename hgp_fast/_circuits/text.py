@@ -2,14 +2,40 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 from .._core.inputs import is_stim
 
 TAG = r"(?:\[[^\]\n]*\])?"
 _ARGUMENTS = re.compile(rf"(\w+){TAG}\(([^)]*)\)")
+_INSTRUCTION = re.compile(rf" *(\w+)({TAG})(?:\(([^)]*)\))? ?(.*)")
 _NOT_NOISE = re.compile("DETECTOR|OBSERVABLE|QUBIT_|SHIFT_|II?_ERROR|detector|shift_")
+
+
+class Instruction(NamedTuple):
+    """A line of a circuit or an error model."""
+
+    name: str
+    tag: str  # with its brackets
+    numbers: list[float]
+    targets: str
+
+    def __str__(self) -> str:
+        numbers = f"({', '.join(map(repr, self.numbers))})" if self.numbers else ""
+        return f"{self.name}{self.tag}{numbers} {self.targets}"
+
+
+def rewritten(source: Any, change: Callable[[Instruction], list[Instruction] | None]) -> Any:
+    """With other instructions for each, unless `change` returns None. Blocks stay as they are."""
+    lines = []
+    for line in exact_text(source).split("\n"):
+        changed = None
+        if (match := _INSTRUCTION.fullmatch(line)) and match[1].upper() != "REPEAT":
+            numbers = list(map(float, match[3].split(","))) if match[3] else []
+            changed = change(Instruction(match[1], match[2], numbers, match[4]))
+        lines += [line] if changed is None else map(str, changed)
+    return type(source)("\n".join(lines))
 
 
 def lines_of(source: Any) -> Iterator[tuple[str, int]]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from .._circuits.memory import MEMORY_NOISES, memory_circuit
 from .._circuits.text import exact_text
 from .arguments import add_code_arguments, load_code
-from .output import require_new
+from .output import new_file, require_new
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
         erasure_fraction=arguments.erasure_fraction,
     )  # fmt: skip
     if arguments.out:
-        with arguments.out.open("x") as file:
-            print(exact_text(circuit), file=file)
+        with new_file(arguments.out) as file:
+            file.write(f"{exact_text(circuit)}\n".encode())
     else:
         print(exact_text(circuit))

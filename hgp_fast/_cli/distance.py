@@ -7,7 +7,7 @@ from .._circuits.distance import lightest_logical
 from .._circuits.memory import MEMORY_NOISES, memory_circuit
 from .._codes.hgp import HgpCode
 from .arguments import add_code_arguments, load_code_or_model, refuse_for_models
-from .output import require_new
+from .output import new_file, require_new
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -41,5 +41,5 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"distance: at most {len(errors)}, as these faults flip an observable unseen")
     print(errors)
     if arguments.out:
-        with arguments.out.open("x") as file:
-            print(errors, file=file)
+        with new_file(arguments.out) as file:
+            file.write(f"{errors}\n".encode())

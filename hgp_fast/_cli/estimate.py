@@ -25,12 +25,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     selecting = arguments.min_gap is not None
     methods, options = arguments.method or ["default"], dict(arguments.option)
-    tasks = make_tasks(load_experiments(arguments), methods, options, selecting)
+    tasks = make_tasks([each.thinnable() for each in load_experiments(arguments)], methods, options, selecting)
     width = max(len("method"), *(len(task.method) for task in tasks))
     titles = ["method", "p", "failure", "95% interval", "populations", "ancestors", "lightest"]
-    titles += ["logical", "reliable", "per round", "discarded"]
-    layouts = [f"<{width}", ">7", ">9", "<19", ">11", ">9", ">8", ">7", ">8", ">10", ">10"]
-    shown = [*range(9), *[9] * bool(tasks[0].experiment.rounds), *[10] * selecting]
+    titles += ["logical", "reliable", "per round", "discarded", "95% interval"]
+    layouts = [f"<{width}", ">7", ">9", "<19", ">11", ">9", ">8", ">7", ">8", ">10", ">10", ""]
+    shown = [*range(9), *[9] * bool(tasks[0].experiment.rounds), *[10, 11] * selecting]
     row = " ".join(f"{{{column}:{layouts[column]}}}" for column in shown)
     doubted = []
     with ExitStack() as stack:
@@ -63,4 +63,5 @@ def _cells(found: Estimate) -> list[object]:
         "yes" if found.reliable else "NO",
         f"{found.failure_rate_per_round:.2e}",
         f"{found.discard_rate:.2%}",
+        "{:.2%}..{:.2%}".format(*found.discard_interval),
     ]

@@ -1,8 +1,9 @@
 """Output files that never cost the user one that was there."""
 
+import gzip
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -22,14 +23,25 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         with path.open("wb") as device:
             yield device
         return
-    path = path.resolve()
+    name, path = path.name, path.resolve()
     partial = path.with_name(f"{path.name}.{os.getpid()}.part")
     try:
-        with partial.open("wb") as file:
+        with partial.open("wb") as raw, _compressed(raw, name) as file:
             yield file
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def new_file(path: Path) -> Iterator[BinaryIO]:
+    with path.open("xb") as raw, _compressed(raw, path.name) as file:
+        yield file
+
+
+def _compressed(file: BinaryIO, name: str) -> Any:
+    is_gzip = name.lower().endswith(".gz")
+    return gzip.GzipFile("", "wb", 6, file, mtime=0) if is_gzip else nullcontext(file)
 
 
 def require_new(path: Path) -> None:

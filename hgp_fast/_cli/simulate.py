@@ -13,6 +13,7 @@ from .._simulation.task import Task
 from .experiments import add_experiment_arguments, connect, heading, load_experiments
 
 _PAPERS_METHODS = ["ssf", "ssf+pal", "ssf+repair"]
+_FEW_FAILURES = 10  # From here on, the bias is at most a ninth.
 _SHARES = [0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3]
 
 
@@ -57,6 +58,12 @@ def run(arguments: argparse.Namespace) -> None:
                 print(row.format(*titles))
             print(row.format(*_cells(stats)), flush=True)
             finished.append(stats)
+    if (most := arguments.max_failures or 0) < _FEW_FAILURES and any(
+        stats.failures == most > 0 for stats in finished
+    ):
+        warnings.warn(
+            f"a rate that stops at {most} failures errs high; trust its interval", stacklevel=1
+        )
     for stats in finished if arguments.gaps else ():
         _print_trade_offs(stats)
 

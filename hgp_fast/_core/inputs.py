@@ -44,10 +44,18 @@ def whole_number(value: Any, name: str, least: int, most: int | None = None) -> 
 def real_number(value: Any, name: str, least: float, most: float = np.inf) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, got {value!r}")
-    if not least <= float(value) <= most:  # NaN fails both comparisons.
+    if not least <= as_float(value) <= most:  # NaN fails both comparisons.
         expected = f"at least {least:g}" if most == np.inf else f"between {least:g} and {most:g}"
-        raise ValueError(f"{name} must be {expected}, got {value}")
-    return float(value) + 0.0
+        raise ValueError(f"{name} must be {expected}, got {as_float(value):g}")
+    return as_float(value) + 0.0
+
+
+def as_float(value: Any) -> float:
+    """An integer of any size, too."""
+    try:
+        return float(value)
+    except OverflowError:
+        return np.inf if value > 0 else -np.inf
 
 
 def one_of(value: Any, name: str, choices: tuple[str, ...]) -> str:

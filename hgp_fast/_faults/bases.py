@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .components import Grouping, KeyTable
-from .model import Faults, column_keys, combined, fault_keys, observable_keys, row_keys
+from .model import Faults, column_keys, combined, fault_keys, mod_2, observable_keys, row_keys
 
 _LEAST_LONE_DETECTORS = 4
 # Of the expected faults. With more, the groups are no bases.
@@ -52,13 +52,20 @@ class Kinds:
 
 def split_bases(faults: Faults) -> list[Basis]:
     """Two bases, or the whole model as one. No two of `faults` have the same effect."""
+    return find_bases(faults)[0]
+
+
+def find_bases(faults: Faults) -> tuple[list[Basis], bool]:
+    """Also whether the model is left whole because its groups of detectors are no two bases."""
     kinds = Kinds(faults)
     for tolerant, labels in enumerate(_groupings(faults, kinds)):
         second = _in_second_basis(faults.detectors, labels)
         least = _LARGE_SHARE * len(second) if tolerant else 1
         if min(second.sum(), (~second).sum()) >= least and (bases := _split(faults, kinds, second)):
-            return bases
-    return [whole_basis(faults)]
+            if not _are_two_sides(faults, labels, second):
+                return [whole_basis(faults)], True
+            return bases, False
+    return [whole_basis(faults)], False
 
 
 def whole_basis(faults: Faults) -> Basis:
@@ -110,11 +117,7 @@ def _in_second_basis(detectors: sp.csc_matrix, labels: NDArray[np.int32]) -> NDA
         return alone & bool(is_a_basis)
     if len(ranked) == 2:
         return (groups == ranked[1]) | alone
-    ones = np.ones(detectors.nnz, dtype=np.float32)
-    entries = ones, groups.astype(np.int32)[detectors.indices], detectors.indptr.copy()
-    touched = sp.csr_matrix(entries, shape=(detectors.shape[1], len(sizes)))
-    touched.sum_duplicates()
-    touched.data[:] = 1
+    touched = _touched(detectors, groups)
     shared = (touched.T @ touched).tocsr()
     sides = np.zeros(len(sizes))
     for group in ranked.tolist():
@@ -122,6 +125,33 @@ def _in_second_basis(detectors: sp.csc_matrix, labels: NDArray[np.int32]) -> NDA
         pull = shared.data[span] @ sides[shared.indices[span]]
         sides[group] = 1 if pull < 0 or (pull == 0 and group != ranked[1]) else -1
     return (sides[groups] < 0) | alone
+
+
+def _touched(detectors: sp.csc_matrix, groups: NDArray[np.intp]) -> sp.csr_matrix:
+    """[fault, group]"""
+    ones = np.ones(detectors.nnz, dtype=np.float32)
+    entries = ones, groups.astype(np.int32)[detectors.indices], detectors.indptr.copy()
+    touched = sp.csr_matrix(entries, shape=(detectors.shape[1], groups.max() + 1))
+    touched.sum_duplicates()
+    touched.data[:] = 1
+    return touched
+
+
+def _are_two_sides(faults: Faults, labels: NDArray[np.int32], second: NDArray[np.bool_]) -> bool:
+    """Whether more than two groups are X and Z, and not pieces of one basis, as in subsystem codes.
+
+    A Y error joins an X and a Z group, which guard different observables. Faults that join two
+    groups in any other way speak against the split.
+    """
+    _, firsts, groups, sizes = np.unique(labels, True, True, True)
+    if (sizes > 1).sum() <= 2:
+        return True
+    touched, sides = _touched(faults.detectors, groups)[:, sizes > 1], second[firsts][sizes > 1]
+    within = np.diff(touched.indptr) == 1
+    guarded = (faults.observables[:, within] @ touched[within]).tocsc()
+    one, other, rates = sp.find(sp.triu(touched.T @ sp.diags(faults.rates) @ touched, 1))
+    against = (sides[one] == sides[other]) | (guarded[:, one].multiply(guarded[:, other]).getnnz(0) > 0)
+    return bool(rates[against].sum() <= _MOST_ODD_SHARE * faults.rates.sum())
 
 
 def _split(faults: Faults, kinds: Kinds, second: NDArray[np.bool_]) -> list[Basis] | None:
@@ -146,10 +176,7 @@ def _split(faults: Faults, kinds: Kinds, second: NDArray[np.bool_]) -> list[Basi
     bases = []
     for index, chosen in enumerate((~second, second)):
         owned = (observed[1] > observed[0]) == bool(index)
-        odd_flips = (usual[index] + sp.diags(owned, dtype=np.uint8) @ missed).tocsc()
-        odd_flips.data &= 1
-        odd_flips.eliminate_zeros()
-        odd_flips.sort_indices()
+        odd_flips = mod_2((usual[index] + sp.diags(owned, dtype=np.uint8) @ missed).tocsc())
         sources = stand_ins[index]
         if len(odd):
             effects = keys[index][odd] ^ observable_keys(odd_flips)

@@ -56,6 +56,52 @@ def sums_of_keys(
     return sums
 
 
+def sums_of_lighter_rows(
+    const int32_t[::1] row_start not None, const int32_t[::1] row_columns not None,
+    const int32_t[::1] column_start not None, const int32_t[::1] column_rows not None,
+):
+    """Lists of a row and of the rows that add up to it, none of which is such a sum itself.
+
+    From each row, lightest first, it subtracts the earlier one that lightens it most.
+    """
+    cdef Py_ssize_t rows = row_start.shape[0] - 1
+    cdef const int64_t[::1] weights = np.diff(row_start).astype(np.int64)
+    cdef uint8_t[::1] left = np.zeros(column_start.shape[0], np.uint8)
+    cdef uint8_t[::1] usable = np.zeros(rows, np.uint8)
+    cdef int64_t[::1] shared = np.zeros(rows, np.int64), met_by = np.full(rows, -1, np.int64)
+    cdef int64_t[::1] met = np.zeros(rows + 1, np.int64)
+    cdef Py_ssize_t row, term, edge, link, column, other, count, weight, step, gain
+    sums = []
+    for row in np.argsort(weights, kind="stable").tolist():
+        terms, term, count, weight = [], row, 0, 0
+        while term >= 0:
+            terms.append(term)
+            for edge in range(row_start[term], row_start[term + 1]):
+                column = row_columns[edge]
+                step = 1 - 2 * left[column]
+                left[column] ^= 1
+                weight += step
+                for link in range(column_start[column], column_start[column + 1]):
+                    met[count] = other = column_rows[link]
+                    count += met_by[other] != row
+                    met_by[other] = row
+                    shared[other] += step
+            term, gain = -1, 0
+            for link in range(count):
+                other = met[link]
+                if usable[other] and 2 * shared[other] - weights[other] > gain:
+                    term, gain = other, 2 * shared[other] - weights[other]
+        for link in range(count):
+            shared[met[link]] = 0
+        for term in terms:
+            for edge in range(row_start[term], row_start[term + 1]):
+                left[row_columns[edge]] = 0
+        usable[row] = weight > 0
+        if weights[row] and not weight:
+            sums.append(terms)
+    return sums
+
+
 cdef enum Role:
     SUM  # of two faults that came before it
     PIECE  # of a sum of two faults, otherwise

@@ -4,7 +4,7 @@ A failure's error plus its correction is a logical. To lighten one, a random sha
 and swapped for the answer if the whole is then no heavier and still flips an observable.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import compress
 
 import numpy as np
@@ -12,6 +12,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._core.bits import bit_matrix, ones_of, pack
+from .._core.inputs import Rates
 from .bases import split_bases
 from .components import KeyTable
 from .decoder import FaultDecoder
@@ -29,6 +30,9 @@ _PIN_BP, _PIN_COST = {"bp_rounds": 12, "bp_scaling": 1}, 32
 _KEPT = 256
 # A large model is searched in stretches of its faults, which are in the order of time.
 _LEAST_STRETCH = 6000
+# A fault that costs this many typical ones can outweigh the rest of a logical. In circuits with
+# one error rate, the dearest costs about two.
+_UNEVEN = 2.5
 
 
 def light_logicals(faults: Faults, effort: int, seed: int) -> list[Columns]:
@@ -41,6 +45,27 @@ def light_logicals(faults: Faults, effort: int, seed: int) -> list[Columns]:
         for logicals in (_pinned(some, effort, rng), _from_failures(some, effort, rng)):
             found |= {tuple(sorted(columns[each].tolist())) for each in logicals}
     return [np.array(each) for each in sorted(found, key=lambda each: (len(each), each))[:_KEPT]]
+
+
+def has_uneven_costs(faults: Faults) -> bool:
+    """Whether the rarest fault costs far more than a typical one, by count or by occurrence."""
+    costs = -np.log(faults.rates)
+    return bool(len(costs)) and bool(
+        costs.max() > _UNEVEN * min(np.average(costs, weights=faults.rates), np.median(costs))
+    )
+
+
+def likely_logicals(faults: Faults, seed: int) -> list[Columns]:
+    """As `light_logicals`, by the faults' costs and not their number. Cheapest first."""
+    rng, costs = np.random.default_rng(seed), -np.log(faults.rates)
+    found = smallest_logicals(faults, _KEPT)
+    for columns in _subsets(faults):
+        some = faults[columns]
+        logicals = list(_pinned(some, 1, rng))
+        logicals += _Search(some, rng, costs[columns]).run(_FAILURES, logicals)
+        found += [columns[each] for each in logicals]
+    distinct = sorted({tuple(sorted(each.tolist())) for each in found})
+    return sorted(map(np.array, distinct), key=lambda each: costs[each].sum())[: 4 * _KEPT]
 
 
 def _subsets(faults: Faults) -> Iterator[Columns]:
@@ -96,35 +121,52 @@ def _from_failures(faults: Faults, effort: int, rng: np.random.Generator) -> Ite
 
 
 class _Search:
-    def __init__(self, faults: Faults, rng: np.random.Generator) -> None:
-        self._rng, self._width = rng, len(faults.rates)
+    """Without `costs`, every fault costs 1."""
+
+    def __init__(
+        self, faults: Faults, rng: np.random.Generator, costs: Rates | None = None
+    ) -> None:
+        self._rng, self._width, self._costs = rng, len(faults.rates), costs
         checks = faults.detectors.tocsr()
         checks = checks[np.diff(checks.indptr) > 0]
         self._detectors, self._observables = bit_matrix(checks), bit_matrix(faults.observables)
-        self._decoder = FaultDecoder(checks, "bp+repair", error_rate=0.01)
+        priors = 0.01 if costs is None else faults.rates
+        self._decoder = FaultDecoder(checks, "bp+repair", error_rate=priors)
         # An eighth of the detectors fire, which is below most thresholds.
         self._first_rate = min(checks.shape[0] / max(checks.nnz, 1), 1) / 8
         self._is_observed = bool(faults.observables.nnz)
 
-    def run(self, failures: int) -> list[Columns]:
+    def run(self, failures: int, known: Sequence[Columns] = ()) -> list[Columns]:
         logicals = self._failures(failures) if self._is_observed else []
+        logicals += sorted(known, key=self._cost)[:failures]
+        met = list(logicals) if self._costs is not None else []
         for step in range(_STEPS if logicals else 0):
             logicals = self._lightened(logicals)
             if step in (_STEPS // 3, 2 * _STEPS // 3):
                 # The lighter half goes on twice.
-                logicals = 2 * sorted(logicals, key=len)[: (len(logicals) + 1) // 2]
-        return logicals
+                logicals = 2 * sorted(logicals, key=self._cost)[: (len(logicals) + 1) // 2]
+        return logicals + met
+
+    def _cost(self, columns: Columns) -> float:
+        return len(columns) if self._costs is None else self._costs[columns].sum()
+
+    def _errors(self, rate: float, shots: int) -> list[Columns]:
+        """With costs, the rates are raised by the power that gives them this mean."""
+        if self._costs is None:
+            sizes = self._rng.binomial(self._width, rate, shots)
+            return [self._rng.choice(self._width, size, replace=False) for size in sizes]
+        powers = np.append(0.9 ** np.arange(50), 0)
+        costs = np.quantile(self._costs, np.linspace(0, 1, 1000))
+        means = np.exp(-np.outer(powers, costs)).mean(axis=1) / 2
+        rates = np.exp(-powers[np.searchsorted(means, rate)] * self._costs) / 2
+        return [np.flatnonzero(self._rng.random(self._width) < rates) for _ in range(shots)]
 
     def _failures(self, wanted: int) -> list[Columns]:
         """The noise rises until a third of the shots fail. At 1/2, half do, if any can."""
         found: list[Columns] = []
         rate = self._first_rate
         while len(found) < wanted:
-            errors = [
-                self._rng.choice(self._width, size, replace=False)
-                for size in self._rng.binomial(self._width, rate, 64 if rate == 0.5 else 32)
-            ]
-            cycles = self._closed(errors)
+            cycles = self._closed(self._errors(rate, 64 if rate == 0.5 else 32))
             failed = list(compress(cycles, self._flip(cycles)))
             if rate == 0.5 and not failed:
                 break
@@ -143,7 +185,7 @@ class _Search:
         # If the piece was decoded wrongly, the cycle itself is a logical.
         for rivals in (others, cycles):
             logicals = [
-                new if flips and len(new) <= len(old) else old
+                new if flips and self._cost(new) <= self._cost(old) else old
                 for old, new, flips in zip(logicals, rivals, self._flip(rivals), strict=True)
             ]
         return logicals

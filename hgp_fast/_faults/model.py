@@ -7,7 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._core.inputs import Rates
+from .._core.bits import pack
+from .._core.inputs import Bits, Rates
 from .components import sums_of_keys
 
 
@@ -26,7 +27,11 @@ class Faults:
 def parity_matrix(rows: NDArray[Any], starts: NDArray[Any], height: int) -> sp.csc_matrix:
     """From compressed columns, in which a row that is named twice cancels."""
     ones = np.ones(len(rows), dtype=np.uint8)
-    matrix = sp.csc_matrix((ones, rows, starts), shape=(height, len(starts) - 1))
+    return mod_2(sp.csc_matrix((ones, rows, starts), shape=(height, len(starts) - 1)))
+
+
+def mod_2(matrix: sp.spmatrix) -> sp.spmatrix:
+    """In place, for compressed rows or columns."""
     matrix.sum_duplicates()
     matrix.data &= 1
     matrix.eliminate_zeros()
@@ -65,13 +70,22 @@ def combined(rates: Rates, groups: NDArray[np.intp], count: int) -> Rates:
     return np.ldexp(np.round(mantissas * 2**24), exponents - 24) + 0.0
 
 
+def usual_effect(faults: Faults) -> tuple[Bits, Bits]:
+    """The packed events and flips of the faults that are likelier than not."""
+    usual = (faults.rates > 0.5).view(np.uint8)
+    return pack(faults.detectors @ usual & 1), pack(faults.observables @ usual & 1)
+
+
 def merged(faults: Faults) -> Faults:
-    """One fault for each effect that can happen, in an order that the effects alone decide."""
+    """One fault for each effect that can happen, in an order that the effects alone decide.
+
+    What is left to chance of a fault that is likelier than not is its absence: see `usual_effect`.
+    """
     effects = np.bitwise_xor(*fault_keys(faults))
     unique, groups = np.unique(effects, return_inverse=True)
     first = np.empty(len(unique), dtype=np.intp)
     first[groups] = np.arange(len(groups))  # Any fault of a group will do.
-    rates = combined(faults.rates, groups, len(unique))
+    rates = combined(np.minimum(faults.rates, 1 - faults.rates), groups, len(unique))
     kept = np.flatnonzero((unique != 0) & (rates > 0))
     # By first detector, which keeps faults that are near in time near in memory.
     detectors = faults.detectors

@@ -10,7 +10,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._core.batch import borrowed, run_batch
@@ -38,13 +37,15 @@ class Answers(NamedTuple):
 
 
 class Predictor:
-    def __init__(self, plan: Plan, names: list[str], options: dict[str, Any]) -> None:
+    def __init__(
+        self, plan: Plan, names: list[str], options: dict[str, Any],
+        usual: tuple[Bits, Bits] | None = None,
+    ) -> None:  # fmt: skip
         self.plan, self._method = plan, (names, options)
+        self._usual = usual if usual and any(each.any() for each in usual) else None
         self._observables = plan.faults.observables.shape[0]
-        detectors = plan.faults.detectors.shape[0] + len(plan.heralds.rows)
-        everything = sp.identity(detectors, np.uint8, "csr")
-        plain = everything[np.setdiff1d(np.arange(detectors), plan.heralds.rows)]
-        self._select_heralds = bit_matrix(everything[plan.heralds.rows])
+        plain = plan.readout.rows
+        self._select_heralds, self._flips, self._parities = map(bit_matrix, plan.readout[1:])
         is_reviewed = "review" in names and plan.linked and not len(plan.heralds.rows)
         self._review = Review(plan) if is_reviewed else None
         sides = self._sides = {
@@ -76,6 +77,7 @@ class Predictor:
             _copy(self._predict_piece(memory, events[span], gaps, failures), answers, span)
             return span.stop
 
+        events = events ^ self._usual[0] if self._usual else events
         if len(events) == 1 and type(threads) is int and threads == 1:
             # Without the batch's machinery, which would show in a single call.
             memory = self._pool.take()
@@ -84,8 +86,14 @@ class Predictor:
         else:
             answers = self._blank(len(events), gaps)
             run_batch(self._pool, decode_rows, len(events), threads, SHOTS_PER_PIECE // 8, stop)
+        if self.plan.irregular:
+            answers.flips[...] ^= self._flips.multiply(events)
+            answers.converged[...] &= ~self._parities.multiply(events).any(axis=1)
+        if self._usual:
+            answers.flips[...] ^= self._usual[1]
         if answers.gaps is not None:
             np.minimum(answers.gaps, self._unseen_gap, out=answers.gaps)
+            answers.gaps[~answers.converged] = 0
         return answers
 
     @cached_property

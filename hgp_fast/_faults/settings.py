@@ -14,8 +14,9 @@ from .._core.methods import (
 )
 
 # Raised when a change alters any correction on faults: see docs/architecture.md. The first is that
-# of the stages on one matrix; the second that of linked bases, heralds and polishing.
-PLAIN_REVISION, REVISION = 2, 3
+# of the stages on one matrix; the second that of linked bases, heralds and polishing; the
+# third that of an irregular plan.
+PLAIN_REVISION, REVISION, IRREGULAR_REVISION = 2, 3, 5
 # BP's lanes stand partly idle at the end of each piece of a batch.
 SHOTS_PER_PIECE = 1024
 

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Generator, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import Any, overload
 
 import numpy as np
@@ -87,7 +88,8 @@ def simulate(
         nominal_rate: The p that labels a circuit; by default its commonest probability.
         gaps: With noisy syndromes, also count by gap, for `Stats.post_selected`.
         shots: Stop after this many: by default 100,000, or a billion with `max_failures`.
-        max_failures: Stop a method at this many failures.
+        max_failures: Stop a method at this many failures. With few, the rate errs high: see
+            `Stats.failure_rate`.
         seed: Chooses the shots.
         workers: How many cores to use; by default all.
         executor: A Dask `Client` or a `concurrent.futures.Executor` to run on instead.
@@ -168,7 +170,8 @@ def run_tasks(
         while tasks:
             task = results.as_stored(tasks.pop(0)) if results else tasks.pop(0)
             saved = results.saved(task) if results else task.no_shots
-            yield run_task(task, saved, shots, max_failures, pool, results, progress)
+            stats = run_task(task, saved, shots, max_failures, pool, results, progress)
+            yield replace(stats, sequential=max_failures is not None or stats.shots > shots)
 
 
 def run_task(

@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import warnings
 from abc import ABC, abstractmethod
 from contextlib import suppress
 
@@ -23,6 +24,8 @@ class LockedFile(ABC):
     def __init__(self, path: str | os.PathLike[str]) -> None:
         if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
             raise ValueError(f"{path} is a device or a pipe; expected a file that can be read back")
+        if os.fspath(path).lower().endswith(".gz") and not os.path.exists(path):
+            warnings.warn(f"{path} gets plain text, so that it can be added to", stacklevel=1)
         self._file = open(path, "a+b")  # noqa: SIM115
         try:
             self._lock(path)

@@ -35,14 +35,14 @@ def draw_rates(axes: Any, curves: Mapping[str, Sequence[Point]], per_round: bool
 
     Counted points are filled and estimated ones hollow, with a cross if they are unreliable.
     """
-    kinds = set()
+    kinds, handles = set(), {}
     for index, (label, curve) in enumerate(curves.items()):
         points = sorted(curve, key=lambda point: point.error_rate)
         seen = [each for each in points if each.failure_rate > 0]
         style = {"color": f"C{index % 10}", "marker": _MARKERS[index % len(_MARKERS)]}
-        axes.errorbar(
+        handles[label] = axes.errorbar(
             *_places(seen, per_round), yerr=error_bars(seen, per_round), **style, markersize=4,
-            capsize=2, linewidth=1.2, label=label,
+            capsize=2, linewidth=1.2,
         )  # fmt: skip
         for kind, (applies, marks) in _MARKS.items():
             if marked := [each for each in seen if isinstance(each, Estimate) and applies(each)]:
@@ -54,7 +54,7 @@ def draw_rates(axes: Any, curves: Mapping[str, Sequence[Point]], per_round: bool
             color=style["color"],
         )  # fmt: skip
     for kind in sorted(kinds):
-        axes.plot([], [], **{"color": "0.3", "marker": "o"} | _MARKS[kind][1], label=kind)
+        [handles[kind]] = axes.plot([], [], **{"color": "0.3", "marker": "o"} | _MARKS[kind][1])
     unit = " per round" if per_round else ""
     axes.set(yscale="log", xlabel="error rate p", ylabel=f"failure rate{unit} (95% interval)")
     rates = [each.error_rate for curve in curves.values() for each in curve]
@@ -66,16 +66,17 @@ def draw_rates(axes: Any, curves: Mapping[str, Sequence[Point]], per_round: bool
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter(ticker.NullFormatter())
     axes.grid(alpha=0.3)
-    axes.legend(fontsize="small", loc="lower right")
+    _legend(axes, handles, "lower right")
 
 
 def draw_trade_offs(axes: Any, curves: Mapping[str, Sequence[Stats]]) -> None:
     """Each curve is one run, post-selected more and more. An arrow marks where none fails."""
+    handles = {}
     for index, (label, curve) in enumerate(curves.items()):
         colour = f"C{index % 10}"
         seen = [each for each in curve if each.failures]
         shares = [each.discard_rate for each in seen]
-        axes.plot(shares, [each.failure_rate for each in seen], color=colour, label=label)
+        [handles[label]] = axes.plot(shares, [each.failure_rate for each in seen], color=colour)
         bounds = np.reshape([each.interval for each in seen], (-1, 2)).T
         axes.fill_between(shares, *bounds, color=colour, alpha=0.2, linewidth=0)
         for each in [each for each in curve if each.shots and not each.failures][:1]:
@@ -90,7 +91,14 @@ def draw_trade_offs(axes: Any, curves: Mapping[str, Sequence[Stats]]) -> None:
     axes.set(xlim=(0, 1), yscale="log", xlabel="share of shots discarded")
     axes.set(ylabel="failure rate of the rest (95% interval)")
     axes.grid(alpha=0.3)
-    axes.legend(fontsize="small", loc="lower left")
+    _legend(axes, handles, "lower left")
+
+
+def _legend(axes: Any, handles: dict[str, Any], place: str) -> None:
+    """Names are shown as typed. matplotlib would read $ as mathtext, and drop those with _."""
+    legend = axes.legend(handles.values(), ["-"] * len(handles), fontsize="small", loc=place)
+    for text, name in zip(legend.get_texts(), handles, strict=True):
+        text.set(text=name, parse_math=False)
 
 
 def trade_offs(stats: Stats) -> list[Stats]:

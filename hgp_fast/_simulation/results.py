@@ -20,6 +20,11 @@ from .task import Task
 class ResultsFile(LockedFile):
     def as_stored(self, task: Task) -> Task:
         """The task, with its options spelled as in the longest row that has the same settings."""
+        if task.gaps and "custom_counts" not in self._columns:
+            raise ValueError(
+                f"{self._file.name} has no custom_counts column, so it cannot keep gaps; "
+                "expected a new file, or one with all of sinter's columns"
+            )
         rows = [row for row in self._ours if task.is_that_of(row.stats.method, row.metadata)]
         if not rows:
             return task

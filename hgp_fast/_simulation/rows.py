@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from .._core.inputs import as_float
 from .._files.common import FormatError
 from .._files.text import decode_text
 from .gap_counts import from_custom_counts
@@ -152,7 +153,7 @@ def _row(cells: dict[str, str]) -> Row:
     rate, rounds = settings.get("p"), settings.get("rounds")
     stats = Stats(
         cells["decoder"],
-        float(rate) if isinstance(rate, int | float) else math.nan,
+        as_float(rate) if isinstance(rate, int | float) else math.nan,
         shots - discards,
         halts=kinds[0],
         logical_errors=kinds[1],
@@ -161,6 +162,7 @@ def _row(cells: dict[str, str]) -> Row:
         unclassified=errors - sum(kinds),
         discards=discards,
         gap_counts=from_custom_counts(counts),
+        sequential=True,
     )
     if sum(each.shots for each in stats.gap_counts) > stats.shots:
         raise ValueError("expected no more shots at the gaps than there are shots")

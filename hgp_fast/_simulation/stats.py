@@ -43,6 +43,8 @@ class Stats(PerRound):
         unclassified: Failures from a results file that no longer says of which kind they were.
         discards: Shots that post-selection threw away. The other counts leave them out.
         gap_counts: From a run with gaps, `(gap, shots, failures)` by rising gap.
+        sequential: Whether the failures may have decided when the run stopped: with
+            `max_failures`, and for counts from a results file.
     """
 
     method: str
@@ -55,6 +57,7 @@ class Stats(PerRound):
     unclassified: int = 0
     discards: int = 0
     gap_counts: GapCounts = field(default=(), repr=False)
+    sequential: bool = field(default=False, repr=False, compare=False)
 
     @property
     def failures(self) -> int:
@@ -62,13 +65,25 @@ class Stats(PerRound):
 
     @property
     def failure_rate(self) -> float:
-        """Failures per shot; NaN with no shots."""
+        """Failures per shot; NaN with no shots.
+
+        A run that stops at k failures overstates a low rate: by k / (k - 1) on average, and by
+        more at k = 1. Its `interval` allows for that.
+        """
         return self.failures / self.shots if self.shots else math.nan
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95% Wilson interval of the failure rate."""
-        return wilson_interval(self.failures, self.shots)
+        """Of 95%: Wilson's, or Clopper and Pearson's if the run was `sequential`."""
+        return self._interval(self.failures, self.shots)
+
+    @property
+    def discard_interval(self) -> tuple[float, float]:
+        """That of `discard_rate`."""
+        return self._interval(self.discards, self.shots + self.discards)
+
+    def _interval(self, hits: int, shots: int) -> tuple[float, float]:
+        return (clopper_pearson_interval if self.sequential else wilson_interval)(hits, shots)
 
     @property
     def seconds_per_shot(self) -> float:
@@ -133,3 +148,11 @@ def wilson_interval(hits: int, shots: int) -> tuple[float, float]:
     spread = _Z * math.sqrt(hits * (shots - hits) / shots + _Z**2 / 4)
     low, high = ((centre + sign * spread) / (shots + _Z**2) for sign in (-1, 1))
     return (low if hits else 0.0), (high if hits < shots else 1.0)
+
+
+def clopper_pearson_interval(hits: int, shots: int) -> tuple[float, float]:
+    """It holds the truth at least 95% of the time, also if the run stops at a number of hits."""
+    from scipy.special import betaincinv  # slow to import
+
+    low = float(betaincinv(hits, shots - hits + 1, 0.025)) if hits else 0.0
+    return low, float(betaincinv(hits + 1, shots - hits, 0.975)) if hits < shots else 1.0

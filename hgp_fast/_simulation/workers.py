@@ -140,6 +140,7 @@ def _lost_workers_named(client: Any = None) -> Iterator[None]:
     except Exception as error:
         from_dask = type(error).__module__.startswith("distributed")
         gone = client is not None and (from_dask or client.status != "running")
+        gone |= isinstance(error, RuntimeError) and "after shutdown" in str(error)
         if not (gone or isinstance(error, CancelledError | BrokenExecutor)):
             raise
         lost = "the workers were" if client is None else "the Dask scheduler or its workers were"

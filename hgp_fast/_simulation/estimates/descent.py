@@ -63,9 +63,9 @@ class Descent:
                 step = left * share * math.log(_SURVIVAL) / math.log(min(survival, 0.9))
                 self._step = min(max(step, _SHORTEST_STEP), 2 * self._step, _LONGEST_STEP)
 
-    def report(self, seeds: Seeds, seeded: float) -> Reached:
+    def report(self, seeds: Seeds, seeded: float, seeded_kinship: float) -> Reached:
         if not self.rate:
-            return Reached(0.0, seeded, 0.0, None)
+            return Reached(0.0, seeded, 0.0, None, seeded_kinship)
         unseeded = seeds.held_by(self.members) == 0
         shares = np.bincount(self.ancestors[unseeded]) / max(unseeded.sum(), 1)
         # The lightest shots of different ancestors.
@@ -75,7 +75,7 @@ class Descent:
             self.examiner.core(each, self._rng) for each in to_lists(chosen(self.members, some))
         ]
         rate = self.rate * float(unseeded.mean())
-        return Reached(rate, seeded, float((shares**2).sum()), min(map(len, cores)))
+        return Reached(rate, seeded, float((shares**2).sum()), min(map(len, cores)), seeded_kinship)
 
     def _thin(self, means: Rates, examiner: Examiner) -> float:
         """Returns the share of the thinned shots that failed."""

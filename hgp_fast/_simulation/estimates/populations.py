@@ -115,7 +115,7 @@ class Populations:
         seeds = Seeds(self.start.seeds, len(self.means[0]))
         for means, examiner in zip(self.means, examiners, strict=False):
             descent.descend(means, examiner)
-            yield descent.report(seeds, seeds.rate(means, self.start.members, examiner, rng))
+            yield descent.report(seeds, *seeds.rate(means, self.start.members, examiner, rng))
 
     def _rng(self, name: object) -> np.random.Generator:
         return np.random.default_rng(stream_key("descent", self.tasks[0].experiment.seed, name))

@@ -10,7 +10,7 @@ from ..._files.common import FormatError
 from ..._files.text import decode_text
 from ..locked_file import LockedFile
 
-FORMAT = 2  # The first had no `along_lines`.
+FORMAT = 3  # The first had no `along_lines`, and the second no `seeded_kinship`.
 _MARK = "hgp_fast_estimate"
 
 
@@ -46,6 +46,7 @@ class Reached:
     seeded: float
     kinship: float  # the sum of the squared shares of the ancestors
     lightest_failure: int | None
+    seeded_kinship: float | None = None  # likewise, of the failing shots that hold a seed
 
 
 @dataclass(frozen=True)
@@ -127,7 +128,7 @@ def _parse(data: bytes, path: str | os.PathLike[str]) -> tuple[dict[str, Run], i
                 _add_line(runs, json.loads(line))
         except (ValueError, TypeError, KeyError, RecursionError):
             raise ValueError(
-                f"{path}, line {number}: expected a line of estimates in format 1 or {FORMAT}, as "
+                f"{path}, line {number}: expected a line of estimates in format 1 to {FORMAT}, as "
                 "`estimate` writes them; they cannot share a file with counted shots"
             ) from None
     return runs, torn
@@ -142,7 +143,7 @@ def _is_json(line: bytes) -> bool:
 
 
 def _add_line(runs: dict[str, Run], line: Any) -> None:
-    if line[_MARK] not in (1, FORMAT):
+    if line[_MARK] not in range(1, FORMAT + 1):
         raise ValueError
     if "run" in line:
         run = Run(**line["run"])

@@ -26,10 +26,12 @@ from .records import EstimatesFile, Population, Run, Sample, Start
 from .summary import LEAST_POPULATIONS, Estimate, estimates_of
 
 DEFAULT_PRECISION = 0.2
-# Raise it when stored populations may no longer be averaged with new ones.
-REVISION = 1
+# Raise them when stored populations may no longer be averaged with new ones. The second is that of
+# runs whose seeds depend on more than the lightest logicals: with uneven priors, or a `min_gap`.
+REVISION, SEEDS_REVISION = 1, 2
 # A rate with so many failures among a population's shots is cheaper to sample.
 _FAILURES_TO_SAMPLE = 5
+_ENOUGH_KEPT = 400  # for their share to be known within a tenth
 _SITES_IN_A_SHORT_TRIAL = 2 * 10**9
 
 
@@ -56,7 +58,7 @@ def estimate(
     Args:
         min_gap: With noisy syndromes, discard the shots whose gap is lower.
         precision: Stop once each interval ends at most this share above its estimate. It gives up
-            after 16 / `precision` populations, or 16. Along lines, only the lower end narrows so.
+            after 16 / `precision` populations, or 16. Some intervals stay wider: see `Estimate`.
         out: A file of JSON lines. What it holds is kept, counted and not run again.
 
     Returns:
@@ -70,7 +72,7 @@ def estimate(
     """
     of_noise = {name: settings.pop(name) for name in SETTINGS if name in settings}
     experiments = make_experiments(code, error_rate, noise, seed, **of_noise)
-    tasks = make_tasks(experiments, method, settings, min_gap is not None)
+    tasks = make_tasks([each.thinnable() for each in experiments], method, settings, min_gap is not None)
     found = list(run_estimates(tasks, min_gap, precision, workers, executor, out, progress))
     results = [each[at] for at in range(len(experiments)) for each in found]
     return results if asks_for_list(method, error_rate) else results[0]
@@ -114,11 +116,13 @@ class _Curve:
         self._pool, self._file, self._progress = pool, file, progress
         self._size = size_for(len(tasks[0].experiment.site_means()))
         rates = [task.experiment.error_rate for task in tasks]
-        self._run = Run(tasks[0].method, {"rounds": tasks[0].experiment.rounds}, rates)
+        selection = {"min_gap": min_gap} if min_gap else {}
+        self._run = Run(tasks[0].method, {"rounds": tasks[0].experiment.rounds, **selection}, rates)
         if file:
-            metadata = json.loads(tasks[0].metadata) | ({"min_gap": min_gap} if min_gap else {})
+            metadata = json.loads(tasks[0].metadata) | selection
             metadata = {key: metadata[key] for key in metadata.keys() - {"p", "gaps"}}
-            self._key = strong_id(tasks[0].method, [metadata, rates, REVISION])
+            revision = SEEDS_REVISION if min_gap or tasks[-1].experiment.is_uneven else REVISION
+            self._key = strong_id(tasks[0].method, [metadata, rates, revision])
             self._run = file.resume(
                 self._key, replace(self._run, metadata=dict(sorted(metadata.items())))
             )
@@ -130,7 +134,10 @@ class _Curve:
         if not left:
             return estimates_of(self._run, [])
         for task in left if self._min_gap else ():
-            self._sample(task, self._size.shots // 4, None)  # for the share that is discarded
+            # For the share that is kept.
+            sample = self._sample(task, self._size.shots // 4, None)
+            if sample.shots - sample.discards < _ENOUGH_KEPT:
+                self._sample(task, 4 * self._size.shots, None)
         populations = Populations(left, self._min_gap)
         if self._run.start is None:
             self._record(populations.choose_start(self._size))
@@ -168,47 +175,50 @@ class _Curve:
                 sample.failures + new.failures, sample.seconds + new.seconds,
             )  # fmt: skip
             self._record(sample)
-            if sample.discards == sample.shots >= 100:
-                raise ValueError(
-                    f"min_gap = {self._min_gap:g} discards every shot at p = {rate:g}; "
-                    "expected a lower one"
-                )
+        if sample.discards == sample.shots >= self._size.shots:
+            raise ValueError(
+                f"min_gap = {self._min_gap:g} discards every shot of the {sample.shots} that were "
+                f"sampled at p = {rate:g}; expected a lower one"
+            )
         return sample
 
     def _gather(self, populations: Populations) -> list[Estimate]:
-        """Populations count in the order of their numbers, so workers leave no trace."""
-        most, done = (
-            max(math.ceil(16 / self._precision), 2 * LEAST_POPULATIONS),
-            self._run.populations,
-        )
-        pending: list[Any] = []
-        numbers = (number for number in range(most) if number not in done)
+        """Populations count in the order of their numbers, so workers leave no trace.
+
+        All that a file holds count, however coarse the precision.
+        """
+        done = self._run.populations
+        stored = max(done, default=-1) + 1
+        most = max(math.ceil(16 / self._precision), 2 * LEAST_POPULATIONS, stored)
+        pending: dict[int, Any] = {}
+        numbers = iter([number for number in range(most) if number not in done])
         with ExitStack() as stack:
-            stack.callback(lambda: [future.cancel() for future in pending])
+            stack.callback(lambda: [future.cancel() for future in pending.values()])
             bar = stack.enter_context(tqdm(
                 desc=f"{self._run.method}, populations", total=LEAST_POPULATIONS, leave=False,
                 disable=None if self._progress else True,
             ))  # fmt: skip
             for count in range(1, most + 1):
                 while count - 1 not in done:
-                    while len(pending) < self._pool.width(populations):
-                        if (number := next(numbers, None)) is None:
-                            break
-                        pending.append(self._pool.submit(populations, number, 1))
-                    for future in wait(pending, return_when=FIRST_COMPLETED).done:
-                        pending.remove(future)
-                        self._record(self._pool.result(future))
+                    running = [future for future in pending.values() if not future.done()]
+                    if count - 1 in pending and pending[count - 1] not in running:
+                        self._record(self._pool.result(pending.pop(count - 1)))
+                    elif len(running) < self._pool.width(populations) and (
+                        (number := next(numbers, None)) is not None
+                    ):
+                        pending[number] = self._pool.submit(populations, number, 1)
+                    else:
+                        wait(running, return_when=FIRST_COMPLETED)
                 found = estimates_of(self._run, [done[number] for number in range(count)])
                 bar.total = max(LEAST_POPULATIONS, count)
                 bar.set_postfix_str(f"{found[-1].failure_rate:.2e}", refresh=False)
                 bar.update()
-                if all(map(self._is_settled, found)):
+                if count >= stored and all(map(self._is_settled, found)):
                     break
         return found
 
     def _is_settled(self, found: Estimate) -> bool:
-        # By the lower end, since along lines the upper one does not narrow.
-        precise = found.failure_rate <= (1 + self._precision) * found.interval[0]
+        precise = found._spread <= 1 + self._precision
         patient = found.populations >= 2 * LEAST_POPULATIONS
         return found.sampled or (precise and (found.reliable or (patient and found.ancestors > 50)))
 

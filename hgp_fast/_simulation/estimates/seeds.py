@@ -16,20 +16,27 @@ from .trials import Examiner
 
 Sites = list[list[int]]
 
-_MOST_TRIED = 1024
+_MOST_LOGICALS = 128
 
 
 def failing_halves(
     logicals: list[NDArray[np.intp]], means: Rates, examiner: Examiner, rng: np.random.Generator
 ) -> Sites:
-    """Random pieces of each that cost half of it, or just less or more, and that fail."""
+    """Random pieces of each that cost half of it, or just less or more, and that fail.
+
+    With a `min_gap`, a piece must cost that much more than the rest.
+    """
+    costs = -np.log(np.minimum(np.maximum(means, 1e-300), 0.5))
     tried: set[tuple[int, ...]] = set()
-    for logical in logicals[: _MOST_TRIED // 8]:
-        for _ in range(min(max(_MOST_TRIED // len(logicals), 8), 64)):
+    for logical in sorted(logicals, key=lambda each: round(costs[each].sum(), 6))[:_MOST_LOGICALS]:
+        half = 0.499 * (costs[logical].sum() + examiner.min_gap)
+        for _ in range(min(max(8 * _MOST_LOGICALS // len(logicals), 8), 64)):
             sites = rng.permutation(logical)
-            costs = np.cumsum(-np.log(np.minimum(means[sites], 0.5)))
-            size = int(np.searchsorted(costs, 0.499 * costs[-1])) + 1
-            tried.add(tuple(sorted(sites[: size + (rng.random() < 0.25)].tolist())))
+            size = int(np.searchsorted(np.cumsum(costs[sites]), half)) + 1
+            piece = sites[: size + (rng.random() < 0.25)]
+            # Where one fault is far rarer than those before it, it may do without them.
+            needed = int(np.searchsorted(np.cumsum(costs[sites[:size]][::-1]), half)) + 1
+            tried |= {tuple(sorted(each.tolist())) for each in (piece, sites[:size][-needed:])}
     pieces = sorted(tried)
     failed = examiner.fails(from_lists(list(map(np.array, pieces))))
     return [list(each) for each, fails in zip(pieces, failed, strict=True) if fails]
@@ -46,11 +53,16 @@ class Seeds:
         whole = shared.data == self._sizes[shared.col]
         return np.bincount(shared.row[whole], minlength=count_of(firings))
 
-    def rate(self, means: Rates, shots: int, examiner: Examiner, rng: np.random.Generator) -> float:
-        """The chance that a shot holds a seed and fails, by Karp and Luby's estimate of a union."""
+    def rate(
+        self, means: Rates, shots: int, examiner: Examiner, rng: np.random.Generator
+    ) -> tuple[float, float]:
+        """The chance that a shot holds a seed and fails, by Karp and Luby's estimate of a union.
+
+        Also the sum of the squared shares that the failing shots have of it.
+        """
         chances = np.exp(self._members @ np.log(np.maximum(-np.expm1(-means), 1e-300)))
         if not chances.sum():
-            return 0.0
+            return 0.0, 0.0
         forced = self._members[rng.choice(len(chances), shots, p=chances / chances.sum())]
         # A forced site fires for the first time at some moment, and then as usual.
         own = means[forced.indices]
@@ -62,7 +74,9 @@ class Seeds:
         if len(owners):
             fresh = kept(fresh, np.asarray(forced[owners, fresh.sites]).ravel() == 0)
         firings = together(fresh, Firings(starts, np.repeat(forced.indices, times)))
-        return float(chances.sum() * np.mean(examiner.fails(firings) / self.held_by(firings)))
+        weights = examiner.fails(firings) / self.held_by(firings)
+        shares = weights / (weights.sum() or 1)
+        return float(chances.sum() * weights.mean()), float(shares @ shares)
 
 
 def _matrix(firings: Firings, sites: int) -> sp.csr_matrix:

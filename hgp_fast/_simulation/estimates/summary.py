@@ -1,11 +1,11 @@
 """From samples and populations to estimates, and whether they can be trusted."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..stats import PerRound, wilson_interval
+from ..stats import PerRound, clopper_pearson_interval
 from .records import Population, Run, Sample
 
 LEAST_POPULATIONS = 8
@@ -14,8 +14,8 @@ _WIDEST_FACTOR = 2.5
 _LEAST_FAILURES = 10
 _LEAST_SPREAD = 0.07  # of one population, as a share of its estimate
 # Along lines, populations agree closely while all of them miss the same rare, weighty failures.
-# Up to this distance, the `estimate-lines` benchmark puts the truth within this factor above.
-_FARTHEST_ALONG_LINES, _MISSED_ALONG_LINES = 10, 2.0
+# Up to this distance, the `estimate-coverage` benchmark puts the truth within these factors.
+_FARTHEST_ALONG_LINES, _BELOW_ALONG_LINES, _ABOVE_ALONG_LINES = 10, 2.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Estimate(PerRound):
 
     Attributes:
         interval: Of 95%, from the spread of independent populations, or from counted shots.
-            Along lines it ends at twice the estimate or more.
+            Along lines it reaches at least from half the estimate to twice that.
         doubts: Why it cannot be trusted, and what to do. With none, it is `reliable`.
         sampled: Whether plain shots were counted, because that was the cheaper way.
         populations: That went to this rate.
@@ -37,6 +37,7 @@ class Estimate(PerRound):
         seconds: Processor time, summed over the workers. The rates of one run share it.
         along_lines: Whether the populations started from failures that were planted on the lines
             of a product code, and so had no descent and no `start_rate`.
+        discard_interval: That of `discard_rate`, of 95%.
     """
 
     method: str
@@ -54,6 +55,8 @@ class Estimate(PerRound):
     seconds: float = 0.0
     rounds: int | None = None
     along_lines: bool = False
+    discard_interval: tuple[float, float] = (0.0, 0.0)
+    _spread: float = field(default=1.0, repr=False, compare=False)  # what more populations narrow
 
     @property
     def reliable(self) -> bool:
@@ -76,10 +79,17 @@ def _counted(run: Run, sample: Sample) -> Estimate:
         )
     return Estimate(
         run.method, sample.error_rate, sample.failures / shots if shots else math.nan,
-        wilson_interval(sample.failures, shots), tuple(doubts), sampled=True,
+        clopper_pearson_interval(sample.failures, shots), tuple(doubts), sampled=True,
         ancestors=sample.failures, discard_rate=sample.discards / max(sample.shots, 1),
         seconds=sample.seconds, rounds=run.metadata.get("rounds"),
+        discard_interval=_discard_interval(run, sample),
     )  # fmt: skip
+
+
+def _discard_interval(run: Run, sample: Sample | None) -> tuple[float, float]:
+    if not (sample and run.metadata.get("min_gap")):
+        return 0.0, 0.0
+    return clopper_pearson_interval(sample.discards, sample.shots)
 
 
 def _estimated(run: Run, error_rate: float, populations: list[Population], at: int) -> Estimate:
@@ -94,11 +104,11 @@ def _estimated(run: Run, error_rate: float, populations: list[Population], at: i
     )
     mean, factor, ancestors = float(rates.mean()), math.inf, 0.0
     if mean:
-        # Each shot that was drawn around a seed is an ancestor of its own.
+        # Each failing shot that was drawn around a seed is an ancestor of its own.
         total = sum(each.unseeded + each.seeded for each in reached)
         ancestors = 1 / sum(
             (each.unseeded / total) ** 2 * each.kinship
-            + (each.seeded / total) ** 2 / run.start.members
+            + (each.seeded / total) ** 2 * (each.seeded_kinship or 1 / run.start.members)
             for each in reached
         )
         if count > 1:
@@ -123,6 +133,11 @@ def _estimated(run: Run, error_rate: float, populations: list[Population], at: i
             f"beyond a distance of {_FARTHEST_ALONG_LINES}, estimates along lines may be several "
             "times too low; treat it as a lower bound, or raise the error rate"
         )
+    if sample and discard_rate and sample.shots - sample.discards < _LEAST_FAILURES:
+        doubts.append(
+            f"only {sample.shots - sample.discards} of {sample.shots} sampled shots were kept; "
+            "lower min_gap"
+        )
     fewest = run.start.fewest_to_fail
     if fewest and lightest > fewest and not along_lines:
         # A cause that none of the first shots had is about this frequent at most.
@@ -134,13 +149,20 @@ def _estimated(run: Run, error_rate: float, populations: list[Population], at: i
                 f"{fewest} faults can fail, but the descent met {met}, so it may be too low; "
                 f"treat it as a lower bound, raise the error rate, or {more}"
             )
-    above = max(factor, _MISSED_ALONG_LINES) if along_lines else factor
-    interval = (mean / factor, min(mean * above, 1)) if mean else (0.0, 1.0)
+    # The rate is a quotient, whose divisor is the sampled share of the shots that are kept.
+    discards, kept = _discard_interval(run, sample), max(1 - discard_rate, 1e-9)
+    below, above = (
+        math.exp(min(math.hypot(math.log(factor), math.log(max(1 - end, 1e-12) / kept)), 700))
+        for end in discards
+    )
+    if along_lines:
+        below, above = max(below, _BELOW_ALONG_LINES), max(above, _ABOVE_ALONG_LINES)
+    interval = (min(mean / below, 1), min(mean * above, 1)) if mean else (0.0, 1.0)
     return Estimate(
         run.method, error_rate, min(mean, 1), interval, tuple(doubts), populations=count,
         ancestors=ancestors, start_rate=start_rate,
         lightest_failure=None if math.isinf(lightest) else int(lightest),
         lightest_logical=run.start.lightest_logical, discard_rate=discard_rate,
         seconds=sum(each.seconds for each in populations), rounds=run.metadata.get("rounds"),
-        along_lines=along_lines,
+        along_lines=along_lines, discard_interval=discards, _spread=factor,
     )  # fmt: skip

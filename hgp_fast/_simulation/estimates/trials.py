@@ -13,7 +13,7 @@ _CALM_TURNS = 3
 
 class Examiner:
     def __init__(self, trial: Trial, min_gap: float, stop: list[BaseException]) -> None:
-        self._trial, self._min_gap, self._stop = trial, min_gap, stop
+        self._trial, self.min_gap, self._stop = trial, min_gap, stop
 
     def fails(self, firings: Firings) -> Flags:
         """With a `min_gap`, a shot that is discarded does not."""
@@ -26,10 +26,10 @@ class Examiner:
             truth, seen = trial.observe(chosen(firings, shots) if count > trial.block else firings)
             answers, converged = trial.decode(seen, self._stop)
             failed[shots] = ~converged | trial.judge(truth, answers)
-        if self._min_gap and failed.any():
+        if self.min_gap and failed.any():
             seen = trial.observe(chosen(firings, np.flatnonzero(failed)))[1]
             gaps = trial.decode_with_gaps(seen, self._stop)[2]
-            failed[failed] = rounded_down(gaps) >= self._min_gap
+            failed[failed] = rounded_down(gaps) >= self.min_gap
         return failed
 
     def core(self, sites: NDArray[np.int32], rng: np.random.Generator) -> NDArray[np.int32]:

@@ -95,7 +95,16 @@ class Experiment(ABC):
 
     @abstractmethod
     def light_logicals(self) -> list[NDArray[np.intp]]:
-        """Sets of sites that flip an observable unseen, lightest first."""
+        """Sets of sites that flip an observable unseen. The first has the fewest."""
+
+    @property
+    def is_uneven(self) -> bool:
+        """Whether the likeliest failures may lie in other logicals than the lightest."""
+        return False
+
+    def thinnable(self) -> "Experiment":
+        """The same noise, as independent faults if it can be written so."""
+        return self
 
     def lines(self, method: str, options: dict[str, Any]) -> Lines | None:
         """Its sites by line, if at low noise this decoder fails along lines."""

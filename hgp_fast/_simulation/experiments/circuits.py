@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._circuits import models
+from ..._circuits.channels import with_independent_cases
 from ..._circuits.decoder import check_settings
 from ..._circuits.memory import memory_circuit
 from ..._circuits.text import commonest_probability, exact_text
@@ -16,11 +17,12 @@ from ..._codes.hgp import HgpCode
 from ..._core.bits import bit_matrix
 from ..._core.inputs import Bits, Rates, is_stim
 from ..._faults.lines import Lines, lines_of
-from ..._faults.logicals import light_logicals
-from ..._faults.model import Faults, fault_keys, merged
+from ..._faults.logicals import has_uneven_costs, light_logicals, likely_logicals
+from ..._faults.model import Faults, fault_keys, merged, usual_effect
 from ..._faults.plan import Plan, plan_for
 from ..._faults.predictor import Predictor
 from ..._faults.settings import (
+    IRREGULAR_REVISION,
     PLAIN_REVISION,
     REVISION,
     SHOTS_PER_PIECE,
@@ -90,8 +92,13 @@ class _FaultExperiment(Experiment):
         """The circuit or error model."""
 
     @cached_property
+    def _model(self) -> tuple[Faults, tuple[Bits, Bits]]:
+        given = models.require_observables(models.faults_of(self.source))
+        return merged(given), usual_effect(given)
+
+    @property
     def faults(self) -> Faults:
-        return merged(models.require_observables(models.faults_of(self.source)))
+        return self._model[0]
 
     @cached_property
     def is_exclusive(self) -> bool:
@@ -116,6 +123,8 @@ class _FaultExperiment(Experiment):
         return {"both_bases": True, "retry_attempts": RetrySettings.patches}
 
     def revision(self, stages: list[str], options: dict[str, Any]) -> int:
+        if self.plan(options).irregular:
+            return IRREGULAR_REVISION
         is_plain = self.plan(options).is_plain and not self.is_exclusive
         return PLAIN_REVISION if is_plain else REVISION
 
@@ -129,7 +138,9 @@ class _FaultExperiment(Experiment):
         key = stream_key(*_digests(self.faults), self.seed)
         noise = StimNoise(self.source, key) if self.is_exclusive else FaultNoise(self.faults, key)
         settings = {name: value for name, value in options.items() if name != "both_bases"}
-        return _Trial(noise, Predictor(self.plan(options), self.stages(method), settings))
+        # Our own sampler leaves out what usually happens, so the decoder need not undo it.
+        usual = self._model[1] if self.is_exclusive else None
+        return _Trial(noise, Predictor(self.plan(options), self.stages(method), settings, usual))
 
     def site_means(self) -> Rates:
         if self.is_exclusive:
@@ -146,7 +157,12 @@ class _FaultExperiment(Experiment):
         return poisson_means(self.faults.rates)
 
     def light_logicals(self) -> list[NDArray[np.intp]]:
-        return light_logicals(self.faults, 1, self.seed)
+        found = light_logicals(self.faults, 1, self.seed)
+        return found + (likely_logicals(self.faults, self.seed) if self.is_uneven else [])
+
+    @property
+    def is_uneven(self) -> bool:
+        return has_uneven_costs(self.faults)
 
 
 class Memory(_FaultExperiment):
@@ -209,6 +225,12 @@ class Given(_FaultExperiment):
     def source(self) -> Any:
         return self._source
 
+    def thinnable(self) -> Experiment:
+        source = with_independent_cases(self._source)
+        if source is self._source:
+            return self
+        return Given(source, self.seed, self.rounds, self.error_rate)
+
     def title(self) -> str:
         detectors, faults = self.faults.detectors.shape
         observables = self.faults.observables.shape[0]
@@ -228,7 +250,7 @@ class Given(_FaultExperiment):
             is_stim(self._source, "Circuit")
             and type(self._source)(str(self._source)) != self._source
         ):
-            return REVISION
+            return max(REVISION, super().revision(stages, options))
         return super().revision(stages, options)
 
     def check(self, method: str, options: dict[str, Any]) -> None:
