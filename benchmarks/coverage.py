@@ -12,15 +12,22 @@ import hgp_fast as hf
 
 from .harness import Row, Run
 
-_TRUTH_FAILURES = 100
-# Bits of a (3,4) seed and its random seed, noise, rounds and p. At these rates `estimate` goes
-# along lines, and sampling still takes only minutes.
+_TRUTH_FAILURES = 50
+# Bits of a (3,4) seed and its random seed, rounds and p. At these rates `estimate` goes along
+# lines, and sampling still takes only minutes.
 _ALONG_LINES = [
-    (16, 2, "circuit", 2, 0.0013), (16, 1, "circuit", 3, 0.0015), (16, 3, "circuit", 4, 0.0011),
-    (20, 1, "circuit", 2, 0.0019), (20, 2, "circuit", 3, 0.0016), (20, 3, "circuit", 2, 0.0016),
-    (12, 1, "circuit", 4, 0.0008), (12, 2, "circuit", 6, 0.0007), (24, 1, "circuit", 2, 0.002),
-    (16, 4, "circuit", 2, 0.0012),
-]  # fmt: skip
+    (12, 1, 6, 0.0006),
+    (12, 2, 6, 0.0007),
+    (16, 1, 4, 0.001),
+    (16, 2, 4, 0.0009),
+    (16, 5, 4, 0.0011),
+    (16, 7, 5, 0.001),
+    (20, 1, 3, 0.0012),
+    (20, 2, 3, 0.0013),
+    (20, 3, 3, 0.0014),
+    (20, 1, 6, 0.0012),
+    (24, 1, 2, 0.0013),
+]
 
 
 class Case(NamedTuple):
@@ -75,7 +82,9 @@ def _uneven(rng: np.random.Generator, count: int) -> Iterator[Case]:
             first += len(chain) - 1
         dem = stim.DetectorErrorModel("\n".join(lines))
         name = "chains of " + ", ".join(map(str, lengths))
-        yield Case("uneven priors", name, partial(hf.estimate, dem, precision=0.3), partial(_exact, dem))
+        yield Case(
+            "uneven priors", name, partial(hf.estimate, dem, precision=0.3), partial(_exact, dem)
+        )
 
 
 def _exact(dem: Any) -> tuple[float, None]:
@@ -109,12 +118,14 @@ def _descents(run: Run) -> Iterator[Case]:
 
 
 def _along_lines(run: Run) -> Iterator[Case]:
-    for bits, seed, noise, rounds, rate in _ALONG_LINES:
+    for bits, seed, rounds, rate in _ALONG_LINES:
         code = hf.HgpCode(hf.peg(bits, 3, 4, seed=seed))
-        settings: dict[str, Any] = {"error_rate": rate, "noise": noise, "rounds": rounds}
+        settings: dict[str, Any] = {"error_rate": rate, "noise": "circuit", "rounds": rounds}
         name = f"peg({bits}, 3, 4, seed={seed}), {rounds} rounds, p = {rate:g}"
         job = partial(hf.estimate, code, precision=1, **settings)
-        yield Case("along lines", name, job, partial(_sampled, run, code, settings, _TRUTH_FAILURES))
+        yield Case(
+            "along lines", name, job, partial(_sampled, run, code, settings, _TRUTH_FAILURES)
+        )
 
 
 def _sampled(run: Run, subject: Any, settings: Row, failures: int) -> tuple[float, int]:

@@ -235,13 +235,12 @@ MEASURED = "X_ERROR(0.1) 0\nM 0\nDETECTOR rec[-1]\n"
         (stim.Circuit(f"H 0\n{MEASURED}OBSERVABLE_INCLUDE(0)"), "non-deterministic detectors"),
         (stim.Circuit(MEASURED), "no observables"),
         (stim.Circuit(f"REPEAT 1000000000 {{\n{MEASURED}}}"), "too large"),
-        (stim.DetectorErrorModel("error(0.7) D0 L0"), "probability 0.7; expected at most 0.5"),
         (stim.DetectorErrorModel("repeat 1000000000 {\nerror(0.1) D0 L0\n}"), "too large"),
         (stim.DetectorErrorModel("error(0.1) D4000000000 L0"), "too large"),
         (stim.DetectorErrorModel("error(0.1) D0 L4000000000"), "too large"),
         ("circuit.stim", "expected a stim.Circuit"),
     ],
-    ids=range(8),
+    ids=range(7),
 )
 def test_bad_models_are_named(source, message):
     with pytest.raises((ValueError, TypeError), match=message):

@@ -33,6 +33,7 @@ def small_populations(monkeypatch):
 def either_way(request, monkeypatch):
     if request.param == "descent alone":
         monkeypatch.setattr(populations, "failing_halves", lambda *_: [])
+    return request.param
 
 
 def chain(length, rate, observable="L0"):
@@ -144,7 +145,13 @@ def test_a_hidden_light_failure_is_found_or_flagged(either_way):
     dem = chain(5, 2e-5) + chain(13, 0.002, "L1")
     found, truth = hf.estimate(dem, precision=1), chain_fails(5, 2e-5) + chain_fails(13, 0.002)
     assert found.lightest_logical == 5
-    assert not found.reliable or 0.5 < found.failure_rate / truth < 2
+    if either_way == "with seeds":
+        assert 0.8 < found.failure_rate / truth < 1.25
+    else:
+        assert found.failure_rate < truth / 2 and not found.reliable
+    # Where nothing is hidden, there must be no doubt.
+    plain = hf.estimate(chain(5, 2e-4), precision=1)
+    assert plain.reliable and 0.5 < plain.failure_rate / chain_fails(5, 2e-4) < 2
 
 
 def test_workers_and_interruptions_leave_no_trace(monkeypatch):

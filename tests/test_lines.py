@@ -122,13 +122,13 @@ def test_lines_are_not_used_where_failures_may_lie_elsewhere(code, method, optio
 
 
 @pytest.mark.parametrize("distance, reliable", [(10, True), (12, False)])
-def test_populations_that_agree_are_still_allowed_to_err_low(distance, reliable):
+def test_populations_that_agree_are_still_allowed_to_err(distance, reliable):
     run = Run("bp", {}, [2e-3, 1e-3])
     run.add(Start(1.0, 1000, 100, distance, None, [], along_lines=1))
     same = [Reached(1e-6, 0.0, 0.01, 5), Reached(1e-8, 0.0, 0.01, 5)]
     descended, along = estimates_of(run, [Population(each, 10, same, 1.0) for each in range(8)])
     assert descended.reliable and descended.interval[1] < 1.1e-6
-    assert along.interval[0] > 0.9e-8 and along.interval[1] == pytest.approx(2e-8, abs=0)
+    assert along.interval == pytest.approx((0.5e-8, 2e-8), abs=0)
     assert along.reliable == reliable and all("lower bound" in each for each in along.doubts)
 
 

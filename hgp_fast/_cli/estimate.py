@@ -25,7 +25,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     selecting = arguments.min_gap is not None
     methods, options = arguments.method or ["default"], dict(arguments.option)
-    tasks = make_tasks([each.thinnable() for each in load_experiments(arguments)], methods, options, selecting)
+    tasks = make_tasks(
+        [each.thinnable() for each in load_experiments(arguments)], methods, options, selecting
+    )
     width = max(len("method"), *(len(task.method) for task in tasks))
     titles = ["method", "p", "failure", "95% interval", "populations", "ancestors", "lightest"]
     titles += ["logical", "reliable", "per round", "discarded", "95% interval"]

@@ -74,6 +74,8 @@ def numeric_array(values: Any, name: str) -> NDArray[Any]:
     """A plain ndarray of bool, integers or floats; a view of `values` where possible."""
     if sp.issparse(values):
         values = values.toarray()
+    elif type(values) is int and abs(values) >> 63:
+        values = as_float(values)
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries; expected a value in every place")
     try:

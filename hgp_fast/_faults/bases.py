@@ -150,7 +150,9 @@ def _are_two_sides(faults: Faults, labels: NDArray[np.int32], second: NDArray[np
     within = np.diff(touched.indptr) == 1
     guarded = (faults.observables[:, within] @ touched[within]).tocsc()
     one, other, rates = sp.find(sp.triu(touched.T @ sp.diags(faults.rates) @ touched, 1))
-    against = (sides[one] == sides[other]) | (guarded[:, one].multiply(guarded[:, other]).getnnz(0) > 0)
+    against = (sides[one] == sides[other]) | (
+        guarded[:, one].multiply(guarded[:, other]).getnnz(0) > 0
+    )
     return bool(rates[against].sum() <= _MOST_ODD_SHARE * faults.rates.sum())
 
 

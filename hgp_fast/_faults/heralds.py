@@ -110,6 +110,8 @@ def _find(faults: Faults, known: NDArray[np.intp]) -> tuple[NDArray[np.intp], ND
             quiet = others & (degrees[touched.col] < _BUSIER * count)
             idle[rows] = (cases == 0).all(axis=1)
             found[rows] &= count > 1
+            # A lone fault on one other detector is the last result before a perfect readout.
+            others &= np.bincount(touched.row)[touched.row] + count > 3
             found[np.setdiff1d(rows[touched.row[others]], rows[touched.row[quiet]])] = True
     found[known] = True
     # Of two that share a fault, the one with fewer cases may be a herald within the other.

@@ -72,7 +72,9 @@ def estimate(
     """
     of_noise = {name: settings.pop(name) for name in SETTINGS if name in settings}
     experiments = make_experiments(code, error_rate, noise, seed, **of_noise)
-    tasks = make_tasks([each.thinnable() for each in experiments], method, settings, min_gap is not None)
+    tasks = make_tasks(
+        [each.thinnable() for each in experiments], method, settings, min_gap is not None
+    )
     found = list(run_estimates(tasks, min_gap, precision, workers, executor, out, progress))
     results = [each[at] for at in range(len(experiments)) for each in found]
     return results if asks_for_list(method, error_rate) else results[0]
