@@ -82,7 +82,7 @@ if sysconfig.get_platform().endswith("x86_64") and "arm64" not in os.environ.get
         **kernels,
     }
 modules = {f"hgp_fast._kernels.{name}": flags for name, flags in kernels.items()}
-for name in ("native", "_circuits.dem_text", "_faults.components"):
+for name in ("native", "_circuits.dem_text", "_model.components"):
     modules[f"hgp_fast.{name}"] = PLAIN
 
 extensions = [extension(name, flags) for name, flags in modules.items()]

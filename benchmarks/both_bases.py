@@ -8,8 +8,8 @@ import numpy as np
 import hgp_fast as hf
 from hgp_fast._core.bits import pack, unpack
 from hgp_fast._core.inputs import Bits
-from hgp_fast._simulation.experiments import make_experiments
-from hgp_fast._simulation.task import Task
+from hgp_fast._sampling.experiments import make_experiments
+from hgp_fast._sampling.task import Task
 
 from . import rivals
 from .harness import Row, Run, rate_cells, timed

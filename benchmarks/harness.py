@@ -25,7 +25,7 @@ from hgp_fast._codes.bundled import bundled_names
 from hgp_fast._core.bits import unpack
 from hgp_fast._core.extras import import_extra
 from hgp_fast._core.inputs import Bits, one_probability
-from hgp_fast._simulation.noise import Noise
+from hgp_fast._sampling.noise import Noise
 
 from .models import at_rate
 

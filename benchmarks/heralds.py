@@ -11,10 +11,10 @@ import stim
 import hgp_fast as hf
 from hgp_fast._circuits.models import faults_of
 from hgp_fast._core.bits import pack
-from hgp_fast._faults.bases import split_bases
-from hgp_fast._faults.components import KeyTable
-from hgp_fast._faults.heralds import isolate_heralds, without_heralds
-from hgp_fast._faults.model import column_keys, combined, merged, row_keys
+from hgp_fast._model.bases import split_bases
+from hgp_fast._model.components import KeyTable
+from hgp_fast._model.faults import column_keys, combined, merged, row_keys
+from hgp_fast._model.heralds import isolate_heralds, without_heralds
 
 from .harness import Row, Run, timed
 from .models import own_circuit

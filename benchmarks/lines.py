@@ -6,11 +6,11 @@ import numpy as np
 
 import hgp_fast as hf
 from hgp_fast._core.inputs import Rates
-from hgp_fast._simulation.estimates.firings import Source, chosen, kept, together
-from hgp_fast._simulation.estimates.tempering import Tempering
-from hgp_fast._simulation.estimates.trials import Examiner
-from hgp_fast._simulation.estimates.windows import Windows, summed
-from hgp_fast._simulation.experiments import make_experiments
+from hgp_fast._rare_events.firings import Source, chosen, kept, together
+from hgp_fast._rare_events.tempering import Tempering
+from hgp_fast._rare_events.trials import Examiner
+from hgp_fast._rare_events.windows import Windows, summed
+from hgp_fast._sampling.experiments import make_experiments
 
 from .harness import Run, rate_cells
 from .low_rates import estimate_cells

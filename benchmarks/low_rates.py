@@ -14,7 +14,7 @@ from hgp_fast._circuits.models import faults_of
 from hgp_fast._codes import gf2
 from hgp_fast._core.bits import bit_matrix, pack
 from hgp_fast._core.inputs import Bits
-from hgp_fast._faults.model import Faults, merged
+from hgp_fast._model.faults import Faults, merged
 
 from .harness import Row, Run, decode_packed, rate_cells, timed
 from .models import own_circuit

@@ -16,10 +16,10 @@ from hgp_fast._codes.bundled import bundled_names
 from hgp_fast._core.bits import unpack
 from hgp_fast._core.extras import import_extra
 from hgp_fast._core.inputs import Bits
-from hgp_fast._faults.bases import split_bases
-from hgp_fast._faults.model import Faults, merged
-from hgp_fast._simulation.experiments.circuits import FaultNoise
-from hgp_fast._simulation.noise import stream_key
+from hgp_fast._model.bases import split_bases
+from hgp_fast._model.faults import Faults, merged
+from hgp_fast._sampling.experiments.circuits import FaultNoise
+from hgp_fast._sampling.noise import stream_key
 
 
 def own_circuit(bits: int, rounds: int, rate: float, degrees: Any = (3, 4), **settings: Any) -> Any:

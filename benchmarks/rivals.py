@@ -9,7 +9,7 @@ import scipy.sparse as sp
 import hgp_fast as hf
 from hgp_fast._core.extras import import_extra
 from hgp_fast._core.inputs import Bits
-from hgp_fast._faults.model import Faults
+from hgp_fast._model.faults import Faults
 
 SCHEDULES = ["parallel", "serial"]
 

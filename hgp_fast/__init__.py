@@ -1,22 +1,22 @@
 """Fast decoders for hypergraph product codes."""
 
-from ._circuits.decoder import CircuitDecoder
 from ._circuits.distance import lightest_logical
 from ._circuits.memory import memory_circuit
 from ._codes.bundled import bundled_code
 from ._codes.hgp import HgpCode
 from ._codes.peg import peg
-from ._core.matrix_decoder import DecodeResult
 from ._core.stored_names import publish
-from ._faults.decoder import FaultDecoder
+from ._decoders.faults.circuit_decoder import CircuitDecoder
+from ._decoders.faults.fault_decoder import FaultDecoder
+from ._decoders.matrix_decoder import DecodeResult
+from ._decoders.product.decoder import Decoder
+from ._decoders.product.pauli_decoder import PauliCorrection, PauliDecoder
 from ._files import load_matrix
-from ._product.decoder import Decoder
-from ._product.pauli_decoder import PauliCorrection, PauliDecoder
-from ._simulation.campaign import simulate
-from ._simulation.estimates.run import estimate
-from ._simulation.estimates.summary import Estimate
-from ._simulation.stats import Stats
-from ._simulation.stopping import calibrate_pal
+from ._rare_events.run import estimate
+from ._rare_events.summary import Estimate
+from ._sampling.campaign import simulate
+from ._sampling.stats import Stats
+from ._sampling.stopping import calibrate_pal
 from ._version import __version__
 
 __all__ = [

@@ -1,4 +1,4 @@
-from ._product.decoder import Decoder
+from ._decoders.product.decoder import Decoder
 
 class NativeDecoder:
     """Its methods are for Cython alone: see native.pxd."""

@@ -4,7 +4,7 @@ from libc.stdint cimport uint8_t
 
 from hgp_fast._kernels.product.core cimport NOT_BINARY, Workspace
 
-from hgp_fast._product.decoder import Decoder
+from hgp_fast._decoders.product.decoder import Decoder
 
 
 cdef int checked(int outcome) except -1 nogil:

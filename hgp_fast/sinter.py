@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ._circuits.capacity import code_capacity_circuit, has_only_data_errors
-from ._circuits.decoder import CircuitDecoder, check_settings
 from ._circuits.error_models import read_faults
 from ._circuits.products import ErrorModel, find_product
 from ._codes.hgp import HgpCode
@@ -18,9 +17,10 @@ from ._core import inputs
 from ._core.bits import bit_matrix
 from ._core.extras import import_extra
 from ._core.inputs import Bits
-from ._core.methods import stage_names
-from ._faults.model import Faults, merged, usual_effect
-from ._product.decoder import Decoder
+from ._decoders.faults.circuit_decoder import CircuitDecoder, check_settings
+from ._decoders.methods import stage_names
+from ._decoders.product.decoder import Decoder
+from ._model.faults import Faults, merged, usual_effect
 
 __all__ = ["SinterDecoder", "code_capacity_circuit", "decoders"]
 

@@ -6,7 +6,7 @@ from helpers import repetition
 
 import hgp_fast as hf
 from hgp_fast._circuits.models import faults_of
-from hgp_fast._faults.model import merged
+from hgp_fast._model.faults import merged
 
 
 def effects_of(source):

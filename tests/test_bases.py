@@ -18,7 +18,7 @@ from small_models import (
 
 import hgp_fast as hf
 from hgp_fast import _kernels
-from hgp_fast._faults import predictor
+from hgp_fast._decoders.faults import predictor
 
 CODE = hf.HgpCode(hf.peg(12, 3, 4))
 CIRCUIT = hf.memory_circuit(CODE, rounds=4, error_rate=0.002)

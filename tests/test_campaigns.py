@@ -12,8 +12,8 @@ from helpers import HAMMING, run_python, wait_until
 
 import hgp_fast as hf
 from hgp_fast._cli import main
-from hgp_fast._simulation.results import ResultsFile
-from hgp_fast._simulation.rows import read_results, read_together
+from hgp_fast._sampling.results import ResultsFile
+from hgp_fast._sampling.rows import read_results, read_together
 
 CODE = hf.bundled_code("peg34_900")
 SINTER = Path(sys.executable).with_name("sinter")

@@ -22,8 +22,8 @@ import hgp_fast as hf
 from hgp_fast import _kernels
 from hgp_fast._circuits.models import faults_of
 from hgp_fast._circuits.schedule import Layout
-from hgp_fast._faults.bases import split_bases
-from hgp_fast._faults.model import merged
+from hgp_fast._model.bases import split_bases
+from hgp_fast._model.faults import merged
 
 CODE = hf.HgpCode(hf.peg(12, 3, 4))
 CIRCUIT = hf.memory_circuit(CODE, rounds=3, error_rate=0.003)

@@ -9,8 +9,8 @@ import stim
 from helpers import HAMMING, repetition, sample
 
 import hgp_fast as hf
-from hgp_fast._simulation.curves import rate_curves
-from hgp_fast._simulation.rows import read_results
+from hgp_fast._sampling.curves import rate_curves
+from hgp_fast._sampling.rows import read_results
 
 CODE = hf.bundled_code("peg34_900")
 CHECKS = CODE.hx.shape[0]

@@ -23,7 +23,7 @@ import hgp_fast as hf
 from hgp_fast._circuits.capacity import has_only_data_errors
 from hgp_fast._circuits.models import faults_of
 from hgp_fast._circuits.products import find_product
-from hgp_fast._faults.model import merged
+from hgp_fast._model.faults import merged
 from hgp_fast.sinter import SinterDecoder, code_capacity_circuit, decoders
 
 H1, H2 = hf.peg(20, 3, 4).toarray().astype(int), hf.peg(16, 3, 4, seed=1).toarray().astype(int)

@@ -17,9 +17,9 @@ from oracles import all_words
 from small_models import as_numbers, effects_of, random_circuit, random_model
 
 import hgp_fast as hf
-from hgp_fast._simulation.estimates import pilot, populations
-from hgp_fast._simulation.estimates.firings import Move, Source, from_lists, to_lists
-from hgp_fast._simulation.experiments import make_experiments
+from hgp_fast._rare_events import pilot, populations
+from hgp_fast._rare_events.firings import Move, Source, from_lists, to_lists
+from hgp_fast._sampling.experiments import make_experiments
 
 SURFACE = hf.HgpCode(repetition(3))
 

@@ -16,7 +16,7 @@ from helpers import pack
 from small_models import as_numbers, exact_tables, random_circuit, random_model
 
 import hgp_fast as hf
-from hgp_fast._simulation.experiments import make_experiments
+from hgp_fast._sampling.experiments import make_experiments
 from hgp_fast.sinter import SinterDecoder, code_capacity_circuit
 
 CODE = hf.HgpCode(hf.peg(12, 3, 4))

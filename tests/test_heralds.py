@@ -12,8 +12,8 @@ from helpers import HAMMING
 
 import hgp_fast as hf
 from hgp_fast._circuits.text import exact_text
-from hgp_fast._simulation.rows import read_results
-from hgp_fast._simulation.task import strong_id
+from hgp_fast._sampling.rows import read_results
+from hgp_fast._sampling.task import strong_id
 from hgp_fast.sinter import SinterDecoder
 
 CODE = hf.HgpCode(hf.peg(12, 3, 4))

@@ -11,14 +11,14 @@ from oracles import all_words
 
 import hgp_fast as hf
 from hgp_fast._codes.properties import light_codewords
-from hgp_fast._simulation.estimates import pilot, tempering
-from hgp_fast._simulation.estimates.firings import count_of, owners_of
-from hgp_fast._simulation.estimates.records import Population, Reached, Run, Start
-from hgp_fast._simulation.estimates.summary import estimates_of
-from hgp_fast._simulation.estimates.tempering import Tempering
-from hgp_fast._simulation.estimates.trials import Examiner
-from hgp_fast._simulation.estimates.windows import Windows
-from hgp_fast._simulation.experiments import make_experiments
+from hgp_fast._rare_events import pilot, tempering
+from hgp_fast._rare_events.firings import count_of, owners_of
+from hgp_fast._rare_events.records import Population, Reached, Run, Start
+from hgp_fast._rare_events.summary import estimates_of
+from hgp_fast._rare_events.tempering import Tempering
+from hgp_fast._rare_events.trials import Examiner
+from hgp_fast._rare_events.windows import Windows
+from hgp_fast._sampling.experiments import make_experiments
 
 SEED = hf.peg(12, 3, 4, seed=1)
 SMALL = hf.HgpCode(SEED)

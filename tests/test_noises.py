@@ -10,7 +10,7 @@ from helpers import HAMMING, failures
 
 import hgp_fast as hf
 from hgp_fast._core.bits import unpack
-from hgp_fast._simulation.experiments import make_experiments
+from hgp_fast._sampling.experiments import make_experiments
 
 CODE = hf.HgpCode(hf.peg(12, 3, 4))
 CIRCUIT = hf.memory_circuit(CODE, rounds=3, error_rate=0.004)

@@ -6,8 +6,8 @@ from helpers import HAMMING, random_seed, sample
 from oracles import all_words
 
 import hgp_fast as hf
-from hgp_fast._product.stages import pal
-from hgp_fast._simulation.stopping import covering_lines
+from hgp_fast._decoders.product.stages import pal
+from hgp_fast._sampling.stopping import covering_lines
 
 CODE = hf.bundled_code("peg34_900")
 

@@ -6,7 +6,7 @@ from helpers import checks_of, pack, random_code, random_seed, ring, sample, syn
 
 import hgp_fast as hf
 from hgp_fast import _kernels
-from hgp_fast._product.stages import STAGES
+from hgp_fast._decoders.product.stages import STAGES
 
 
 def check_contract(code, method, rng, **options):

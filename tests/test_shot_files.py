@@ -12,7 +12,7 @@ from helpers import pack
 
 import hgp_fast as hf
 from hgp_fast._circuits.shots import FORMATS, Layout, read_shots
-from hgp_fast._simulation.rows import read_results
+from hgp_fast._sampling.rows import read_results
 
 CIRCUIT = stim.Circuit.generated(
     "repetition_code:memory", distance=5, rounds=3, before_round_data_depolarization=0.2

@@ -8,7 +8,7 @@ from oracles import all_words
 
 import hgp_fast as hf
 from hgp_fast._core.bits import unpack
-from hgp_fast._simulation.noise import Noise
+from hgp_fast._sampling.noise import Noise
 
 CODE = hf.bundled_code("peg34_900")
 
@@ -86,7 +86,7 @@ def test_methods_share_their_shots_and_keep_their_options():
 
 @pytest.mark.parametrize("method", ["ssf", "ssf+pal"])
 def test_workers_do_not_change_the_counts(method, monkeypatch):
-    monkeypatch.setattr("hgp_fast._simulation.workers._SECONDS_BEFORE_PROCESSES", 0)
+    monkeypatch.setattr("hgp_fast._sampling.workers._SECONDS_BEFORE_PROCESSES", 0)
     one, three = (hf.simulate(CODE, method, error_rate=0.02, shots=4000, workers=w) for w in (1, 3))
     assert counts(one) == counts(three) and one.failures
 

@@ -9,9 +9,9 @@ import pytest
 from helpers import HAMMING, run_python, sample
 
 import hgp_fast as hf
-from hgp_fast._simulation.estimates.records import read_runs
-from hgp_fast._simulation.estimates.summary import estimates_of
-from hgp_fast._simulation.rows import read_results
+from hgp_fast._rare_events.records import read_runs
+from hgp_fast._rare_events.summary import estimates_of
+from hgp_fast._sampling.rows import read_results
 
 STORED = Path(__file__).parent / "stored"
 SMALL = hf.HgpCode(HAMMING)

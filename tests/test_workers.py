@@ -14,7 +14,7 @@ from test_campaigns import run
 
 import hgp_fast as hf
 from hgp_fast._cli import main
-from hgp_fast._simulation.rows import read_results
+from hgp_fast._sampling.rows import read_results
 
 
 def test_forked_workers_do_not_keep_the_file_locked(tmp_path):
@@ -48,7 +48,7 @@ def test_an_orphan_does_not_block_the_resume(tmp_path):
 def test_processes_end_quietly_with_neither_psutil_nor_pgrep():
     script = (
         "import sys; sys.modules['psutil'] = None; from hgp_fast._cli import main; "
-        "from hgp_fast._simulation import workers; workers._SECONDS_BEFORE_PROCESSES = 0; "
+        "from hgp_fast._sampling import workers; workers._SECONDS_BEFORE_PROCESSES = 0; "
         "sys.exit(main('simulate peg34_900 -m ssf+pal --workers 2 --max-failures 50'.split()))"
     )
     result = run_python("-c", script, env={**os.environ, "PATH": ""})

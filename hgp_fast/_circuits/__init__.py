@@ -1,1 +1,1 @@
-"""All that knows stim: reading models, finding their bases and products, writing circuits."""
+"""stim's side: reading, writing and rescaling circuits, and turning them into a model."""

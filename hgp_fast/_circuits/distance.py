@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._core.inputs import whole_number
-from .._faults.logicals import light_logicals
-from .._faults.model import Faults, merged
+from .._model.faults import Faults, merged
+from .._model.logicals import light_logicals
 from .channels import first_possible, without_herald_records
 from .models import faults_of, require_observables
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.inputs import Rates
-from .._faults.model import Faults, parity_matrix
+from .._model.faults import Faults, parity_matrix
 from .dem_text import scan
 
 LIMITS = {"detectors": 1 << 22, "observables": 1 << 16, "faults": 1 << 24, "targets": 1 << 27}

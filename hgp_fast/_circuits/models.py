@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from .._core.inputs import is_stim
-from .._faults.model import Faults
 from .._files import read_file
 from .._files.common import FormatError
 from .._files.text import decode_text
+from .._model.faults import Faults
 from .error_models import read_faults
 from .limits import require_small
 

@@ -16,7 +16,7 @@ import scipy.sparse as sp
 from .._codes.product import MAX_SEED_SIDE, Product
 from .._codes.recover import grid_shapes
 from .._core.inputs import Rates
-from .._faults.model import Faults, first_rows
+from .._model.faults import Faults, first_rows
 
 Support = tuple[int, ...]
 # For each set of detectors, the probability of each set of observables.

@@ -8,8 +8,8 @@ from typing import Any
 from .._circuits.models import is_model_file, load_model
 from .._codes.bundled import bundled_code, bundled_names
 from .._codes.hgp import HgpCode
+from .._decoders.product.stages import STAGES, option_names
 from .._files import load_for_code, load_matrix
-from .._product.stages import STAGES, option_names
 
 
 def add_code_arguments(

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from .._circuits.decoder import CircuitDecoder
 from .._circuits.shots import (
     FORMATS,
     WRITTEN_FORMATS,
@@ -21,10 +20,11 @@ from .._circuits.shots import (
     read_shots,
 )
 from .._codes.hgp import HgpCode
-from .._core.batch import MAX_THREADS
 from .._core.bits import pack, unpack
 from .._core.inputs import Bits, whole_number
-from .._product.decoder import Decoder
+from .._decoders.batch import MAX_THREADS
+from .._decoders.faults.circuit_decoder import CircuitDecoder
+from .._decoders.product.decoder import Decoder
 from .arguments import (
     add_code_arguments,
     add_decoder_arguments,

@@ -4,9 +4,9 @@ import argparse
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from .._simulation.campaign import make_tasks
-from .._simulation.estimates.run import DEFAULT_PRECISION, run_estimates
-from .._simulation.estimates.summary import Estimate
+from .._rare_events.run import DEFAULT_PRECISION, run_estimates
+from .._rare_events.summary import Estimate
+from .._sampling.campaign import make_tasks
 from .experiments import add_experiment_arguments, connect, heading, load_experiments
 
 

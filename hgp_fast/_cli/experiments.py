@@ -7,9 +7,9 @@ from typing import Any
 
 from .._codes.hgp import HgpCode
 from .._core.extras import import_extra
-from .._simulation.experiments import NOISES, SETTINGS, make_experiments
-from .._simulation.experiments.base import Experiment
-from .._simulation.task import Task
+from .._sampling.experiments import NOISES, SETTINGS, make_experiments
+from .._sampling.experiments.base import Experiment
+from .._sampling.task import Task
 from .arguments import add_code_arguments, add_decoder_arguments, load_code_or_model
 
 

@@ -5,11 +5,11 @@ import warnings
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from .._simulation.campaign import make_tasks, run_tasks
-from .._simulation.experiments.base import Experiment
-from .._simulation.experiments.independent import Independent
-from .._simulation.stats import Stats
-from .._simulation.task import Task
+from .._sampling.campaign import make_tasks, run_tasks
+from .._sampling.experiments.base import Experiment
+from .._sampling.experiments.independent import Independent
+from .._sampling.stats import Stats
+from .._sampling.task import Task
 from .experiments import add_experiment_arguments, connect, heading, load_experiments
 
 _PAPERS_METHODS = ["ssf", "ssf+pal", "ssf+repair"]

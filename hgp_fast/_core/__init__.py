@@ -1,1 +1,1 @@
-"""What all decoders share: input checks, bits, batches, the common calls, and methods."""
+"""Input checks, packed bits, optional libraries, and the names in stored pickles."""

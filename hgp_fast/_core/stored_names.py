@@ -4,7 +4,14 @@ import sys
 
 # Modules that pickles of earlier releases name, and that have since moved. Their classes are all
 # public, so the package stands in for each.
-_FORMER_MODULES = ["_decoder", "_fault_decoder", "_matrix_decoder", "_pauli_decoder"]
+_FORMER_MODULES = [
+    "_circuits.decoder",
+    "_decoder",
+    "_fault_decoder",
+    "_matrix_decoder",
+    "_pauli_decoder",
+    "_simulation.stats",
+]
 
 
 def publish(package_name: str) -> None:

@@ -2,7 +2,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..._core.inputs import Bits
-from ..._product.stages import bp, repair, ssf
+from ..._decoders.product.stages import bp, repair, ssf
 from .core import Grid, Shortcut, Stage, Workspace
 
 def pack_view(cells: Sequence[Sequence[int]]) -> bytes: ...

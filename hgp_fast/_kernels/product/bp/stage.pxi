@@ -22,7 +22,7 @@ cdef class Bp(Stage):
     cdef uint64_t* kept_parity  # the syndrome of the kept guess, unless that leaves nothing
 
     def __init__(self, Grid grid, settings, Shortcut shortcut=None):
-        """`settings` is a hgp_fast._product.stages.bp.Settings."""
+        """`settings` is a hgp_fast._decoders.product.stages.bp.Settings."""
         cdef const Side* sides = self.sides
         cdef Bank* bank
         self.flooding, self.rounds = settings.flooding, settings.rounds

@@ -16,7 +16,7 @@ cdef enum:
 
 @cython.final
 cdef class LineDecoder(Scratch):
-    """`tables` is a hgp_fast._product.stages.repair.LineTables."""
+    """`tables` is a hgp_fast._decoders.product.stages.repair.LineTables."""
 
     cdef const Side* side
     cdef Py_ssize_t words, check_words, dimension, sets, distance, max_depth

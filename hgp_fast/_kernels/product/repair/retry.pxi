@@ -18,7 +18,7 @@ cdef struct RetrySettings:
 
 @cython.final
 cdef class Retry(Stage):
-    """Both settings are from hgp_fast._product.stages.retry. `ssf` may be None."""
+    """Both settings are from _decoders/product/stages/retry.py. `ssf` may be None."""
 
     counter_names = ("runs", "attempts", "improvements")
 

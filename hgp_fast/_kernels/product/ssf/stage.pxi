@@ -18,7 +18,7 @@ cdef enum:
 
 @cython.final
 cdef class Ssf(Stage):
-    """`tables` is a hgp_fast._product.stages.ssf.ScoreTables."""
+    """`tables` is a hgp_fast._decoders.product.stages.ssf.ScoreTables."""
 
     counter_names = ("runs", "scorer_calls", "queued_flips")
     max_degree = MAX_SSF_DEGREE

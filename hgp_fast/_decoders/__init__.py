@@ -1,0 +1,1 @@
+"""The decoders: `product` for perfect syndromes of a product code, and `faults` for any matrix."""

@@ -1,0 +1,112 @@
+"""The decoder of any sparse binary matrix."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._circuits.error_models import read_faults
+from ..._core import inputs
+from ..._core.bits import pack, unpack
+from ..._core.inputs import Bits, Rates, is_stim
+from ..._kernels.common.base import Pool
+from ..._model.faults import parity_matrix
+from ..batch import borrowed, run_batch
+from ..matrix_decoder import Counts, MatrixDecoder
+from .problem import FaultProblem
+from .settings import SHOTS_PER_PIECE, parse_fault_method
+
+
+class FaultDecoder(MatrixDecoder):
+    """Finds a likely set of faults for a syndrome of any binary matrix.
+
+    A result depends on the syndrome and the settings alone. Decoders pickle, and threads may
+    share one.
+
+    Args:
+        check_matrix: A row for each detector and a column for each fault, dense or sparse. A
+            `stim.DetectorErrorModel` gives a column and a prior for each of its errors.
+        method: Any of `bp`, `repair` and `retry`, in that order, joined by "+". By default all.
+        error_rate: One number from 0 to 1/2, or one for each column.
+        **options: Settings of the stages, listed in docs/circuits.md.
+
+    >>> import hgp_fast as hf
+    >>> decoder = hf.FaultDecoder([[1, 1, 0], [0, 1, 1]], error_rate=[0.001, 0.2, 0.2])
+    >>> decoder.decode([1, 0]).tolist()
+    [0, 1, 1]
+    """
+
+    def __init__(
+        self,
+        check_matrix: Any,
+        method: str | None = None,
+        *,
+        error_rate: ArrayLike | None = None,
+        **options: Any,
+    ) -> None:
+        self._names, self._options = parse_fault_method(method), options
+        if "review" in self._names:
+            raise ValueError("the stage 'review' needs both bases; expected it in a CircuitDecoder")
+        if is_stim(check_matrix, "DetectorErrorModel"):
+            faults = read_faults(check_matrix)
+            check_matrix = faults.detectors
+            error_rate = faults.rates if error_rate is None else error_rate
+        self._checks = inputs.binary_matrix(check_matrix, "check_matrix")
+        self._shape = self._checks.shape
+        if error_rate is None:
+            raise ValueError(
+                "FaultDecoder needs error_rate: one number from 0 to 0.5, or one for each column"
+            )
+        self._rates = inputs.rate_rows(error_rate, self._shape[1])[0].copy()
+        self._problem = FaultProblem(self._checks, self._rates, self._names, options)
+        self._pool = Pool(self._problem.new_engine)
+
+    def __repr__(self) -> str:
+        return "<FaultDecoder {} for {} detectors and {} faults>".format(self.method, *self._shape)
+
+    def __getstate__(self) -> dict[str, Any]:
+        columns = self._checks.tocsc()
+        rates = self._rates if len(self._rates) != 1 else self._rates[0]
+        return {
+            "format": 1,
+            "matrix": (columns.indices, columns.indptr, columns.shape[0]),
+            "method": self.method,
+            "settings": {"error_rate": rates, **self._options},
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        rows, starts, height = state["matrix"]
+        matrix = parity_matrix(np.array(rows), np.array(starts), height)
+        FaultDecoder.__init__(self, matrix, state["method"], **state["settings"])
+
+    def _decode_shot(self, bits: Bits, rates: Rates | None, counts: Counts | None) -> Bits:
+        with borrowed(self._pool) as engine:
+            engine.take_counts()
+            packed = self._problem.decode(engine, pack(bits)[None], rates=rates)[0][0]
+            work = engine.take_counts()
+        for name, counter in (counts or {}).items():
+            counter.update(work[name])
+        return unpack(packed, self._shape[1])
+
+    def _decode_rows(
+        self,
+        rows: Bits,
+        packed_in: bool,
+        corrections: Bits,
+        packed_out: bool,
+        converged: Bits,
+        rates: Rates | None,
+        threads: int,
+    ) -> None:
+        def decode_rows(engine: Any, start: int, stop: int, failures: Any) -> int:
+            span = slice(start, min(stop, start + SHOTS_PER_PIECE))
+            found, converged[span] = self._problem.decode(
+                engine,
+                rows[span] if packed_in else pack(rows[span]),
+                rates=rates if rates is None or len(rates) == 1 else rates[span],
+                stop=failures,
+            )
+            corrections[span] = found if packed_out else unpack(found, self._shape[1])
+            return span.stop
+
+        run_batch(self._pool, decode_rows, len(rows), threads, least_piece=SHOTS_PER_PIECE // 8)

@@ -1,1 +1,0 @@
-"""All that needs only matrices of faults."""

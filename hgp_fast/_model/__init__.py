@@ -1,0 +1,1 @@
+"""What is known of an error model before any shot. It knows no decoder, and no stim."""

@@ -1,0 +1,209 @@
+"""Split an error model into its two bases, from its faults alone.
+
+A Y error shows in both bases, and is the sum of an X and a Z fault that the model has too. So the
+detectors fall into two groups, and each fault into a part in each. A fault is *odd* if one of its
+parts is no fault by itself. That part gets a column all the same, so nothing is dropped.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from .components import Grouping, KeyTable
+from .faults import Faults, column_keys, combined, fault_keys, mod_2, observable_keys, row_keys
+
+_LEAST_LONE_DETECTORS = 4
+# Of the expected faults. With more, the groups are no bases.
+_MOST_ODD_SHARE = 0.02
+# Of the detectors. Two groups of this size are not united by a stray fault.
+_LARGE_SHARE = 1 / 8
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    rows: NDArray[np.intp]  # its detectors in the whole model
+    parts: Faults  # on those rows, with the probability of each part from all faults that have it
+    part_of: NDArray[np.intp]  # for each fault of the whole model, or -1
+
+
+class Kinds:
+    """The distinct sets of detectors that faults have, and the likeliest fault with each."""
+
+    def __init__(self, faults: Faults) -> None:
+        self.keys, self.flips = fault_keys(faults)
+        distinct, self.of_fault, self.counts = np.unique(
+            self.keys, return_inverse=True, return_counts=True
+        )
+        self.table = KeyTable(distinct)
+        self.likeliest = np.empty(len(distinct), dtype=np.intp)
+        self.likeliest[self.of_fault] = np.arange(len(self.keys))
+        twins = np.flatnonzero(self.counts[self.of_fault] > 1)
+        twins = twins[np.argsort(-faults.rates[twins], kind="stable")]
+        kinds, first = np.unique(self.of_fault[twins], return_index=True)
+        self.likeliest[kinds] = twins[first]
+
+    def find(self, keys: NDArray[np.uint64]) -> NDArray[np.intp]:
+        """The likeliest fault with each set of detectors, or -1."""
+        return np.where(keys != 0, np.append(self.likeliest, -1)[self.table.places(keys)], -1)
+
+
+def split_bases(faults: Faults) -> list[Basis]:
+    """Two bases, or the whole model as one. No two of `faults` have the same effect."""
+    return find_bases(faults)[0]
+
+
+def find_bases(faults: Faults) -> tuple[list[Basis], bool]:
+    """Also whether the model is left whole because its groups of detectors are no two bases."""
+    kinds = Kinds(faults)
+    for tolerant, labels in enumerate(_groupings(faults, kinds)):
+        second = _in_second_basis(faults.detectors, labels)
+        least = _LARGE_SHARE * len(second) if tolerant else 1
+        if min(second.sum(), (~second).sum()) >= least and (bases := _split(faults, kinds, second)):
+            if not _are_two_sides(faults, labels, second):
+                return [whole_basis(faults)], True
+            return bases, False
+    return [whole_basis(faults)], False
+
+
+def whole_basis(faults: Faults) -> Basis:
+    seen = np.diff(faults.detectors.indptr) > 0
+    columns = np.arange(seen.sum())
+    parts = faults[np.flatnonzero(seen)]
+    parts = Faults(parts.detectors, parts.observables, combined(parts.rates, columns, len(columns)))
+    return Basis(np.arange(faults.detectors.shape[0]), parts, np.where(seen, seen.cumsum() - 1, -1))
+
+
+def _groupings(faults: Faults, kinds: Kinds) -> Iterator[NDArray[np.int32]]:
+    """Labels of the detectors: where every fault has its say, and then where strays have not."""
+    matrix = faults.detectors
+    rows = matrix.shape[0]
+    sizes = np.minimum(np.diff(matrix.indptr), 2**16 - 1).astype(np.uint16)  # which sort quickly
+    by_size = np.argsort(sizes, kind="stable").astype(np.int64)
+
+    def start() -> Grouping:
+        return Grouping(
+            matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False),
+            row_keys(rows), kinds.flips, kinds.table, kinds.flips[kinds.likeliest],
+            (kinds.counts > 1).view(np.uint8),
+        )  # fmt: skip
+
+    grouping = start()
+    grouping.join(by_size, rows)
+    yield grouping.labels()
+    grouping, by_row = start(), matrix.tocsr()
+    strays = grouping.join_pieces(
+        by_size, by_row.indptr.astype(np.int32, copy=False),
+        by_row.indices.astype(np.int32, copy=False), kinds.keys, kinds.of_fault.astype(np.int64),
+    )  # fmt: skip
+    by_rate = strays[np.argsort(-faults.rates[strays], kind="stable")]
+    grouping.join(by_rate, max(int(_LARGE_SHARE * rows), 2))
+    yield grouping.labels()
+
+
+def _in_second_basis(detectors: sp.csc_matrix, labels: NDArray[np.int32]) -> NDArray[np.bool_]:
+    """Largest first, each group joins the basis that it shares the fewest faults with.
+
+    Detectors that are groups by themselves go opposite the largest. They are those of the basis
+    that is open at both ends of time: with three rounds or fewer, all of them.
+    """
+    _, groups, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    alone = (sizes[groups] == 1) & (detectors.getnnz(axis=1) > 0)
+    ranked = np.argsort(-sizes, kind="stable")[: (sizes > 1).sum()]
+    if len(ranked) < 2:
+        is_a_basis = len(ranked) and alone.sum() >= max(sizes.max() / 4, _LEAST_LONE_DETECTORS)
+        return alone & bool(is_a_basis)
+    if len(ranked) == 2:
+        return (groups == ranked[1]) | alone
+    touched = _touched(detectors, groups)
+    shared = (touched.T @ touched).tocsr()
+    sides = np.zeros(len(sizes))
+    for group in ranked.tolist():
+        span = slice(*shared.indptr[group : group + 2])
+        pull = shared.data[span] @ sides[shared.indices[span]]
+        sides[group] = 1 if pull < 0 or (pull == 0 and group != ranked[1]) else -1
+    return (sides[groups] < 0) | alone
+
+
+def _touched(detectors: sp.csc_matrix, groups: NDArray[np.intp]) -> sp.csr_matrix:
+    """[fault, group]"""
+    ones = np.ones(detectors.nnz, dtype=np.float32)
+    entries = ones, groups.astype(np.int32)[detectors.indices], detectors.indptr.copy()
+    touched = sp.csr_matrix(entries, shape=(detectors.shape[1], groups.max() + 1))
+    touched.sum_duplicates()
+    touched.data[:] = 1
+    return touched
+
+
+def _are_two_sides(faults: Faults, labels: NDArray[np.int32], second: NDArray[np.bool_]) -> bool:
+    """Whether more than two groups are X and Z, and not pieces of one basis, as in subsystem codes.
+
+    A Y error joins an X and a Z group, which guard different observables. Faults that join two
+    groups in any other way speak against the split.
+    """
+    _, firsts, groups, sizes = np.unique(labels, True, True, True)
+    if (sizes > 1).sum() <= 2:
+        return True
+    touched, sides = _touched(faults.detectors, groups)[:, sizes > 1], second[firsts][sizes > 1]
+    within = np.diff(touched.indptr) == 1
+    guarded = (faults.observables[:, within] @ touched[within]).tocsc()
+    one, other, rates = sp.find(sp.triu(touched.T @ sp.diags(faults.rates) @ touched, 1))
+    against = (sides[one] == sides[other]) | (
+        guarded[:, one].multiply(guarded[:, other]).getnnz(0) > 0
+    )
+    return bool(rates[against].sum() <= _MOST_ODD_SHARE * faults.rates.sum())
+
+
+def _split(faults: Faults, kinds: Kinds, second: NDArray[np.bool_]) -> list[Basis] | None:
+    """None if too many faults are odd.
+
+    A part flips what the likeliest fault with its detectors flips. Where the two parts of a fault
+    then miss one of its observables, that goes to the basis whose own faults flip it the most.
+    """
+    in_second = column_keys(faults.detectors, row_keys(len(second)) * second)
+    keys = [kinds.keys ^ in_second, in_second]
+    joint = (keys[0] != 0) & (keys[1] != 0)
+    own = np.arange(len(joint))
+    stand_ins = [np.where(joint, kinds.find(each), np.where(each != 0, own, -1)) for each in keys]
+    flips = np.append(kinds.flips, np.uint64(0))
+    uneven = flips[stand_ins[0]] ^ flips[stand_ins[1]] != kinds.flips
+    odd = np.flatnonzero(joint & (uneven | (stand_ins[0] < 0) | (stand_ins[1] < 0)))
+    if faults.rates[odd].sum() > _MOST_ODD_SHARE * faults.rates.sum():
+        return None
+    observed = [faults.observables @ (faults.rates * ((each != 0) & ~joint)) for each in keys]
+    usual = [_columns_or_zeros(faults.observables, each[odd]) for each in stand_ins]
+    missed = faults.observables[:, odd] + usual[0] + usual[1]
+    bases = []
+    for index, chosen in enumerate((~second, second)):
+        owned = (observed[1] > observed[0]) == bool(index)
+        odd_flips = mod_2((usual[index] + sp.diags(owned, dtype=np.uint8) @ missed).tocsc())
+        sources = stand_ins[index]
+        if len(odd):
+            effects = keys[index][odd] ^ observable_keys(odd_flips)
+            _, first, namesakes = np.unique(effects, return_index=True, return_inverse=True)
+            twins = KeyTable(kinds.keys ^ kinds.flips).places(effects)
+            sources[odd] = np.where(twins >= 0, twins, odd[first][namesakes])
+        bases.append(_basis(faults, chosen, sources, odd, odd_flips))
+    return bases
+
+
+def _columns_or_zeros(matrix: sp.csc_matrix, columns: NDArray[np.intp]) -> sp.csc_matrix:
+    return matrix[:, columns] @ sp.diags(columns >= 0, dtype=np.uint8, shape=(len(columns),) * 2)
+
+
+def _basis(
+    faults: Faults, chosen: NDArray[np.bool_], sources: NDArray[np.intp], odd: NDArray[np.intp],
+    odd_flips: sp.csc_matrix,
+) -> Basis:  # fmt: skip
+    """Each fault's part is that of its source: a fault within the basis, an odd one, or -1."""
+    present, used = sources >= 0, np.zeros(len(sources), dtype=bool)
+    used[sources[present]] = True
+    part_of = np.where(present, (used.cumsum() - 1)[sources], -1)
+    rows, columns = np.flatnonzero(chosen), np.flatnonzero(used)
+    places = np.cumsum(used) - 1
+    places[odd] = len(columns) + np.arange(len(odd))
+    observables = sp.hstack([faults.observables[:, columns], odd_flips], "csc")[:, places[columns]]
+    rates = combined(faults.rates[present], part_of[present], len(columns))
+    return Basis(rows, Faults(faults.detectors[:, columns][rows], observables, rates), part_of)

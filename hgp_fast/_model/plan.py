@@ -1,0 +1,98 @@
+"""How an error model is to be decoded: in which bases, and with how much care."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._decoders.faults.coupling import are_linked
+from .bases import Basis, find_bases, whole_basis
+from .faults import Faults, merged, mod_2
+from .fragile import fragile_faults
+from .heralds import Heralds, isolate_heralds, without_heralds
+from .redundancy import redundant_detectors
+
+# A model of no more faults is quick to decode whole.
+_SMALL = 250
+# Of a basis's expected faults. With more of them fragile, most shots would be decoded whole anyway.
+_MOST_FRAGILE_SHARE = 0.05
+
+
+class Readout(NamedTuple):
+    """What a plan makes of a shot's events. Each matrix has a column for each detector."""
+
+    rows: sp.csr_matrix  # of the plan's faults
+    heralds: sp.csr_matrix
+    flips: sp.csr_matrix  # of the observables, by the likeliest cases of the heralds
+    parities: sp.csr_matrix  # which no fault flips
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    faults: Faults  # without the heralds and the redundant detectors
+    heralds: Heralds
+    readout: Readout
+    bases: list[Basis]
+    wanted: list[int]  # the bases that decide observables
+    irregular: bool  # It has redundant detectors, heralds other than erasures, or a false split.
+    linked: bool = False  # each basis informs the other
+    polished: bool = False  # two faults can fail, so no correction is taken on BP's word
+    # [detector, part]: a shot in which all of some part's detectors fire is decoded whole.
+    fragile: sp.csc_matrix | None = None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each basis is decoded just as a `FaultDecoder` would decode it."""
+        return not (self.linked or self.polished or len(self.heralds.rows))
+
+    def whole(self) -> "Plan":
+        bases = [whole_basis(self.faults)]
+        return replace(self, bases=bases, wanted=[0], linked=False, polished=True, fragile=None)
+
+    def describe(self) -> str:
+        text = "split into two bases" if len(self.bases) == 2 else "decoded whole"
+        counts = {"heralds": self.readout.heralds, "redundant detectors": self.readout.parities}
+        return text + "".join(f", {m.shape[0]} {name}" for name, m in counts.items() if m.shape[0])
+
+
+def plan_for(faults: Faults, both_bases: bool) -> Plan:
+    """No two of `faults` have the same effect."""
+    small = len(faults.rates) <= _SMALL
+    faults, heralds, readout, irregular = _simplified(faults, small)
+    bases, false_split = find_bases(faults)
+    wanted = [index for index, basis in enumerate(bases) if basis.parts.observables.nnz] or [0]
+    fragile = [(bases[index], fragile_faults(bases[index].parts)) for index in wanted]
+    polished = small or any(len(parts) for _, parts in fragile)
+    plan = Plan(faults, heralds, readout, bases, wanted, irregular or false_split)
+    if not (both_bases and are_linked(bases)):
+        return replace(plan, polished=polished)
+    if not polished:
+        return replace(plan, linked=True)
+    if small or any(
+        basis.parts.rates[parts].sum() > _MOST_FRAGILE_SHARE * basis.parts.rates.sum()
+        for basis, parts in fragile
+    ):
+        return plan.whole()
+    detectors = sp.identity(faults.detectors.shape[0], np.uint8, "csc")
+    columns = [detectors[:, each.rows] @ each.parts.detectors[:, parts] for each, parts in fragile]
+    return replace(plan, linked=True, fragile=sp.hstack(columns, "csc"))
+
+
+def _simplified(faults: Faults, small: bool) -> tuple[Faults, Heralds, Readout, bool]:
+    """An equivalent model, by a linear change of the detectors; and whether it is irregular."""
+    redundant, parities = redundant_detectors(faults.detectors)
+    kept = np.setdiff1d(np.arange(faults.detectors.shape[0]), redundant)
+    select = sp.identity(faults.detectors.shape[0], np.uint8, "csr")[kept]
+    if len(redundant):
+        faults = merged(replace(faults, detectors=faults.detectors[kept]))
+    rows = np.zeros(0, np.intp)
+    added = sp.csr_matrix((len(kept) + faults.observables.shape[0], len(kept)), dtype=np.uint8)
+    if not small:
+        faults, rows, added = isolate_heralds(faults)
+    has_three_cases = len(rows) and (faults.detectors.getnnz(axis=1)[rows] == 3).any()
+    detectors, others = mod_2(select + added[: len(kept)] @ select), np.ones(len(kept), dtype=bool)
+    others[rows] = False
+    readout = Readout(detectors[others], detectors[rows], added[len(kept) :] @ select, parities)
+    irregular = bool(len(redundant) or added.nnz or has_three_cases)
+    return *without_heralds(faults, rows), readout, irregular

@@ -1,0 +1,1 @@
+"""Rates too low to sample: splitting, and importance sampling along lines. Start with run.py."""

@@ -1,0 +1,121 @@
+"""What the populations of one curve start from, and the work of each."""
+
+import math
+import pickle
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._core.inputs import Rates
+from .._sampling.noise import stream_key
+from .._sampling.task import Task
+from .descent import Descent
+from .firings import count_of
+from .pilot import Size, height_for, raised, suits_lines
+from .records import Population, Reached, Start
+from .seeds import Seeds, failing_halves
+from .tempering import Tempering
+from .trials import Examiner
+from .windows import Windows
+
+_GAP_STEP, _LAST_GAP_STEP = 2.0, 128
+
+
+@dataclass(frozen=True, eq=False)
+class Populations:
+    """Workers run it as they run a `Task`. Population k is its "shot" k."""
+
+    tasks: list[Task]  # by falling rate
+    min_gap: float
+    start: Start | None = None
+
+    @property
+    def holds_gil(self) -> bool:
+        return self.tasks[0].holds_gil
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.tasks[0].options
+
+    @cached_property
+    def pickled(self) -> bytes:
+        _ = self.tasks[0].pickled  # Raises for options that do not pickle.
+        return pickle.dumps(replace(self, tasks=[replace(task) for task in self.tasks]))
+
+    @cached_property
+    def trial(self) -> tuple[list[Any], list[Windows]]:
+        """A decoder for each rate, and the windows of those that are estimated along lines."""
+        assert self.start
+        windows = []
+        for at in range(len(self.tasks) - self.start.along_lines, len(self.tasks)):
+            lines = self.tasks[at].experiment.lines(self.tasks[at].method, self.options)
+            assert lines
+            windows.append(Windows(lines, self.means[at]))
+        return [task.trial for task in self.tasks], windows
+
+    @cached_property
+    def means(self) -> list[Rates]:
+        means = [task.experiment.site_means() for task in self.tasks]
+        if len(set(map(len, means))) > 1:
+            raise ValueError("the faults differ between these rates; expected one rate at a time")
+        return means
+
+    def choose_start(self, size: Size) -> Start:
+        """For a descent, raise the noise until enough shots fail, and look for light logicals."""
+        upper = next((at for at, task in enumerate(self.tasks) if suits_lines(task)), None)
+        along_lines = 0 if upper is None else len(self.tasks) - upper
+        if upper == 0:
+            lines = self.tasks[0].experiment.lines(self.tasks[0].method, self.options)
+            assert lines
+            return Start(
+                0.0, size.shots, size.members, int(lines.weights[0]), None, [], along_lines
+            )
+        rng, last = self._rng("pilot"), -1 - along_lines
+        height = height_for(size, self.means[0], Examiner(self.tasks[0].trial, 0, []), rng)
+        experiment, means = self.tasks[last].experiment, self.means[last]
+        logicals = experiment.light_logicals()
+        weight = len(logicals[0]) if logicals else None
+        fewest = None
+        if weight:
+            # Each nat of a gap takes so much more of a logical.
+            cost = -np.log(np.minimum(means[logicals[0]], 0.5)).mean()
+            fewest = math.ceil(experiment.fewest_to_fail(weight) + self.min_gap / cost / 2)
+        seeds = failing_halves(
+            logicals, means, Examiner(self.tasks[last].trial, self.min_gap, []), rng
+        )
+        return Start(height, size.shots, size.members, weight, fewest, seeds, along_lines)
+
+    def run(self, number: int, _count: int, stop: list[BaseException] | None = None) -> Population:
+        assert self.start
+        (trials, windows), stop = self.trial, [] if stop is None else stop
+        started, rng = time.thread_time(), self._rng(number)
+        examiners = [Examiner(each, self.min_gap, stop) for each in trials]
+        upper, first_failures = len(trials) - len(windows), 0
+        reached: list[Reached] = []
+        if upper:
+            first = Examiner(trials[0], 0, stop) if self.min_gap else examiners[0]
+            descent = Descent(raised(self.means[0], self.start.height), first, self.start, rng)
+            first_failures = count_of(descent.members)
+            # Failures with a large gap are rare at any noise, so the gap too is reached in steps.
+            for gap in np.arange(_GAP_STEP, min(self.min_gap, _LAST_GAP_STEP), _GAP_STEP):
+                descent.descend(descent.means, Examiner(trials[0], float(gap), stop))
+            reached += self._descended(descent, examiners[:upper], rng)
+        for each, examiner in zip(windows, examiners[upper:], strict=True):
+            reached.append(Tempering(each, examiner, rng).run())
+        return Population(number, first_failures, reached, time.thread_time() - started)
+
+    def _descended(
+        self, descent: Descent, examiners: list[Examiner], rng: np.random.Generator
+    ) -> Iterator[Reached]:
+        assert self.start
+        seeds = Seeds(self.start.seeds, len(self.means[0]))
+        for means, examiner in zip(self.means, examiners, strict=False):
+            descent.descend(means, examiner)
+            yield descent.report(seeds, *seeds.rate(means, self.start.members, examiner, rng))
+
+    def _rng(self, name: object) -> np.random.Generator:
+        return np.random.default_rng(stream_key("descent", self.tasks[0].experiment.seed, name))

@@ -1,0 +1,66 @@
+"""Sort the rows of results files, and estimates, into labelled curves."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from .._rare_events.records import Run
+from .._rare_events.summary import estimates_of
+from .rows import Row
+from .stats import Stats, summed
+
+
+def rate_curves(rows: list[Row], runs: Sequence[Run] = ()) -> dict[str, list[Any]]:
+    """Counted seeds add up. Any other setting that differs makes a curve, and labels it."""
+    # A run with gaps repeats the shots of one without.
+    longest: dict[str, Row] = {}
+    for row in sorted(rows, key=lambda row: row.stats.shots):
+        twin = json.dumps([row.stats.method, {**row.metadata, "gaps": 0}], sort_keys=True)
+        longest[twin if row.is_ours else row.strong_id] = row
+    kept = {row.strong_id for row in longest.values()}
+    points: list[tuple[Any, dict[str, Any], bool]] = [
+        (row.stats, row.metadata, row.is_ours) for row in rows if row.strong_id in kept
+    ]
+    for run in runs:
+        found = estimates_of(run, [run.populations[each] for each in sorted(run.populations)])
+        points += [(each, {**run.metadata, "p": each.error_rate}, True) for each in found]
+    settings = [
+        {
+            key: json.dumps(value).strip('"')
+            for key, value in metadata.items()
+            if not (ours and key == "gaps")
+        }
+        for _, metadata, ours in points
+    ]
+    names = [
+        _name(point, own, ours) for (point, _, ours), own in zip(points, settings, strict=True)
+    ]
+    curves: dict[str, dict[Any, Any]] = {}
+    for (point, _, _), own, name in zip(points, settings, names, strict=True):
+        namesakes = [each for each, other in zip(settings, names, strict=True) if other == name]
+        curve = curves.setdefault(name + _differences(own, namesakes), {})
+        place = point.error_rate if isinstance(point, Stats) else id(point)
+        curve[place] = summed(curve[place], point) if place in curve else point
+    return {label: list(curve.values()) for label, curve in curves.items()}
+
+
+def _name(point: Any, settings: dict[str, str], is_ours: bool) -> str:
+    name = str(point.method)
+    if {"n", "k"} <= settings.keys():
+        name = f"[[{settings['n']},{settings['k']}]] {name}"
+    elif is_ours and "circuit" in settings:
+        name = f"circuit {settings['circuit'][:8]} {name}"
+    if "noise" in settings:
+        name += f", {settings['noise']} noise"
+    return name + (f", {point.rounds} rounds" if point.rounds else "")
+
+
+def _differences(own: dict[str, str], namesakes: list[dict[str, str]]) -> str:
+    # A circuit's priors change with its p, so they set apart only circuits with one p.
+    at_this_rate = [each for each in namesakes if each["p"] == own["p"]]
+    label = ""
+    for key in sorted(own.keys() - {"p", "seed"}):
+        rivals = at_this_rate if key == "priors" else namesakes
+        if own[key] != "{}" and any(each.get(key) != own[key] for each in rivals):
+            label += f", {key} {own[key][:8] if key in ('code', 'priors') else own[key]}"
+    return label

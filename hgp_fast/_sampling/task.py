@@ -1,0 +1,165 @@
+"""One method on one numbered stream of shots, and the work on a chunk of that stream."""
+
+import hashlib
+import json
+import pickle
+import time
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._decoders.product.stages import STAGES
+from .experiments.base import Experiment, Trial
+from .gap_counts import added, count_gaps
+from .stats import Stats
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """The outcome of consecutive shots."""
+
+    shots: int
+    failed: NDArray[np.intp]  # positions within the chunk, rising
+    halted: NDArray[np.bool_]  # for each failure
+    decode_seconds: float
+    total_seconds: float
+    gaps: NDArray[np.float64] | None = None  # for each shot
+
+    def added_to(self, stats: Stats, max_failures: int | None) -> Stats:
+        """Counts up to the very shot that reaches the limit, so chunk sizes leave no trace."""
+        shots, halted = self.shots, self.halted
+        if max_failures is not None and stats.failures + len(halted) >= max_failures:
+            halted = halted[: max_failures - stats.failures]
+            shots = int(self.failed[len(halted) - 1]) + 1
+        counts = (
+            () if self.gaps is None else count_gaps(self.gaps[:shots], self.failed[: len(halted)])
+        )
+        return replace(
+            stats,
+            gap_counts=added(stats.gap_counts, counts),
+            shots=stats.shots + shots,
+            halts=stats.halts + int(halted.sum()),
+            logical_errors=stats.logical_errors + int((~halted).sum()),
+            seconds=stats.seconds + self.decode_seconds * shots / self.shots,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    experiment: Experiment
+    method: str
+    options: dict[str, Any]
+    gaps: bool = False
+    spelling: dict[str, Any] | None = None  # of the options, in rows that a file has already
+
+    @property
+    def holds_gil(self) -> bool:
+        return any(STAGES[name].holds_gil for name in STAGES.keys() & self.method.split("+"))
+
+    @property
+    def no_shots(self) -> Stats:
+        return Stats(self.method, self.experiment.error_rate, rounds=self.experiment.rounds)
+
+    @cached_property
+    def metadata(self) -> str:
+        """As JSON, all that decides the counts beside the method."""
+        return _as_json({
+            **self.experiment.metadata(),
+            "p": self.experiment.error_rate,
+            "seed": self.experiment.seed,
+            **({"gaps": True} if self.gaps else {}),
+            "options": self.changed(self.options) if self.spelling is None else self.spelling,
+            # When it rises, stored rows stay in their files, and are not added to.
+            "revision": self.experiment.revision(self.method.split("+"), self.options),
+        })  # fmt: skip
+
+    def changed(self, options: dict[str, Any]) -> dict[str, Any]:
+        """Those that are not at their defaults."""
+        defaults = json.loads(_as_json(self.experiment.defaults(self.method.split("+"), options)))
+        plain = json.loads(_as_json(options))
+        return {
+            key: value for key, value in plain.items() if value not in (None, defaults.get(key))
+        }
+
+    def is_that_of(self, method: str, metadata: Any) -> bool:
+        """Whether a row has these shots and these settings, however it spells them."""
+        own = json.loads(self.metadata)
+        return (
+            method == self.method
+            and isinstance(metadata, dict)
+            and isinstance(metadata.get("options"), dict)
+            and _as_json({**metadata, "options": {}}) == _as_json({**own, "options": {}})
+            and self.changed(metadata["options"]) == self.changed(self.options)
+        )
+
+    @cached_property
+    def strong_id(self) -> str:
+        return strong_id(self.method, json.loads(self.metadata))
+
+    @cached_property
+    def pickled(self) -> bytes:
+        for name, value in self.options.items():
+            try:
+                pickle.dumps(value)
+            except (pickle.PicklingError, AttributeError, TypeError):
+                raise TypeError(
+                    f"the option {name} cannot be pickled, so it cannot go to an executor; "
+                    f"expected a function at the top level of a module, got {value!r}"
+                ) from None
+        return pickle.dumps(replace(self))  # a copy, without what is cached
+
+    @cached_property
+    def trial(self) -> Trial:
+        return self.experiment.start(self.method, self.options)
+
+    def run(self, first_shot: int, shots: int, stop: list[BaseException] | None = None) -> Chunk:
+        """It may give up, with an exception, once `stop` has an entry."""
+        trial = self.trial
+        converged, flipped = np.empty((2, shots), dtype=bool)
+        gaps = np.empty(shots) if self.gaps else None
+        stop = [] if stop is None else stop
+        decode_seconds, started = 0.0, time.perf_counter()
+        # No numpy arithmetic in this loop: its 512-bit vectors slow some processors' clocks.
+        for start in range(0, shots, trial.block):
+            part = slice(start, start + trial.block)
+            truth, seen = trial.sample(first_shot + start, min(trial.block, shots - start))
+            decode_seconds -= time.thread_time()
+            if gaps is None:
+                answers, converged[part] = trial.decode(seen, stop)
+            else:
+                answers, converged[part], gaps[part] = trial.decode_with_gaps(seen, stop)
+            decode_seconds += time.thread_time()
+            flipped[part] = trial.judge(truth, answers)
+        failed = np.flatnonzero(~converged | flipped)
+        total_seconds = time.perf_counter() - started
+        return Chunk(shots, failed, ~converged[failed], decode_seconds, total_seconds, gaps)
+
+
+def strong_id(method: str, metadata: Any) -> str:
+    return hashlib.sha256(f"{method} {_as_json(metadata)}".encode()).hexdigest()
+
+
+def run_pickled(task: bytes, first_shot: int, shots: int) -> Chunk:
+    """Task.run in another process, which keeps its decoder from one chunk to the next."""
+    return _unpickled(task).run(first_shot, shots)
+
+
+@lru_cache(maxsize=2)
+def _unpickled(task: bytes) -> Task:
+    return pickle.loads(task)
+
+
+def _as_json(values: Any) -> str:
+    return json.dumps(values, sort_keys=True, separators=(",", ":"), default=_plain)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(
+        f"a results file cannot record the option {value!r}, so it could not tell runs apart; "
+        "expected numbers and strings, or no out="
+    )

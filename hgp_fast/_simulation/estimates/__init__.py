@@ -1,1 +1,0 @@
-"""Failure rates that sampling cannot reach, by a descent in steps. Start with run.py."""
