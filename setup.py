@@ -40,7 +40,7 @@ def extension(name: str, flags: list[str]) -> Extension:
     return Extension(
         name,
         [name.replace(".", "/") + ".pyx"],
-        include_dirs=[HEADERS, numpy.get_include()],
+        include_dirs=[HEADERS, "hgp_fast/include", numpy.get_include()],
         depends=glob(f"{HEADERS}/*.h"),
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
         # Fused multiply-adds would round differently from one machine to the next.
@@ -71,6 +71,7 @@ kernels = {
     "product.portable": [],
     "faults.portable": UNROLLED,
     "product.core": PLAIN,
+    "faults.pipeline": PLAIN,
     "common.base": PLAIN,
     "common.sampling": [],
 }

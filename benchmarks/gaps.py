@@ -10,8 +10,8 @@ import numpy as np
 
 import hgp_fast as hf
 from hgp_fast._core.bits import pack, unpack
+from hgp_fast._plots.drawing import draw_trade_offs, new_figure, trade_offs
 from hgp_fast._sampling.gap_counts import count_gaps
-from hgp_fast._sampling.plots import draw_trade_offs, new_figure, trade_offs
 
 from . import rivals
 from .harness import Row, Run, timed

@@ -15,8 +15,8 @@ import numpy as np
 
 import hgp_fast as hf
 from hgp_fast import _kernels
+from hgp_fast._plots.drawing import new_figure
 from hgp_fast._sampling.noise import Noise
-from hgp_fast._sampling.plots import new_figure
 
 from .harness import Row, Run, decode_packed, median_seconds, peak_bytes
 

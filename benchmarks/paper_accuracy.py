@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import hgp_fast as hf
-from hgp_fast._sampling.plots import draw_rates, new_figure
+from hgp_fast._plots.drawing import draw_rates, new_figure
 from hgp_fast._sampling.stopping import covering_lines, halted_shots
 
 from .harness import Row, Run, rate_cells

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import hgp_fast as hf
-from hgp_fast._sampling.plots import error_bars, new_figure
+from hgp_fast._plots.drawing import error_bars, new_figure
 
 from . import rivals
 from .harness import Row, Run, Shots, rate_cells, timed_answers

@@ -1,12 +1,13 @@
 """Fast decoders for hypergraph product codes."""
 
-from ._circuits.distance import lightest_logical
 from ._circuits.memory import memory_circuit
 from ._codes.bundled import bundled_code
 from ._codes.hgp import HgpCode
 from ._codes.peg import peg
+from ._core.headers import get_include
 from ._core.stored_names import publish
 from ._decoders.faults.circuit_decoder import CircuitDecoder
+from ._decoders.faults.distance import lightest_logical
 from ._decoders.faults.fault_decoder import FaultDecoder
 from ._decoders.matrix_decoder import DecodeResult
 from ._decoders.product.decoder import Decoder
@@ -33,6 +34,7 @@ __all__ = [
     "bundled_code",
     "calibrate_pal",
     "estimate",
+    "get_include",
     "lightest_logical",
     "load_matrix",
     "memory_circuit",

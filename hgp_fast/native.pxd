@@ -1,10 +1,10 @@
 # Decode from Cython without the GIL:
 #
-#     from hgp_fast.native cimport NativeDecoder
+#     from hgp_fast.native cimport NativeCircuitDecoder, NativeDecoder
 #     cdef NativeDecoder native = NativeDecoder(decoder)    # with the GIL; one for each thread
 #
-# Both methods return 1 if the correction has the syndrome and 0 on a halt. They raise ValueError
-# for a syndrome that is not binary.
+# All methods return 1 if the shot converged and 0 on a halt. They raise ValueError for input that
+# is not binary.
 from libc.stdint cimport uint8_t
 
 
@@ -17,3 +17,14 @@ cdef class NativeDecoder:
 
     # Little bit order: (num_checks + 7) // 8 bytes in, (num_qubits + 7) // 8 out.
     cdef int decode_packed(self, const uint8_t* syndrome, uint8_t* correction) except -1 nogil
+
+
+cdef class NativeCircuitDecoder:
+    cdef readonly Py_ssize_t num_detectors, num_observables
+    cdef object _state
+
+    # One byte for each bit: num_detectors in, num_observables out.
+    cdef int predict(self, const uint8_t* events, uint8_t* flips) except -1 nogil
+
+    # Little bit order: (num_detectors + 7) // 8 bytes in, (num_observables + 7) // 8 out.
+    cdef int predict_packed(self, const uint8_t* events, uint8_t* flips) except -1 nogil

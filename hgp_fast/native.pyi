@@ -1,3 +1,6 @@
+from typing_extensions import CapsuleType
+
+from ._decoders.faults.circuit_decoder import CircuitDecoder
 from ._decoders.product.decoder import Decoder
 
 class NativeDecoder:
@@ -8,3 +11,14 @@ class NativeDecoder:
     def num_checks(self) -> int: ...
     @property
     def num_qubits(self) -> int: ...
+
+class NativeCircuitDecoder:
+    """Its methods are for Cython alone: see native.pxd."""
+
+    def __init__(self, decoder: CircuitDecoder) -> None: ...
+    @property
+    def num_detectors(self) -> int: ...
+    @property
+    def num_observables(self) -> int: ...
+
+def capsule(decoder: Decoder | CircuitDecoder) -> CapsuleType: ...

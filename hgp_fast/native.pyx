@@ -1,16 +1,47 @@
-"""The interface for other Cython modules. native.pxd declares and describes it."""
+"""The interfaces for compiled code. native.pxd and include/hgp_fast.h declare and describe them."""
 
-from libc.stdint cimport uint8_t
+cimport cython
+from cpython.exc cimport PyErr_Clear
+from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_New, PyCapsule_SetContext
+from cpython.ref cimport Py_INCREF, Py_XDECREF, PyObject
+from libc.stdint cimport uint8_t, uint64_t
+from libc.string cimport memcpy, memset
 
+from hgp_fast._kernels.common.base cimport Scratch, ignore_signals
+from hgp_fast._kernels.common.simd cimport *
+from hgp_fast._kernels.faults.pipeline cimport Batch, Pipeline
 from hgp_fast._kernels.product.core cimport NOT_BINARY, Workspace
 
+from hgp_fast._decoders.faults.circuit_decoder import CircuitDecoder
 from hgp_fast._decoders.product.decoder import Decoder
 
+include "_kernels/common/bits.pxi"
 
-cdef int checked(int outcome) except -1 nogil:
+ctypedef int (*Call)(void* state, const uint8_t* bits, uint8_t* answer) noexcept nogil
+
+cdef extern from "hgp_fast.h":
+    enum:
+        HGP_FAST_NOT_BINARY
+        HGP_FAST_FAILED
+
+    const char* HGP_FAST_DECODER
+    const char* HGP_FAST_CIRCUIT_DECODER
+
+    ctypedef struct hgp_fast_decoder:
+        size_t num_checks, num_qubits
+        void* state
+        Call decode, decode_packed
+
+    ctypedef struct hgp_fast_circuit_decoder:
+        size_t num_detectors, num_observables
+        void* state
+        Call predict, predict_packed
+
+
+cdef int checked(int outcome, const char* name) except -1 nogil:
     if outcome == NOT_BINARY:
         with gil:
-            raise ValueError("the syndrome must hold only 0 and 1, and its padding bits only 0")
+            raise ValueError(f"the {name.decode()} must hold only 0 and 1, and padding bits only 0")
     return outcome
 
 
@@ -26,7 +57,135 @@ cdef class NativeDecoder:
         self.num_qubits = workspace.grid.num_qubits
 
     cdef int decode(self, const uint8_t* syndrome, uint8_t* correction) except -1 nogil:
-        return checked((<Workspace>self._workspace).decode(syndrome, False, correction, False))
+        return checked(run(<void*>self._workspace, syndrome, correction, False), "syndrome")
 
     cdef int decode_packed(self, const uint8_t* syndrome, uint8_t* correction) except -1 nogil:
-        return checked((<Workspace>self._workspace).decode(syndrome, True, correction, True))
+        return checked(run(<void*>self._workspace, syndrome, correction, True), "syndrome")
+
+
+@cython.final
+cdef class CircuitState(Scratch):
+    cdef Pipeline pipeline
+    cdef Py_ssize_t detectors, observables
+    cdef uint8_t* events
+    cdef uint8_t* flips
+
+    def __init__(self, decoder):
+        self.pipeline = decoder._predictor.tables.new_pipeline()
+        self.pipeline.prepare_all()
+        self.detectors, self.observables = decoder.num_detectors, decoder.num_observables
+        self.events = <uint8_t*>self.allocate(self.pipeline.event_bytes + 16, 1)
+        self.flips = <uint8_t*>self.allocate(self.pipeline.flip_bytes + 16, 1)
+
+    cdef int predict(self, const uint8_t* events, uint8_t* flips, bint packed) except -1 nogil:
+        cdef uint8_t converged
+        cdef Batch batch
+        memset(&batch, 0, sizeof(Batch))
+        batch.count, batch.converged, batch.events, batch.flips = 1, &converged, events, flips
+        if not packed:
+            batch.events, batch.flips = self.events, self.flips
+            if not pack_bytes(events, self.detectors, self.events):
+                return NOT_BINARY
+        elif self.detectors & 7 and events[self.detectors >> 3] >> (self.detectors & 7):
+            return NOT_BINARY
+        ignore_signals(True)
+        self.pipeline.decode(&batch)
+        ignore_signals(False)
+        if not packed:
+            unpack_bytes(self.flips, self.observables, flips)
+        return converged
+
+
+cdef class NativeCircuitDecoder:
+    """A handle on a CircuitDecoder with its own scratch memory, for one thread at a time."""
+
+    def __cinit__(self, decoder):
+        if not isinstance(decoder, CircuitDecoder):
+            raise TypeError(f"expected an hgp_fast.CircuitDecoder, got {type(decoder).__name__}")
+        self._state = CircuitState(decoder)
+        self.num_detectors, self.num_observables = decoder.num_detectors, decoder.num_observables
+
+    cdef int predict(self, const uint8_t* events, uint8_t* flips) except -1 nogil:
+        return checked((<CircuitState>self._state).predict(events, flips, False), "events")
+
+    cdef int predict_packed(self, const uint8_t* events, uint8_t* flips) except -1 nogil:
+        return checked((<CircuitState>self._state).predict(events, flips, True), "events")
+
+
+cdef int run(void* state, const uint8_t* bits, uint8_t* answer, bint packed) except -1 nogil:
+    return (<Workspace>state).decode(bits, packed, answer, packed)
+
+
+cdef int run_circuit(void* state, const uint8_t* bits, uint8_t* flips, bint packed) except -1 nogil:
+    return (<CircuitState>state).predict(bits, flips, packed)
+
+
+ctypedef int (*Run)(void* state, const uint8_t* bits, uint8_t* answer, bint packed) noexcept nogil
+
+
+cdef int for_c(
+    void* function, void* state, const uint8_t* bits, uint8_t* answer, bint packed
+) noexcept nogil:
+    """A C caller may hold the GIL on another thread, and cannot take an exception."""
+    ignore_signals(True)
+    cdef int outcome = (<Run>function)(state, bits, answer, packed)
+    ignore_signals(False)
+    if outcome == -1:
+        with gil:
+            PyErr_Clear()
+        return HGP_FAST_FAILED
+    return HGP_FAST_NOT_BINARY if outcome == NOT_BINARY else outcome
+
+
+cdef int c_decode(void* state, const uint8_t* bits, uint8_t* answer) noexcept nogil:
+    return for_c(<void*>run, state, bits, answer, False)
+
+
+cdef int c_decode_packed(void* state, const uint8_t* bits, uint8_t* answer) noexcept nogil:
+    return for_c(<void*>run, state, bits, answer, True)
+
+
+cdef int c_predict(void* state, const uint8_t* bits, uint8_t* answer) noexcept nogil:
+    return for_c(<void*>run_circuit, state, bits, answer, False)
+
+
+cdef int c_predict_packed(void* state, const uint8_t* bits, uint8_t* answer) noexcept nogil:
+    return for_c(<void*>run_circuit, state, bits, answer, True)
+
+
+@cython.final
+cdef class Owner:
+    cdef object state
+    cdef hgp_fast_decoder decoder
+    cdef hgp_fast_circuit_decoder circuit_decoder
+
+
+cdef void release(object owning) noexcept:
+    Py_XDECREF(<PyObject*>PyCapsule_GetContext(owning))
+
+
+def capsule(decoder):
+    """A PyCapsule that owns a struct of hgp_fast.h, for a Decoder or a CircuitDecoder."""
+    cdef Owner owner = Owner()
+    cdef NativeDecoder native
+    if isinstance(decoder, Decoder):
+        native = NativeDecoder(decoder)
+        owner.state = native._workspace
+        owner.decoder = hgp_fast_decoder(
+            native.num_checks, native.num_qubits, <void*>owner.state, c_decode, c_decode_packed
+        )
+        owning = PyCapsule_New(&owner.decoder, HGP_FAST_DECODER, release)
+    elif isinstance(decoder, CircuitDecoder):
+        owner.state = CircuitState(decoder)
+        owner.circuit_decoder = hgp_fast_circuit_decoder(
+            decoder.num_detectors, decoder.num_observables, <void*>owner.state, c_predict,
+            c_predict_packed,
+        )
+        owning = PyCapsule_New(&owner.circuit_decoder, HGP_FAST_CIRCUIT_DECODER, release)
+    else:
+        raise TypeError(
+            f"expected an hgp_fast.Decoder or CircuitDecoder, got {type(decoder).__name__}"
+        )
+    PyCapsule_SetContext(owning, <void*>owner)
+    Py_INCREF(owner)
+    return owning

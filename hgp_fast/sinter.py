@@ -14,7 +14,7 @@ from ._circuits.error_models import read_faults
 from ._circuits.products import ErrorModel, find_product
 from ._codes.hgp import HgpCode
 from ._core import inputs
-from ._core.bits import bit_matrix
+from ._core.bits import bit_matrix, pack
 from ._core.extras import import_extra
 from ._core.inputs import Bits
 from ._decoders.faults.circuit_decoder import CircuitDecoder, check_settings
@@ -59,7 +59,7 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
         return _CompiledDecoder(self._predictor(read_faults(dem), dem))
 
     def _predictor(self, faults: Faults, dem: Any) -> Callable[[Bits], Bits]:
-        least, (usual_events, usual_flips) = self._min_gap, usual_effect(faults)
+        least, (usual_events, usual_flips) = self._min_gap, map(pack, usual_effect(faults))
         if not self._needs_faults and (
             product := find_product(merged(faults), thin=has_only_data_errors(dem))
         ):

@@ -1,5 +1,6 @@
 """Seeds and shots that several test modules use."""
 
+import re
 import subprocess
 import sys
 import time
@@ -82,3 +83,7 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.S | re.M)

@@ -18,7 +18,7 @@ from small_models import (
 
 import hgp_fast as hf
 from hgp_fast import _kernels
-from hgp_fast._decoders.faults import predictor
+from hgp_fast._decoders.faults.settings import CONSTANTS
 
 CODE = hf.HgpCode(hf.peg(12, 3, 4))
 CIRCUIT = hf.memory_circuit(CODE, rounds=4, error_rate=0.002)
@@ -137,8 +137,8 @@ def test_a_few_odd_faults_keep_the_split(odd):
     else:
         source = with_fault(CIRCUIT, odd)
     decoder = hf.CircuitDecoder(source)
-    rows = [basis.rows.tolist() for basis in hf.CircuitDecoder(plain)._predictor.plan.bases]
-    assert [basis.rows.tolist() for basis in decoder._predictor.plan.bases] == rows
+    rows = [basis.rows.tolist() for basis in hf.CircuitDecoder(plain)._plan.bases]
+    assert [basis.rows.tolist() for basis in decoder._plan.bases] == rows
     events, flips, _ = effects_of(source)
     assert wrong(decoder.predict_batch(events), flips) == 0
 
@@ -155,8 +155,9 @@ def test_beliefs_do_better_than_flips(method, monkeypatch):
     circuit = hf.memory_circuit(CODE, rounds=4, error_rate=0.006)
     events, flips = sampled(circuit, 800)
     coupled = wrong(hf.CircuitDecoder(circuit, method).predict_batch(events), flips)
-    for gate in ("QUICK_GATE", "INFORMING_GATE"):
-        monkeypatch.setattr(predictor, gate, type(predictor.QUICK_GATE)(10**6, 0))
+    for name in CONSTANTS:
+        if name.startswith(("quick.", "informing.")):
+            monkeypatch.setitem(CONSTANTS, name, {"value": 10**6})
     assert (
         20 < coupled < 0.85 * wrong(hf.CircuitDecoder(circuit, method).predict_batch(events), flips)
     )

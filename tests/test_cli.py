@@ -9,7 +9,7 @@ import stim
 from helpers import HAMMING, repetition, sample
 
 import hgp_fast as hf
-from hgp_fast._sampling.curves import rate_curves
+from hgp_fast._plots.curves import rate_curves
 from hgp_fast._sampling.rows import read_results
 
 CODE = hf.bundled_code("peg34_900")

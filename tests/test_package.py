@@ -1,22 +1,17 @@
 """The installed package, and the examples in its docstrings and manual."""
 
 import doctest
-import re
 import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, run_python
+from helpers import ROOT, blocks, run_python
 
 import hgp_fast as hf
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.S | re.M)
 
 
 def test_import_and_the_default_decoder_load_no_heavy_library():
@@ -79,47 +74,3 @@ def test_command_examples(tmp_path):
         ["bash", "-ec", f"{path}\n{script}"], cwd=tmp_path, capture_output=True, text=True
     )
     assert "hgp-fast decode" in script and result.returncode == 0, result.stderr
-
-
-USE_NATIVE = """
-import numpy as np, pytest, hgp_fast as hf, simulator, packed
-code = hf.bundled_code("peg34_900")
-errors = (np.random.default_rng(0).random((200, code.n)) < 0.03).astype(np.uint8)
-syndromes = np.ascontiguousarray((code.hx @ errors.T).T % 2)
-for method in (None, "ssf", "ssf+pal"):
-    decoder = hf.Decoder(code, method, error_rate=0.03)
-    expected, converged = decoder.decode_batch(syndromes, return_converged=True)
-    corrections = np.empty_like(errors)
-    assert simulator.count_halts(decoder, syndromes, corrections) == (~converged).sum()
-    assert (corrections == expected).all()
-    row, answer = (np.packbits(a[0], bitorder="little").tobytes() for a in (syndromes, expected))
-    assert packed.decode(decoder, row) == answer
-with pytest.raises(ValueError, match="only 0 and 1"):
-    simulator.count_halts(decoder, syndromes + 1, corrections)
-with pytest.raises(TypeError, match="expected an hgp_fast.Decoder"):
-    simulator.count_halts(code, syndromes, corrections)
-"""
-PACKED = """
-from hgp_fast.native cimport NativeDecoder
-
-def decode(decoder, bytes syndrome):
-    cdef NativeDecoder native = NativeDecoder(decoder)
-    correction = bytearray((native.num_qubits + 7) // 8)
-    native.decode_packed(syndrome, correction)
-    return correction
-"""
-
-
-def test_another_cython_module_decodes_without_the_gil(tmp_path, monkeypatch):
-    [example] = blocks(ROOT / "docs" / "embedding.md", "cython")
-    (tmp_path / "simulator.pyx").write_text(example)
-    (tmp_path / "packed.pyx").write_text(PACKED)
-    monkeypatch.setenv("CFLAGS", "-O0")
-    if Path(hf.__file__).parent.parent == ROOT:  # Cython cannot see into an editable install.
-        monkeypatch.setenv("PYTHONPATH", str(ROOT))
-    for step in (
-        ["-m", "Cython.Build.Cythonize", "-i", "simulator.pyx", "packed.pyx"],
-        ["-c", USE_NATIVE],
-    ):
-        result = run_python(*step, cwd=tmp_path)
-        assert result.returncode == 0, result.stderr

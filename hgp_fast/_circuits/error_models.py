@@ -29,21 +29,54 @@ def require_size(count: int, what: str) -> None:
         )
 
 
+class ModelText(NamedTuple):
+    """A stim.DetectorErrorModel, in a form that is read and pickled without stim."""
+
+    text: str
+    detectors: int
+    observables: int
+
+    @classmethod
+    def of(cls, dem: Any) -> "ModelText":
+        require_size(dem.num_errors, "faults")
+        require_size(dem.num_detectors, "detectors")
+        require_size(dem.num_observables, "observables")
+        return cls(str(dem), dem.num_detectors, dem.num_observables)
+
+    def parsed(self) -> Any:
+        import stim
+
+        return stim.DetectorErrorModel(self.text)
+
+    def faults(self) -> Faults:
+        """One for each error, in its order."""
+        rates, sizes, targets, _ = _unrolled(b"\n" + self.text.encode().replace(b"\0", b""))
+        require_size(int(targets.max(initial=0)), "detectors")
+        starts = np.concatenate([[0], np.cumsum(sizes)])
+        observed = np.flatnonzero(targets < 0)
+        before = np.searchsorted(observed, starts)
+        return Faults(
+            parity_matrix(targets[targets >= 0], starts - before, self.detectors),
+            parity_matrix(-1 - targets[observed], before, self.observables),
+            rates,
+        )
+
+
 def read_faults(dem: Any) -> Faults:
-    """One fault for each error of a stim.DetectorErrorModel, in its order."""
-    require_size(dem.num_errors, "faults")
-    require_size(dem.num_detectors, "detectors")
-    require_size(dem.num_observables, "observables")
-    rates, sizes, targets, _ = _unrolled(b"\n" + str(dem).encode().replace(b"\0", b""))
-    require_size(int(targets.max(initial=0)), "detectors")
-    starts = np.concatenate([[0], np.cumsum(sizes)])
-    observed = np.flatnonzero(targets < 0)
-    before = np.searchsorted(observed, starts)
-    return Faults(
-        parity_matrix(targets[targets >= 0], starts - before, dem.num_detectors),
-        parity_matrix(-1 - targets[observed], before, dem.num_observables),
-        rates,
-    )
+    return ModelText.of(dem).faults()
+
+
+def as_error_model(faults: Faults, declared: bool = True) -> Any:
+    """If `declared`, it names the last detector and observable, so that it has them all."""
+    columns = (each.T.tolil().rows for each in (faults.detectors, faults.observables))
+    lines = [
+        " ".join([f"error({rate})", *(f"D{row}" for row in rows), *(f"L{flip}" for flip in flips)])
+        for rate, rows, flips in zip(faults.rates.tolist(), *columns, strict=True)
+    ]
+    sizes = faults.detectors.shape[0], faults.observables.shape[0]
+    for name, size in zip(("detector D", "logical_observable L"), sizes, strict=True):
+        lines += [f"{name}{size - 1}"] * (declared and size > 0)
+    return ModelText("\n".join(lines), *sizes).parsed()
 
 
 def _unrolled(text: bytes) -> _Block:

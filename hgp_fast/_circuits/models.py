@@ -64,12 +64,24 @@ def _kind_of(text: str) -> str | None:
 
 
 def faults_of(source: Any) -> Faults:
+    return read_faults(error_model_of(source))
+
+
+def error_model_of(source: Any) -> Any:
     if not is_model(source):
         raise TypeError(
             "expected a stim.Circuit or a stim.DetectorErrorModel, "
             f"got {type(source).__name__}; for a file, use stim's from_file"
         )
-    return read_faults(_error_model_of(source) if is_stim(source, "Circuit") else source)
+    if not is_stim(source, "Circuit"):
+        return source
+    require_small(source)
+    try:
+        return source.detector_error_model(approximate_disjoint_errors=True)
+    except (ValueError, IndexError) as error:
+        raise ValueError(
+            f"stim finds no error model for the circuit: {_first_paragraph(error)}"
+        ) from None
 
 
 def require_observables(faults: Faults) -> Faults:
@@ -91,16 +103,6 @@ def has_exclusive_cases(source: Any) -> bool:
     except (ValueError, IndexError):
         return True
     return False
-
-
-def _error_model_of(circuit: Any) -> Any:
-    require_small(circuit)
-    try:
-        return circuit.detector_error_model(approximate_disjoint_errors=True)
-    except (ValueError, IndexError) as error:
-        raise ValueError(
-            f"stim finds no error model for the circuit: {_first_paragraph(error)}"
-        ) from None
 
 
 def _require_shallow(text: str) -> None:

@@ -52,6 +52,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--out-format", choices=WRITTEN_FORMATS, help="(default: 01)")
     add("--halts", type=Path, metavar="FILE", help="write a line for each shot: 1 if it halted")
     add("--gaps", type=Path, metavar="FILE", help="for a circuit, write each shot's gap on a line")
+    add(
+        "--errors",
+        type=Path,
+        metavar="FILE",
+        help="for a circuit, write the errors that explain each shot, in stim's hits format",
+    )
     truth = parser.add_mutually_exclusive_group().add_argument
     truth(
         "--appended-observables",
@@ -70,15 +76,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     threads = whole_number(arguments.threads, "--threads", 1, MAX_THREADS)
-    outputs = [arguments.out, arguments.halts, arguments.gaps]
+    outputs = [arguments.out, arguments.halts, arguments.gaps, arguments.errors]
     refuse_overlap([arguments.source, arguments.observables, *arguments.code], outputs)
-    decode, layout, bits_out = _decoder(arguments)
+    decoder, decode, layout, bits_out = _decoder(arguments)
     if not arguments.out_format and (named := format_named_by(arguments.out)) not in (None, "01"):
         remedy = "; add --out-format b8 for bytes" * (named == "b8")
         warnings.warn(f"{arguments.out} gets 01 text, whatever its suffix{remedy}", stacklevel=1)
-    shots = halts = failures = 0
+    shots = halts = failures = unexplained = 0
     with ExitStack() as stack:
-        out, flags, gaps = (each and stack.enter_context(replacing(each)) for each in outputs)
+        out, flags, gaps, errors = (
+            each and stack.enter_context(replacing(each)) for each in outputs
+        )
         out = out or sys.stdout.buffer
         for rows, truth in _shots(stack, arguments, layout, bits_out):
             answers, converged, *measured = decode(
@@ -90,10 +98,18 @@ def run(arguments: argparse.Namespace) -> None:
                 flags.write(encode_shots((~converged)[:, None].view("u1"), "01", 1))
             if gaps:
                 gaps.write("".join(f"{gap!r}\n" for gap in measured[0].tolist()).encode())
+            for found in decoder._explain_rows(rows, threads) if errors else ():
+                unexplained += found is None
+                errors.write(f"{','.join(map(str, () if found is None else found))}\n".encode())
             shots += len(converged)
             halts += int((~converged).sum())
             if truth is not None:
                 failures += int((~converged | (answers != truth).any(axis=1)).sum())
+    if unexplained:
+        message = (
+            f"{unexplained} shots have no explanation, and an empty line in {arguments.errors}"
+        )
+        warnings.warn(message, stacklevel=1)
     judged = arguments.observables or arguments.appended_observables
     print(
         f"{shots} shots, {halts} halts" + f", {failures} failures" * bool(judged), file=sys.stderr
@@ -131,13 +147,13 @@ def _shots(
         raise ValueError(f"{other} has more shots than the events; expected as many")
 
 
-def _decoder(arguments: argparse.Namespace) -> tuple[Callable[..., Any], Layout, int]:
-    """What decodes a batch, the bits of a shot, and the number of those of its answer."""
+def _decoder(arguments: argparse.Namespace) -> tuple[Any, Callable[..., Any], Layout, int]:
+    """The decoder, its call for a batch, the bits of a shot, and the number in its answer."""
     subject, options = load_code_or_model(arguments), dict(arguments.option)
     if arguments.observables_format and not arguments.observables:
         raise ValueError("--observables-format expects a file named by --observables")
     if isinstance(subject, HgpCode):
-        for name in ("gaps", "observables", "appended_observables"):
+        for name in ("gaps", "errors", "observables", "appended_observables"):
             if getattr(arguments, name):
                 raise ValueError(
                     f"--{name.replace('_', '-')} expects a circuit or an error model, got a code"
@@ -146,6 +162,7 @@ def _decoder(arguments: argparse.Namespace) -> tuple[Callable[..., Any], Layout,
         decoder = Decoder(subject, arguments.method, **settings, **options)
         checks, qubits = decoder._shape
         return (
+            decoder,
             partial(decoder.decode_batch, bit_packed_corrections=True),
             Layout(checks, letters="DM"),
             qubits,
@@ -159,5 +176,5 @@ def _decoder(arguments: argparse.Namespace) -> tuple[Callable[..., Any], Layout,
     )
     detectors, observables = predictor.num_detectors, predictor.num_observables
     if arguments.appended_observables:
-        return predict, Layout(detectors, observables), observables
-    return predict, Layout(detectors, spare_observables=observables), observables
+        return predictor, predict, Layout(detectors, observables), observables
+    return predictor, predict, Layout(detectors, spare_observables=observables), observables

@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from .._circuits.distance import lightest_logical
 from .._circuits.memory import MEMORY_NOISES, memory_circuit
 from .._codes.hgp import HgpCode
+from .._decoders.faults.distance import lightest_logical
 from .arguments import add_code_arguments, load_code_or_model, refuse_for_models
 from .output import new_file, require_new
 

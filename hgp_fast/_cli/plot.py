@@ -8,15 +8,15 @@ from typing import Any
 
 from .._core.inputs import one_probability, whole_number
 from .._decoders.product.decoder import Decoder
-from .._rare_events.records import holds_estimates, read_runs
-from .._sampling.curves import rate_curves
-from .._sampling.plots import (
+from .._plots.curves import rate_curves
+from .._plots.drawing import (
     draw_rates,
     draw_stopping_syndrome,
     draw_trade_offs,
     new_figure,
     trade_offs,
 )
+from .._rare_events.records import holds_estimates, read_runs
 from .._sampling.rows import read_together
 from .._sampling.stopping import covering_lines, halted_shots
 from .arguments import add_code_arguments, add_decoder_arguments, load_code

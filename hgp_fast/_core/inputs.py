@@ -1,14 +1,15 @@
 """Checks on what callers pass in. Nothing past this boundary checks again or changes its input."""
 
 import numbers
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Bits = NDArray[np.uint8]
 Rates = NDArray[np.float64]
+Matrix: TypeAlias = ArrayLike | sp.spmatrix | sp.sparray
 
 
 class Words(NamedTuple):
@@ -189,14 +190,14 @@ def first_row_with_padding(rows: NDArray[Any], length: int) -> int | None:
     return None
 
 
-def probabilities(values: Any, name: str = "error_rate") -> Rates:
+def probabilities(values: Any, name: str = "error_rate", most: float = 0.5) -> Rates:
     array = numeric_array(values, name)
     if array.dtype.kind == "b":
-        raise TypeError(f"{name} must hold numbers from 0 to 0.5, got bool")
+        raise TypeError(f"{name} must hold numbers from 0 to {most}, got bool")
     # NaN fails both comparisons.
-    if array.size and not (array.min() >= 0 and array.max() <= 0.5):
-        wrong = array[~((array >= 0) & (array <= 0.5))].flat[0]
-        raise ValueError(f"{name} must be between 0 and 0.5, got {wrong}")
+    if array.size and not (array.min() >= 0 and array.max() <= most):
+        wrong = array[~((array >= 0) & (array <= most))].flat[0]
+        raise ValueError(f"{name} must be between 0 and {most}, got {wrong}")
     return array.astype(np.float64, copy=False)
 
 

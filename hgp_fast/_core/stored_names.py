@@ -10,6 +10,7 @@ _FORMER_MODULES = [
     "_fault_decoder",
     "_matrix_decoder",
     "_pauli_decoder",
+    "_simulation",
     "_simulation.stats",
 ]
 

@@ -9,7 +9,7 @@ MAX_ATTEMPTS = 1000
 
 @dataclass(frozen=True)
 class Effort:
-    """Of the region solver: see the struct in _kernels/common/region_solver.pxi."""
+    """Of local OSD: see the struct in _kernels/common/local_osd.pxi."""
 
     extra: int = 40
     extra_each: int = 8

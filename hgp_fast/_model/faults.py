@@ -7,7 +7,6 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._core.bits import pack
 from .._core.inputs import Bits, Rates
 from .components import sums_of_keys
 
@@ -71,9 +70,9 @@ def combined(rates: Rates, groups: NDArray[np.intp], count: int) -> Rates:
 
 
 def usual_effect(faults: Faults) -> tuple[Bits, Bits]:
-    """The packed events and flips of the faults that are likelier than not."""
+    """The events and flips of the faults that are likelier than not."""
     usual = (faults.rates > 0.5).view(np.uint8)
-    return pack(faults.detectors @ usual & 1), pack(faults.observables @ usual & 1)
+    return faults.detectors @ usual & 1, faults.observables @ usual & 1
 
 
 def merged(faults: Faults) -> Faults:

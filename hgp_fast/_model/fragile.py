@@ -3,30 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._core.bits import bit_matrix, unpack
-from .._core.inputs import Bits
 from .bases import Kinds
 from .faults import Faults
 
 _PAIRS_AT_A_TIME = 1 << 22
-
-
-class FragileShots:
-    """Those that fire all detectors of some fragile part. `parts` is [detector, part]."""
-
-    def __init__(self, parts: sp.spmatrix) -> None:
-        parts = parts.tocsr()
-        rows = np.flatnonzero(np.diff(parts.indptr))
-        self._select = bit_matrix(sp.identity(parts.shape[0], np.uint8, "csr")[rows])
-        self._parts = parts[rows].T.astype(np.int32).tocsr()
-
-    def among(self, events: Bits) -> NDArray[np.bool_]:
-        fired = unpack(self._select.multiply(events), self._parts.shape[1])
-        whole = self._parts @ fired.T == np.diff(self._parts.indptr)[:, None]
-        return np.asarray(whole.any(axis=0))
 
 
 def fragile_faults(faults: Faults) -> NDArray[np.intp]:

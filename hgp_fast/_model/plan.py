@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from .._decoders.faults.coupling import are_linked
+from .._core.inputs import Rates
 from .bases import Basis, find_bases, whole_basis
 from .faults import Faults, merged, mod_2
 from .fragile import fragile_faults
@@ -56,6 +56,16 @@ class Plan:
         return text + "".join(f", {m.shape[0]} {name}" for name, m in counts.items() if m.shape[0])
 
 
+def plan_of_matrix(checks: sp.csc_matrix, rates: Rates) -> Plan:
+    """Its rows and columns as they are, with no observables."""
+    height, width = checks.shape
+    faults = Faults(checks, sp.csc_matrix((0, width), dtype=np.uint8), rates)
+    none = sp.csr_matrix((0, height), dtype=np.uint8)
+    readout = Readout(sp.identity(height, np.uint8, "csr"), none, none, none)
+    bases = [Basis(np.arange(height), faults, np.arange(width))]
+    return Plan(*without_heralds(faults, np.zeros(0, np.intp)), readout, bases, [0], False)
+
+
 def plan_for(faults: Faults, both_bases: bool) -> Plan:
     """No two of `faults` have the same effect."""
     small = len(faults.rates) <= _SMALL
@@ -65,7 +75,9 @@ def plan_for(faults: Faults, both_bases: bool) -> Plan:
     fragile = [(bases[index], fragile_faults(bases[index].parts)) for index in wanted]
     polished = small or any(len(parts) for _, parts in fragile)
     plan = Plan(faults, heralds, readout, bases, wanted, irregular or false_split)
-    if not (both_bases and are_linked(bases)):
+    if not (
+        both_bases and len(bases) == 2 and (np.minimum(*(b.part_of for b in bases)) >= 0).any()
+    ):
         return replace(plan, polished=polished)
     if not polished:
         return replace(plan, linked=True)

@@ -11,10 +11,11 @@ from ..._core.bits import pack, unpack
 from ..._core.inputs import Bits, Rates, is_stim
 from ..._kernels.common.base import Pool
 from ..._model.faults import parity_matrix
+from ..._model.plan import plan_of_matrix
 from ..batch import borrowed, run_batch
 from ..matrix_decoder import Counts, MatrixDecoder
-from .problem import FaultProblem
 from .settings import SHOTS_PER_PIECE, parse_fault_method
+from .tables import Tables
 
 
 class FaultDecoder(MatrixDecoder):
@@ -45,8 +46,6 @@ class FaultDecoder(MatrixDecoder):
         **options: Any,
     ) -> None:
         self._names, self._options = parse_fault_method(method), options
-        if "review" in self._names:
-            raise ValueError("the stage 'review' needs both bases; expected it in a CircuitDecoder")
         if is_stim(check_matrix, "DetectorErrorModel"):
             faults = read_faults(check_matrix)
             check_matrix = faults.detectors
@@ -58,8 +57,8 @@ class FaultDecoder(MatrixDecoder):
                 "FaultDecoder needs error_rate: one number from 0 to 0.5, or one for each column"
             )
         self._rates = inputs.rate_rows(error_rate, self._shape[1])[0].copy()
-        self._problem = FaultProblem(self._checks, self._rates, self._names, options)
-        self._pool = Pool(self._problem.new_engine)
+        plan = plan_of_matrix(self._checks.tocsc(), np.resize(self._rates, self._shape[1]))
+        self._pool = Pool(Tables(plan, self._names, options).new_pipeline)
 
     def __repr__(self) -> str:
         return "<FaultDecoder {} for {} detectors and {} faults>".format(self.method, *self._shape)
@@ -80,13 +79,17 @@ class FaultDecoder(MatrixDecoder):
         FaultDecoder.__init__(self, matrix, state["method"], **state["settings"])
 
     def _decode_shot(self, bits: Bits, rates: Rates | None, counts: Counts | None) -> Bits:
-        with borrowed(self._pool) as engine:
-            engine.take_counts()
-            packed = self._problem.decode(engine, pack(bits)[None], rates=rates)[0][0]
-            work = engine.take_counts()
+        packed, converged = (
+            np.empty((1, (self._shape[1] + 7) // 8), np.uint8),
+            np.empty(1, np.uint8),
+        )
+        with borrowed(self._pool) as pipeline:
+            pipeline.take_counts()
+            pipeline.decode_rows(pack(bits)[None], converged, None, None, packed, rates)
+            work = pipeline.take_counts()
         for name, counter in (counts or {}).items():
             counter.update(work[name])
-        return unpack(packed, self._shape[1])
+        return unpack(packed[0], self._shape[1])
 
     def _decode_rows(
         self,
@@ -98,12 +101,14 @@ class FaultDecoder(MatrixDecoder):
         rates: Rates | None,
         threads: int,
     ) -> None:
-        def decode_rows(engine: Any, start: int, stop: int, failures: Any) -> int:
+        def decode_rows(pipeline: Any, start: int, stop: int, failures: Any) -> int:
             span = slice(start, min(stop, start + SHOTS_PER_PIECE))
-            found, converged[span] = self._problem.decode(
-                engine,
+            found = np.empty((span.stop - start, (self._shape[1] + 7) // 8), dtype=np.uint8)
+            pipeline.decode_rows(
                 rows[span] if packed_in else pack(rows[span]),
-                rates=rates if rates is None or len(rates) == 1 else rates[span],
+                converged[span],
+                corrections=found,
+                column_rates=rates if rates is None or len(rates) == 1 else rates[span],
                 stop=failures,
             )
             corrections[span] = found if packed_out else unpack(found, self._shape[1])

@@ -52,6 +52,7 @@ cdef class Pool:
     cpdef give_back(self, workspace)
 
 
+cdef void ignore_signals(bint ignored) noexcept nogil
 cdef double now() noexcept nogil
 cdef const double* log_ratios() noexcept nogil
 cdef double typical_scale(const double* rates, Py_ssize_t count) noexcept nogil

@@ -1,5 +1,11 @@
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Bits: TypeAlias = NDArray[np.uint8]
+Rates: TypeAlias = NDArray[np.float64]
 
 def cpu_instruction_sets() -> list[str]: ...
 

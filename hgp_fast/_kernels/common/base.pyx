@@ -53,6 +53,7 @@ cdef extern from *:
     #else
     #define cpu_has(feature) 0
     #endif
+    static __thread int ignoring_signals;
     #include <sys/mman.h>
     #if defined(MADV_HUGEPAGE)
     #define prefer_huge_pages(block, size) madvise(block, size, MADV_HUGEPAGE)
@@ -65,8 +66,15 @@ cdef extern from *:
         (cpu_has("avx512f") && cpu_has("avx512bw") && cpu_has("avx512vl") && cpu_has("avx512dq"))
     """
     int prefer_huge_pages(void* block, size_t size)
+    bint ignoring_signals
     bint cpu_has_avx2()
     bint cpu_has_avx512()
+
+
+cdef void ignore_signals(bint ignored) noexcept nogil:
+    """While they are ignored, no Watch takes the GIL on this thread."""
+    global ignoring_signals
+    ignoring_signals = ignored
 
 
 def cpu_instruction_sets():
@@ -138,7 +146,7 @@ cdef class Watch:
 
     cdef int look(self) except -1 nogil:
         self.work = 0
-        if now() - self.looked_at > 0.05:
+        if now() - self.looked_at > 0.05 and not ignoring_signals:
             with gil:
                 PyErr_CheckSignals()
                 if self.stop:

@@ -5,30 +5,30 @@
 # wanders off to the weak spots of other clusters before it has covered its own.
 #
 # Most neighbours of a row are too well trusted ever to be taken. So only those below a horizon are
-# queued, and the horizon moves out when they are used up. Columns of equal trust leave in the
+# queued, and the horizon moves out when they are used up. Columns of equal posterior leave in the
 # order that they came, which keeps a region round.
 
 cdef enum:
     LAST_RESORT = 254  # the place in the queue of a forbidden column
-    QUEUED = 255  # stands in for a column's trust until the region is cleared
+    QUEUED = 255  # stands in for a column's posterior until the region is cleared
     HORIZON_STEP = 20
     FARTHEST = 60
 
 
 cdef struct Waiting:
     int32_t column, following
-    uint8_t trust, distance
+    uint8_t posterior, distance
 
 
-cdef inline uint64_t trusted_less(
-    const uint8_t* trust, Py_ssize_t stride, const int32_t* columns, Py_ssize_t count,
+cdef inline uint64_t less_certain(
+    const uint8_t* posterior, Py_ssize_t stride, const int32_t* columns, Py_ssize_t count,
     uint8_t horizon,
 ) noexcept nogil:
     """A bit for each of up to 64 columns."""
     cdef Py_ssize_t k
     cdef uint64_t found = 0
     for k in range(count - 1, -1, -1):
-        found += found + (trust[columns[k] * stride] < horizon)
+        found += found + (posterior[columns[k] * stride] < horizon)
     return found
 
 
@@ -52,20 +52,20 @@ cdef class Frontier(Scratch):
         self.waiting = <Waiting*>self.reserve(257 + columns, sizeof(Waiting))
 
     cdef void start(self, Draft* draft, Py_ssize_t horizon) noexcept nogil:
-        cdef Py_ssize_t trust
+        cdef Py_ssize_t posterior
         self.distance = 0
-        self.draft, self.horizon, self.used = draft, NEUTRAL_TRUST + horizon, 256
-        for trust in range(256):
-            self.last[trust] = trust
+        self.draft, self.horizon, self.used = draft, EVEN_ODDS + horizon, 256
+        for posterior in range(256):
+            self.last[posterior] = posterior
         memset(self.occupied, 0, sizeof(self.occupied))
 
     cdef void finish(self) noexcept nogil:
-        """Give the draft its trust back, and forget the rows."""
+        """Give the draft its posterior back, and forget the rows."""
         cdef Py_ssize_t index, stride = self.draft.stride
-        cdef uint8_t* trust = self.draft.trust
+        cdef uint8_t* posterior = self.draft.posterior
         cdef const Waiting* waiting = self.waiting
         for index in range(256, self.used):
-            trust[waiting[index].column * stride] = waiting[index].trust
+            posterior[waiting[index].column * stride] = waiting[index].posterior
         self.forget_rows()
 
     cdef void forget_rows(self) noexcept nogil:
@@ -87,28 +87,28 @@ cdef class Frontier(Scratch):
 
     cdef inline Py_ssize_t take(self, bint forbidden_too) noexcept nogil:
         """The next column, or -1 if there is none. The caller admits its rows."""
-        cdef Py_ssize_t trust, node
+        cdef Py_ssize_t posterior, node
         while True:
             if self.scanned < self.size:
                 self.scan()
-            trust = self.least_trust()
-            if trust < self.horizon or self.horizon == LAST_RESORT:
+            posterior = self.least_posterior()
+            if posterior < self.horizon or self.horizon == LAST_RESORT:
                 break
             self.horizon = min(self.horizon + HORIZON_STEP, <Py_ssize_t>LAST_RESORT)
             self.scanned = 0
-        if trust == QUEUED or (trust == LAST_RESORT and not forbidden_too):
+        if posterior == QUEUED or (posterior == LAST_RESORT and not forbidden_too):
             return -1
-        node = self.waiting[trust].following
-        if node == self.last[trust]:
-            self.last[trust] = trust
-            toggle_bit(self.occupied, trust)
+        node = self.waiting[posterior].following
+        if node == self.last[posterior]:
+            self.last[posterior] = posterior
+            toggle_bit(self.occupied, posterior)
         else:
-            self.waiting[trust].following = self.waiting[node].following
-        trust = max(self.waiting[node].trust, <int>NEUTRAL_TRUST) - NEUTRAL_TRUST
-        self.distance = min(self.waiting[node].distance + (trust >> 1), <Py_ssize_t>FARTHEST)
+            self.waiting[posterior].following = self.waiting[node].following
+        posterior = max(self.waiting[node].posterior, <int>EVEN_ODDS) - EVEN_ODDS
+        self.distance = min(self.waiting[node].distance + (posterior >> 1), <Py_ssize_t>FARTHEST)
         return self.waiting[node].column
 
-    cdef inline Py_ssize_t least_trust(self) noexcept nogil:
+    cdef inline Py_ssize_t least_posterior(self) noexcept nogil:
         cdef Py_ssize_t word
         for word in range(4):
             if self.occupied[word]:
@@ -128,9 +128,9 @@ cdef class Frontier(Scratch):
             while left:
                 count = min(left, 64)
                 if stride == 1:
-                    found = trusted_less(self.draft.trust, 1, columns, count, horizon)
+                    found = less_certain(self.draft.posterior, 1, columns, count, horizon)
                 else:
-                    found = trusted_less(self.draft.trust, stride, columns, count, horizon)
+                    found = less_certain(self.draft.posterior, stride, columns, count, horizon)
                 while found:
                     self.queue(columns[lowest_bit(found)], self.distances[index])
                     found &= found - 1
@@ -139,12 +139,12 @@ cdef class Frontier(Scratch):
         self.scanned = self.size
 
     cdef inline void queue(self, Py_ssize_t column, Py_ssize_t distance) noexcept nogil:
-        cdef uint8_t* trust = self.draft.trust + column * self.draft.stride
-        cdef Py_ssize_t node = self.used, place = min(trust[0] + distance, <Py_ssize_t>MOST_TRUSTED)
+        cdef uint8_t* posterior = self.draft.posterior + column * self.draft.stride
+        cdef Py_ssize_t node = self.used, place = min(posterior[0] + distance, <Py_ssize_t>MOST_CERTAIN)
         if self.draft.costs[column] == FORBIDDEN:
             place = LAST_RESORT
-        self.waiting[node] = Waiting(column, 0, trust[0], distance)
+        self.waiting[node] = Waiting(column, 0, posterior[0], distance)
         self.waiting[self.last[place]].following = node
         self.last[place], self.used = node, node + 1
         self.occupied[place >> 6] |= bit_of(place)
-        trust[0] = QUEUED
+        posterior[0] = QUEUED

@@ -9,9 +9,9 @@ cdef enum:
     # True costs are 16 times as fine as BP's bytes.
     FINE_BITS = 4
     FORBIDDEN = 1 << 22  # the cost of a column that cannot be in error
-    # Trust is BP's belief plus NEUTRAL_TRUST, and no more than MOST_TRUSTED.
-    NEUTRAL_TRUST = 128
-    MOST_TRUSTED = 253
+    # Trust is BP's belief plus EVEN_ODDS, and no more than MOST_CERTAIN.
+    EVEN_ODDS = 128
+    MOST_CERTAIN = 253
 
 
 cdef struct Graph:
@@ -25,7 +25,7 @@ cdef struct Graph:
 cdef struct Draft:
     const Graph* graph
     const int32_t* costs
-    uint8_t* trust  # of column c, at [c * stride]; 0 once it has been flipped
+    uint8_t* posterior  # of column c, at [c * stride]; 0 once it has been flipped
     Py_ssize_t stride
     uint64_t* flips  # a bit for each column
     uint64_t* residual  # a bit for each row
@@ -48,7 +48,7 @@ cdef inline void toggle_rows(const Graph* graph, Py_ssize_t column, uint64_t* ro
 cdef inline void flip_column(Draft* draft, Py_ssize_t column) noexcept nogil:
     """For a column of a set with no syndrome, or one whose caller keeps the residual."""
     toggle_bit(draft.flips, column)
-    draft.trust[column * draft.stride] = 0
+    draft.posterior[column * draft.stride] = 0
 
 
 cdef inline Py_ssize_t cost_to_flip(const Draft* draft, Py_ssize_t column) noexcept nogil:

@@ -32,18 +32,18 @@ cdef inline void remember(
     v_store(mixed_in, v_sub(belief, base))
 
 
-cdef inline vec trust_in(vec belief) noexcept nogil:
-    return v_min(v_xor(belief, v_set(NEUTRAL_TRUST)), v_set(MOST_TRUSTED))
+cdef inline vec posterior_of(vec belief) noexcept nogil:
+    return v_min(v_xor(belief, v_set(EVEN_ODDS)), v_set(MOST_CERTAIN))
 
 
-cdef inline vec next_trust(vec trust, vec belief) noexcept nogil:
+cdef inline vec next_posterior(vec posterior, vec belief) noexcept nogil:
     """Half way down to the belief, or a quarter of the way up: a doubt is slow to fade."""
-    cdef vec half = v_mean(trust, trust_in(belief))
-    return v_min(half, v_mean(trust, half))
+    cdef vec half = v_mean(posterior, posterior_of(belief))
+    return v_min(half, v_mean(posterior, half))
 
 
 cdef void suspect_flips(Draft* draft) noexcept nogil:
-    """Make a guess ready for the region solver. No forbidden column stays flipped."""
+    """Make a guess ready for local OSD. No forbidden column stays flipped."""
     cdef Py_ssize_t index, column
     cdef uint64_t word
     for index in range(words_for(draft.graph.columns)):
@@ -51,7 +51,7 @@ cdef void suspect_flips(Draft* draft) noexcept nogil:
         while word:
             column = 64 * index + lowest_bit(word)
             word &= word - 1
-            draft.trust[draft.stride * column] = 0
+            draft.posterior[draft.stride * column] = 0
             if draft.costs[column] == FORBIDDEN:
                 toggle_bit(draft.flips, column)
                 toggle_rows(draft.graph, column, draft.residual)

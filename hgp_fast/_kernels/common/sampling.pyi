@@ -2,7 +2,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..._codes.product import Product
-from ..._core.inputs import Bits, Rates
+from .base import Bits, Rates
 
 class BitMatrix:
     row_bytes: int

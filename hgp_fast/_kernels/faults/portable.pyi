@@ -1,72 +1,48 @@
+from collections.abc import Callable
 from typing import Any
 
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from ..._core.inputs import Bits, Rates
+from ..common.base import Bits, Rates
+from .pipeline import Pipeline
 
-class Matrix:
-    unit: float
+class Basis:
     def __init__(
         self,
         checks: sp.csr_matrix,
-        order: ArrayLike,
         rates: Rates,
-        effects: ArrayLike | None = None,
+        observables: sp.csc_matrix,
+        effects: ArrayLike,
+        heralds: sp.csr_matrix,
+        settings: dict[str, Any],
+        flat_cost: int,
+    ) -> None: ...
+    def link(
+        self, given: sp.csr_matrix, partners: Bits, uninformed: Rates, levels: dict[str, Bits]
     ) -> None: ...
 
-class Links:
+class Tables:
     def __init__(
-        self, matrix: Matrix, raised: sp.csr_matrix, quiet: Rates, ceiling: float
+        self, bases: list[Basis], readout: sp.csc_matrix, start: Bits, settings: dict[str, Any]
     ) -> None: ...
 
-class Engine:
+class ErrorTable:
     def __init__(
-        self, matrix: Matrix, settings: dict[str, Any], retry_settings: dict[str, Any] | None
-    ) -> None: ...
-    def search_with(self, settings: dict[str, Any], polishing: bool) -> None: ...
-    def decode_rows(
         self,
-        syndromes: Bits,
-        corrections: Bits,
-        outcomes: Bits,
-        rates: Rates | None = None,
-        links: Links | None = None,
-        hints: Bits | None = None,
-        levels: Bits | None = None,
-        level_costs: list[int] | None = None,
-        retry: bool = True,
-        gate: dict[str, int] | None = None,
-        after: Bits | None = None,
-        gaps: Rates | None = None,
-        stop: list[BaseException] | None = None,
+        rates: Rates,
+        fault_of: ArrayLike,
+        cases: sp.csr_matrix,
+        parts_of: list[ArrayLike],
+        link_faults: list[ArrayLike],
+    ) -> None: ...
+
+class Stages(Pipeline):
+    def __init__(
+        self,
+        tables: Tables,
+        errors: Callable[[], ErrorTable],
+        whole: Callable[[Any], Stages],
+        watch: Any = None,
     ) -> None: ...
     def take_counts(self) -> dict[str, dict[str, int]]: ...
-
-class Partners:
-    def __init__(
-        self,
-        start: ArrayLike,
-        columns: ArrayLike,
-        costs: Bits,
-        own_places: Bits,
-        places: Bits,
-        quiet: Bits,
-        plain: Bits,
-        heralds: sp.csr_matrix,
-    ) -> None: ...
-
-class CoupledBasis:
-    def __init__(self, engine: Engine, table: Partners) -> None: ...
-
-def couple(
-    first: CoupledBasis,
-    second: CoupledBasis,
-    settings: dict[str, int],
-    first_syndromes: Bits,
-    second_syndromes: Bits,
-    heralds: Bits,
-    first_levels: Bits | None,
-    second_levels: Bits,
-    stop: list[BaseException],
-) -> None: ...

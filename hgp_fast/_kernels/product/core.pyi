@@ -4,8 +4,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._core.inputs import Bits, Rates
-from ..common.base import Pool, Scratch
+from ..common.base import Bits, Pool, Rates, Scratch
 
 _Side = tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike, int]
 

@@ -1,8 +1,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..._core.inputs import Bits
 from ..._decoders.product.stages import bp, repair, ssf
+from ..common.base import Bits
 from .core import Grid, Shortcut, Stage, Workspace
 
 def pack_view(cells: Sequence[Sequence[int]]) -> bytes: ...

@@ -16,20 +16,21 @@ from ..._codes.hgp import HgpCode
 from ..._core.bits import bit_matrix
 from ..._core.inputs import Bits, Rates, is_stim
 from ..._decoders.faults.circuit_decoder import check_settings
+from ..._decoders.faults.logicals import has_uneven_costs, light_logicals, likely_logicals
 from ..._decoders.faults.predictor import Predictor
 from ..._decoders.faults.settings import (
+    CONSTANTS,
     IRREGULAR_REVISION,
     PLAIN_REVISION,
     REVISION,
     SHOTS_PER_PIECE,
-    RetrySettings,
     fault_option_names,
     parse_fault_method,
 )
+from ..._decoders.faults.tables import Tables
 from ..._kernels.common.sampling import UnevenSampler
 from ..._model.faults import Faults, fault_keys, merged, usual_effect
 from ..._model.lines import Lines, lines_of
-from ..._model.logicals import has_uneven_costs, light_logicals, likely_logicals
 from ..._model.plan import Plan, plan_for
 from ..noise import stream_key
 from .base import Experiment, Firings, Flags, Trial, code_metadata, poisson_means
@@ -120,7 +121,7 @@ class _FaultExperiment(Experiment):
         return ["both_bases", *fault_option_names(stages)]
 
     def defaults(self, stages: list[str], options: dict[str, Any]) -> dict[str, Any]:
-        return {"both_bases": True, "retry_attempts": RetrySettings.patches}
+        return {"both_bases": True, "retry_attempts": CONSTANTS["relay.patches"]["value"]}
 
     def revision(self, stages: list[str], options: dict[str, Any]) -> int:
         if self.plan(options).irregular:
@@ -140,7 +141,9 @@ class _FaultExperiment(Experiment):
         settings = {name: value for name, value in options.items() if name != "both_bases"}
         # Our own sampler leaves out what usually happens, so the decoder need not undo it.
         usual = self._model[1] if self.is_exclusive else None
-        return _Trial(noise, Predictor(self.plan(options), self.stages(method), settings, usual))
+        return _Trial(
+            noise, Predictor(Tables(self.plan(options), self.stages(method), settings, usual))
+        )
 
     def site_means(self) -> Rates:
         if self.is_exclusive:
@@ -275,7 +278,7 @@ def _given_as_text(kind: str, text: str, *settings: Any) -> Given:
 
 class _Trial(Trial):
     def __init__(self, noise: FaultNoise | StimNoise, predictor: Predictor) -> None:
-        self._noise, self._predictor, self.block = noise, predictor, predictor.piece
+        self._noise, self._predictor, self.block = noise, predictor, predictor.tables.block
 
     def sample(self, first_shot: int, shots: int) -> tuple[Bits, Bits]:
         return self._noise.sample(first_shot, shots)
@@ -288,7 +291,7 @@ class _Trial(Trial):
         return self._predictor.predict(seen, stop=stop)[:2]
 
     def decode_with_gaps(self, seen: Bits, stop: list[BaseException]) -> tuple[Bits, Flags, Any]:
-        return self._predictor.predict(seen, gaps=True, stop=stop)
+        return self._predictor.predict(seen, gaps=True, stop=stop)[:3]
 
     def judge(self, truth: Bits, answers: Bits) -> Flags:
         return (truth != answers).any(axis=1)

@@ -26,7 +26,7 @@ cdef class LineDecoder(Scratch):
     cdef const int32_t* pivots  # [set][codeword]: its bit in the information set
     cdef uint64_t* basis  # on the trusted bits of the present line
     cdef int32_t* free_bits
-    cdef int32_t* trust
+    cdef int32_t* posterior
     cdef int32_t* order
     cdef uint64_t* stack
     cdef uint8_t* costs  # of each bit; the caller fills these for a weighted search
@@ -44,7 +44,7 @@ cdef class LineDecoder(Scratch):
         self.pivots = <int32_t*>self.copy_of(tables.pivots, "i4")
         self.basis = <uint64_t*>self.allocate(self.dimension * self.words, 8)
         self.free_bits = <int32_t*>self.allocate(self.dimension, 4)
-        self.trust = <int32_t*>self.allocate(self.side.bits, 4)
+        self.posterior = <int32_t*>self.allocate(self.side.bits, 4)
         self.order = <int32_t*>self.allocate(self.side.bits, 4)
         self.stack = <uint64_t*>self.allocate((self.dimension + 1) * self.words, 8)
         self.costs = <uint8_t*>self.allocate(self.side.bits, 1)
@@ -161,23 +161,23 @@ cdef class LineDecoder(Scratch):
         cdef Py_ssize_t bit, check, edge, level
         cdef uint64_t parity
         for bit in range(side.bits):
-            self.trust[bit] = MOST_TRUST // 2 - 2 * VOTE * <int>has_bit(flipped, bit)
-            self.trust[bit] += true_cost(self.costs[bit]) if weighted else 0
+            self.posterior[bit] = MOST_TRUST // 2 - 2 * VOTE * <int>has_bit(flipped, bit)
+            self.posterior[bit] += true_cost(self.costs[bit]) if weighted else 0
         for check in range(side.checks):
             parity = 0
             for edge in range(side.check_start[check], side.check_start[check + 1]):
                 parity ^= has_bit(word, side.check_bits[edge])
             for edge in range(side.check_start[check], side.check_start[check + 1]):
-                self.trust[side.check_bits[edge]] += -VOTE if parity else VOTE
+                self.posterior[side.check_bits[edge]] += -VOTE if parity else VOTE
         memset(starts, 0, sizeof(starts))
         for bit in range(side.bits):
-            self.trust[bit] = min(max(self.trust[bit], 0), <int>MOST_TRUST)
-            starts[MOST_TRUST - self.trust[bit] + 1] += 1
+            self.posterior[bit] = min(max(self.posterior[bit], 0), <int>MOST_TRUST)
+            starts[MOST_TRUST - self.posterior[bit] + 1] += 1
         for level in range(MOST_TRUST):
             starts[level + 1] += starts[level]
         for bit in range(side.bits):
-            self.order[starts[MOST_TRUST - self.trust[bit]]] = bit
-            starts[MOST_TRUST - self.trust[bit]] += 1
+            self.order[starts[MOST_TRUST - self.posterior[bit]]] = bit
+            starts[MOST_TRUST - self.posterior[bit]] += 1
 
     cdef void eliminate_in_order(self) noexcept nogil:
         cdef Py_ssize_t bit, index, row, other, found = 0, words = self.words

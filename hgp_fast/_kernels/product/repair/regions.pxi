@@ -1,5 +1,5 @@
-# The product as a plain matrix, for the region solver and the merger that both engines share.
-# Leans on bit_matrix.pxi, common/region_solver.pxi and common/merger.pxi.
+# The product as a plain matrix, for local OSD and the merger that both engines share.
+# Leans on bit_matrix.pxi, common/local_osd.pxi and common/merger.pxi.
 #
 # Rows and columns are numbered by their bits in side 0's residual and in the flips, padding
 # included. So a Shot is a Draft with nothing copied.
@@ -10,8 +10,8 @@ cdef class Regions(Scratch):
     cdef Graph graph
     cdef bint linked, costs_uniform
     cdef int32_t* costs
-    cdef uint8_t* trust  # bytes of (bit, lane), one side after the other
-    cdef RegionSolver solver
+    cdef uint8_t* posterior  # bytes of (bit, lane), one side after the other
+    cdef LocalOsd solver
     cdef Merger merger
 
     def __init__(self, Grid grid, Watch watch):
@@ -27,8 +27,8 @@ cdef class Regions(Scratch):
         self.graph.column_start = <int32_t*>self.reserve(self.graph.columns + 1, 4)
         self.graph.column_rows = <int32_t*>self.reserve(edges, 4)
         self.costs = <int32_t*>self.reserve(self.graph.columns, 4)
-        self.trust = <uint8_t*>self.allocate(self.graph.columns, 1)
-        self.solver = RegionSolver(self.graph.rows, self.graph.columns, watch)
+        self.posterior = <uint8_t*>self.allocate(self.graph.columns, 1)
+        self.solver = LocalOsd(self.graph.rows, self.graph.columns, watch)
         self.merger = Merger(self.graph.rows, self.graph.columns)
 
     cdef void use_priors(self, const Priors* priors) noexcept nogil:
@@ -51,7 +51,7 @@ cdef class Regions(Scratch):
                     costs[at] = FORBIDDEN if cost == CERTAIN_COST else cost << FINE_BITS
 
     cdef int solve(self, Shot* shot, Effort effort) except -1 nogil:
-        """Clear what can be cleared of the residual, in the order of `trust`."""
+        """Clear what can be cleared of the residual, in the order of `posterior`."""
         cdef Draft draft = self.draft_of(shot)
         cdef Py_ssize_t index
         suspect_flips(&draft)
@@ -67,7 +67,7 @@ cdef class Regions(Scratch):
         return self.merger.merge(&draft, rival.flips[0])
 
     cdef inline Draft draft_of(self, Shot* shot) noexcept nogil:
-        return Draft(&self.graph, self.costs, self.trust, 1, shot.flips[0], shot.residual[0])
+        return Draft(&self.graph, self.costs, self.posterior, 1, shot.flips[0], shot.residual[0])
 
     cdef void link_rows(self) noexcept nogil:
         cdef const Side* side

@@ -158,7 +158,7 @@ cdef class Retry(Stage):
         xor_matrix(self.syndrome, shot.residual[0], check_words(side))
 
     cdef int run_leg(self, Py_ssize_t attempt) except -1 nogil:
-        """Leaves the guess with the lightest residual, and the trust for the region solver."""
+        """Leaves the guess with the lightest residual, and the posterior for local OSD."""
         cdef Shot* guess = &self.guess
         cdef Py_ssize_t half, s, last_progress = 0
         self.counts[ATTEMPTS] += 1
@@ -207,13 +207,13 @@ cdef class Retry(Stage):
     cdef void update_trust(self, Py_ssize_t s, bint opening) noexcept nogil:
         cdef const Side* side = &self.sides[s]
         cdef const uint8_t* beliefs = self.bp.banks[s].beliefs
-        cdef uint8_t* trust = self.regions.trust + first_byte(self.sides, s)
+        cdef uint8_t* posterior = self.regions.posterior + first_byte(self.sides, s)
         cdef Py_ssize_t block, bit, at
         for block in range(self.bp.banks[s].blocks):
             at = byte_of(side.bit_rows, 0, block * LANES)
             for bit in range(side.bits):
                 if opening:
-                    v_store(trust + at, trust_in(v_load(beliefs + at)))
+                    v_store(posterior + at, posterior_of(v_load(beliefs + at)))
                 else:
-                    v_store(trust + at, next_trust(v_load(trust + at), v_load(beliefs + at)))
+                    v_store(posterior + at, next_posterior(v_load(posterior + at), v_load(beliefs + at)))
                 at += 64

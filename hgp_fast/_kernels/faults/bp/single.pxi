@@ -1,11 +1,11 @@
-# The min-sum of lanes.pxi for one shot, with the same bits. A vector holds a row's edges.
-# Leans on matrix.pxi and common/memory.pxi.
+# The min-sum of bp/batch.pxi for one shot, with the same bits. A vector holds a row's edges.
+# Leans on tables.pxi and common/memory.pxi.
 #
 # Each edge has a slot, where its row leaves the column's belief. The next row of that column
 # fetches it from there, and the first from the last. Rows that share no column form a *wave*, and
 # fetch together. Reading recent slots is quicker than writing to ones that are not yet cached.
 
-cdef struct SoloRow:
+cdef struct WaveRow:
     int32_t number, degree
 
 
@@ -18,30 +18,30 @@ cdef inline Py_ssize_t whole_vectors(Py_ssize_t count) noexcept nogil:
 
 
 @cython.final
-cdef class Solo(Scratch):
+cdef class SingleBp(Scratch):
     cdef const Graph* graph
     cdef Wave* waves
     cdef Py_ssize_t wave_count, message_count
-    cdef SoloRow* rows  # wave by wave
+    cdef WaveRow* rows  # wave by wave
     cdef int32_t* source  # for each edge, in that order: the slot that it fetches from
     cdef int32_t* last_slot  # [column]
     cdef uint8_t* slots  # Each wave's end in a vector to spare.
     cdef uint8_t* messages  # Each row's are whole vectors.
     cdef uint8_t* inbox  # for the edges of one wave
     cdef uint8_t* beliefs  # [column], as of the last look
-    cdef uint8_t* trust
+    cdef uint8_t* posterior
     cdef uint64_t* syndrome
 
-    def __init__(self, Matrix matrix not None):
-        cdef Py_ssize_t columns = matrix.graph.columns
-        self.graph = &matrix.graph
+    def __init__(self, Basis basis):
+        cdef Py_ssize_t columns = basis.graph.columns
+        self.graph = &basis.graph
         self.list_waves()
-        self.link_slots(matrix.edges)
+        self.link_slots(basis.edges)
         self.messages = <uint8_t*>self.reserve(self.message_count, 1)
         self.inbox = <uint8_t*>self.allocate(columns + LANES, 1)
         self.beliefs = <uint8_t*>self.allocate(padded(columns), 1)
-        self.trust = <uint8_t*>self.allocate(padded(columns), 1)
-        self.syndrome = <uint64_t*>self.allocate(words_for(matrix.graph.rows), 8)
+        self.posterior = <uint8_t*>self.allocate(padded(columns), 1)
+        self.syndrome = <uint64_t*>self.allocate(words_for(basis.graph.rows), 8)
 
     cdef list_waves(self):
         cdef const Graph* graph = self.graph
@@ -57,16 +57,16 @@ cdef class Solo(Scratch):
                 free_from[graph.row_columns[edge]] = wave_of[row] + 1
             self.wave_count = max(self.wave_count, wave_of[row] + 1)
         self.waves = <Wave*>self.allocate(self.wave_count, sizeof(Wave))
-        self.rows = <SoloRow*>self.reserve(graph.rows, sizeof(SoloRow))
+        self.rows = <WaveRow*>self.reserve(graph.rows, sizeof(WaveRow))
         for place, row in enumerate(np.lexsort((degrees, wave_of)).tolist()):
-            self.rows[place] = SoloRow(row, degrees[row])
+            self.rows[place] = WaveRow(row, degrees[row])
             self.waves[wave_of[row]].rows += 1
             self.waves[wave_of[row]].edges += degrees[row]
             self.message_count += whole_vectors(degrees[row])
 
     cdef link_slots(self, Py_ssize_t edges):
         cdef const Graph* graph = self.graph
-        cdef const SoloRow* row
+        cdef const WaveRow* row
         cdef Py_ssize_t wave, k, column, edge, _row, _lap, size = edges + LANES * self.wave_count
         self.slots = <uint8_t*>self.allocate(size + graph.columns, 1)
         self.source = <int32_t*>self.reserve(edges, 4)
@@ -89,7 +89,7 @@ cdef class Solo(Scratch):
         scatter(self.slots, self.last_slot, self.beliefs, self.graph.columns)
 
     cdef void send_messages(self, uint8_t largest, Py_ssize_t damping) noexcept nogil:
-        cdef const SoloRow* row = self.rows
+        cdef const WaveRow* row = self.rows
         cdef const int32_t* source = self.source
         cdef const uint64_t* syndrome = self.syndrome
         cdef uint8_t* slots = self.slots
@@ -118,9 +118,9 @@ cdef class Solo(Scratch):
             slots += LANES
 
     cdef Py_ssize_t look(self, bint first, Draft* draft) noexcept nogil:
-        """Give the draft the guess, its residual and the trust. Returns the residual's weight."""
+        """Give the draft the guess, its residual and the posterior. Returns the residual's weight."""
         cdef uint8_t* beliefs = self.beliefs
-        cdef uint8_t* trust = self.trust
+        cdef uint8_t* posterior = self.posterior
         cdef Py_ssize_t index, part, at, words = words_for(self.graph.rows)
         cdef uint64_t word
         cdef vec belief
@@ -133,14 +133,14 @@ cdef class Solo(Scratch):
                 belief = v_load(beliefs + at)
                 word |= v_sign_bits(belief) << (LANES * part)
                 if first:
-                    v_store(trust + at, trust_in(belief))
+                    v_store(posterior + at, posterior_of(belief))
                 else:
-                    v_store(trust + at, next_trust(v_load(trust + at), belief))
+                    v_store(posterior + at, next_posterior(v_load(posterior + at), belief))
             draft.flips[index] = word
             while word:
                 toggle_rows(self.graph, 64 * index + lowest_bit(word), draft.residual)
                 word &= word - 1
-        draft.trust, draft.stride = trust, 1
+        draft.posterior, draft.stride = posterior, 1
         return count_ones(draft.residual, words)
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from .._rare_events.records import Run
 from .._rare_events.summary import estimates_of
-from .rows import Row
-from .stats import Stats, summed
+from .._sampling.rows import Row
+from .._sampling.stats import Stats, summed
 
 
 def rate_curves(rows: list[Row], runs: Sequence[Run] = ()) -> dict[str, list[Any]]:

@@ -36,7 +36,7 @@ cdef struct Spot:
 
 
 @cython.final
-cdef class RegionSolver(Scratch):
+cdef class LocalOsd(Scratch):
     cdef Frontier frontier
     cdef Watch watch
     cdef Draft* draft

@@ -11,14 +11,16 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._core.bits import bit_matrix, ones_of, pack
-from .._core.inputs import Rates
-from .._decoders.faults.fault_decoder import FaultDecoder
-from .._decoders.faults.problem import CONVERGED, FaultProblem
-from .bases import split_bases
-from .components import KeyTable
-from .faults import Faults, fault_keys
-from .fragile import smallest_logicals
+from ..._core.bits import bit_matrix, ones_of, pack
+from ..._core.inputs import Rates
+from ..._model.bases import split_bases
+from ..._model.components import KeyTable
+from ..._model.faults import Faults, fault_keys
+from ..._model.fragile import smallest_logicals
+from ..._model.plan import plan_of_matrix
+from .fault_decoder import FaultDecoder
+from .predictor import Predictor
+from .tables import Tables
 
 Columns = NDArray[np.intp]
 
@@ -97,14 +99,12 @@ def _pinned(faults: Faults, effort: int, rng: np.random.Generator) -> Iterator[C
         others = np.setdiff1d(np.arange(len(faults.rates)), flipping)
         count = _PINNED * effort // min(len(observed), 64 * effort)
         pins = flipping[np.argsort(crowding[flipping], kind="stable")[:count]]
-        problem = FaultProblem(
-            faults.detectors[:, others].tocsr(), np.array([0.01]), ["bp"], _PIN_BP
+        plan = plan_of_matrix(faults.detectors[:, others], np.full(len(others), 0.01))
+        _, solved, _, found = Predictor(Tables(plan, ["bp"], _PIN_BP, flat_cost=_PIN_COST)).predict(
+            pack(faults.detectors[:, pins].T.toarray(order="C")), corrections=True
         )
-        found, outcomes = problem.decode(
-            problem.new_engine(), pack(faults.detectors[:, pins].T.toarray(order="C")),
-            levels=np.zeros((len(pins), len(others)), np.uint8), level_costs=[_PIN_COST] * 256,
-        )  # fmt: skip
-        for pin, row in zip(pins[outcomes == CONVERGED], found[outcomes == CONVERGED], strict=True):
+        assert found is not None
+        for pin, row in zip(pins[solved], found[solved], strict=True):
             yield np.append(others[ones_of(row[None])[1]], pin)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from .._core.extras import import_extra
 from .._core.inputs import Bits
 from .._rare_events.summary import Estimate
-from .stats import Stats
-from .stopping import covering_lines
+from .._sampling.stats import Stats
+from .._sampling.stopping import covering_lines
 
 Point = Stats | Estimate
 

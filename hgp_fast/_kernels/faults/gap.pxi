@@ -1,12 +1,12 @@
-# The search for a finished correction's *rival*: the cheapest one with other observables.
-# Leans on patch.pxi and common/region_solver.pxi.
+# The complementary gap: a search for a correction's *rival*, the lightest in another logical class.
+# Leans on subproblem.pxi and common/local_osd.pxi.
 #
-# The flipped and the least trusted columns are cut out as a patch, which drops those that lie on
-# no cycle. What is left falls into clusters. In each, the region solver lists the cycles. From
+# The flipped and the least trusted columns are cut out as a subproblem, which drops those that lie on
+# no cycle. What is left falls into clusters. In each, local OSD lists the cycles. From
 # each of the cheapest that flip an observable, the search descends while one stays flipped.
 
-# Explained in _faults/settings.py.
-cdef struct RivalSettings:
+# Explained in _decoders/faults/constants.csv.
+cdef struct GapSettings:
     Py_ssize_t per_flip, least_columns, horizon, most_rows, starts, paired, orders
     double close_gap, closer_by, far_gap, jitter, extra_care
 
@@ -20,44 +20,44 @@ cdef int64_t NO_RIVAL = <int64_t>1 << 60
 
 cdef struct Candidate:
     int32_t column
-    uint8_t trust, place
+    uint8_t posterior, place
 
 
-# A row of the patch. All but `parent` are those of its cluster, and are kept at the root.
+# A row of the subproblem. All but `parent` are those of its cluster, and are kept at the root.
 cdef struct Node:
     int32_t parent, rows, columns, end
     bint observed
 
 
 @cython.final
-cdef class RivalSearch(Scratch):
-    cdef RivalSettings settings
-    cdef Matrix matrix
+cdef class GapSearch(Scratch):
+    cdef GapSettings settings
+    cdef Basis basis
     cdef Watch watch
-    cdef RegionSolver solver
-    cdef Patch patch
+    cdef LocalOsd osd
+    cdef Subproblem local
     cdef Candidate* candidates
     cdef Py_ssize_t candidate_count, wanted
     cdef int32_t* chosen
-    cdef int32_t* root_at  # [column of the patch]: a row of its cluster, or -1
+    cdef int32_t* root_at  # [column of the subproblem]: a row of its cluster, or -1
     cdef Node* nodes
     cdef uint64_t* effects  # [cycle]
     cdef uint64_t* observed_slots
     cdef uint64_t* slot_effects
     cdef int64_t* saved_change
 
-    def __init__(self, Matrix matrix, settings, Watch watch):
-        cdef Py_ssize_t rows = matrix.graph.rows, columns = matrix.graph.columns
-        self.matrix, self.settings, self.watch = matrix, settings, watch
-        self.solver = RegionSolver(rows, columns, watch)
-        self.patch = Patch(rows, columns, matrix.edges, self.solver.frontier)
+    def __init__(self, Basis basis, Watch watch):
+        cdef Py_ssize_t rows = basis.graph.rows, columns = basis.graph.columns
+        self.basis, self.settings, self.watch = basis, basis.settings["gap"], watch
+        self.osd = LocalOsd(rows, columns, watch)
+        self.local = Subproblem(rows, columns, basis.edges, self.osd.frontier)
         self.candidates = <Candidate*>self.reserve(columns + 1, sizeof(Candidate))
         self.chosen = <int32_t*>self.reserve(columns, 4)
         self.root_at = <int32_t*>self.reserve(columns, 4)
         self.nodes = <Node*>self.reserve(rows, sizeof(Node))
-        self.effects = <uint64_t*>self.reserve(self.solver.most_cycles, 8)
+        self.effects = <uint64_t*>self.reserve(self.osd.most_cycles, 8)
         self.slot_effects = <uint64_t*>self.reserve(rows, 8)
-        self.saved_change = <int64_t*>self.reserve(self.solver.most_cycles, 8)
+        self.saved_change = <int64_t*>self.reserve(self.osd.most_cycles, 8)
         self.observed_slots = <uint64_t*>self.reserve(words_for(rows), 8)
 
     cdef double gap(self, const Draft* draft, bint was_hard) except -1 nogil:
@@ -69,26 +69,26 @@ cdef class RivalSearch(Scratch):
         for order in range(self.settings.orders):
             least = min(least, self.search(draft, order, False))
             close = care * self.settings.close_gap - order * self.settings.closer_by
-            if least <= 0 or least >= close * self.matrix.unit:
+            if least <= 0 or least >= close * self.basis.unit:
                 break
         if least == NO_RIVAL:
             return INFINITY
-        return least / self.matrix.unit if least > 0 else 0
+        return least / self.basis.unit if least > 0 else 0
 
     cdef int polish(self, Draft* draft) except -1 nogil:
         """Take every step that makes the correction cheaper, whatever it does to observables."""
         if count_ones(draft.flips, words_for(draft.graph.columns)):
             self.list_candidates(draft, 1)
             self.search(draft, 0, True)
-            self.patch.paste(draft)
+            self.local.paste(draft)
         return 0
 
     cdef void list_candidates(self, const Draft* draft, double care) noexcept nogil:
-        """The draft's trust has the stride 1, and is padded."""
+        """The draft's posterior has the stride 1, and is padded."""
         cdef Py_ssize_t block, column, count = 0, columns = draft.graph.columns
         cdef uint64_t found
-        cdef Py_ssize_t horizon = NEUTRAL_TRUST + self.settings.horizon
-        cdef const uint8_t* trust = draft.trust
+        cdef Py_ssize_t horizon = EVEN_ODDS + self.settings.horizon
+        cdef const uint8_t* posterior = draft.posterior
         cdef Candidate* candidates = self.candidates
         self.wanted = max(
             <Py_ssize_t>(care * self.settings.per_flip)
@@ -100,21 +100,21 @@ cdef class RivalSearch(Scratch):
         for block in range(whole_vectors(columns) // LANES):
             found = low_bits(min(columns - LANES * block, <Py_ssize_t>LANES))
             if horizon < 256:
-                found &= ~v_at_least(v_load(trust + LANES * block), v_set(horizon))
+                found &= ~v_at_least(v_load(posterior + LANES * block), v_set(horizon))
             while found:
                 column = LANES * block + lowest_bit(found)
                 found &= found - 1
-                candidates[count].column, candidates[count].trust = column, trust[column]
+                candidates[count].column, candidates[count].posterior = column, posterior[column]
                 count += 1
         self.candidate_count = count
 
     cdef Py_ssize_t choose(self, const Draft* draft, uint64_t order) noexcept nogil:
-        """Sort the candidates: the flipped, then by trust. Later orders add noise to that."""
+        """Sort the candidates: the flipped, then by posterior. Later orders add noise to that."""
         cdef Py_ssize_t starts[257]
         cdef Py_ssize_t index, place, noise = 0
         # The difference of two random bytes has a standard deviation of 104.5.
         cdef Py_ssize_t spread = <Py_ssize_t>(
-            self.settings.jitter * self.matrix.unit * (1024 >> FINE_BITS) / 104.5
+            self.settings.jitter * self.basis.unit * (1024 >> FINE_BITS) / 104.5
         )
         cdef uint64_t draw
         cdef Candidate* candidate
@@ -124,7 +124,7 @@ cdef class RivalSearch(Scratch):
             if order:
                 draw = mix((order << 32) + candidate.column)
                 noise = (<Py_ssize_t>(draw & 255) - <Py_ssize_t>(draw >> 56)) * spread >> 10
-            place = min(max(candidate.trust + noise, 1), 255)
+            place = min(max(candidate.posterior + noise, 1), 255)
             candidate.place = 0 if has_bit(draft.flips, candidate.column) else place
             starts[candidate.place + 1] += 1
         for place in range(256):
@@ -154,34 +154,34 @@ cdef class RivalSearch(Scratch):
         cdef Py_ssize_t row
         cdef const Node* node
         cdef int64_t least = NO_RIVAL
-        self.patch.cut_columns(draft, self.chosen, self.choose(draft, order))
-        if self.patch.graph.rows > self.settings.most_rows:
+        self.local.cut_columns(draft, self.chosen, self.choose(draft, order))
+        if self.local.graph.rows > self.settings.most_rows:
             self.find_clusters()
         else:
             self.take_as_one_cluster()
-        for row in range(self.patch.graph.rows):
+        for row in range(self.local.graph.rows):
             node = self.nodes + row
             if node.parent != row or not (node.columns and node.observed):
                 continue
-            self.solver.span(&self.patch.best, self.chosen + node.end - node.columns, node.columns)
+            self.osd.span(&self.local.best, self.chosen + node.end - node.columns, node.columns)
             if polishing:
-                descend(&self.solver.cycles, self.settings.paired, self.watch)
+                descend(&self.osd.cycles, self.settings.paired, self.watch)
             else:
-                least = self.cheapest_rival(&self.solver.cycles, least)
+                least = self.cheapest_rival(&self.osd.cycles, least)
         return least
 
     cdef void take_as_one_cluster(self) noexcept nogil:
-        cdef Py_ssize_t row, column, columns = self.patch.graph.columns
+        cdef Py_ssize_t row, column, columns = self.local.graph.columns
         cdef bint observed = False
         for column in range(columns):
             self.chosen[column] = column
             observed |= self.effect_of(column) != 0
-        for row in range(self.patch.graph.rows):
+        for row in range(self.local.graph.rows):
             self.nodes[row] = Node(0, 0, columns, columns, observed)
 
     cdef void find_clusters(self) noexcept nogil:
         """List their columns in `chosen`. One that would make a cluster too large is left out."""
-        cdef const Graph* graph = &self.patch.graph
+        cdef const Graph* graph = &self.local.graph
         cdef Node* nodes = self.nodes
         cdef Py_ssize_t row, column, end = 0
         for row in range(graph.rows):
@@ -227,14 +227,14 @@ cdef class RivalSearch(Scratch):
         return row
 
     cdef inline uint64_t effect_of(self, Py_ssize_t column) noexcept nogil:
-        return self.matrix.effects[self.patch.origin[column]]
+        return self.basis.effects[self.local.origin[column]]
 
     cdef bint list_effects(self, const Cycles* cycles) noexcept nogil:
         """False if no cycle flips an observable."""
         cdef Py_ssize_t cycle, index, slot
         cdef uint64_t word, effect, seen = 0
         for index in range(cycles.words):
-            word = self.observed_slots[index] = self.solver.filled[index]
+            word = self.observed_slots[index] = self.osd.filled[index]
             while word:
                 slot = 64 * index + lowest_bit(word)
                 word &= word - 1
@@ -254,7 +254,7 @@ cdef class RivalSearch(Scratch):
     cdef int64_t cheapest_rival(self, Cycles* cycles, int64_t least) except? -1 nogil:
         cdef Py_ssize_t starts[MOST_STARTS]
         cdef Py_ssize_t cycle, index, found
-        cdef int64_t far = <int64_t>(self.settings.far_gap * self.matrix.unit)
+        cdef int64_t far = <int64_t>(self.settings.far_gap * self.basis.unit)
         if not self.list_effects(cycles):
             return least
         for cycle in range(cycles.count):

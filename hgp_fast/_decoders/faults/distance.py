@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core.inputs import whole_number
-from .._model.faults import Faults, merged
-from .._model.logicals import light_logicals
-from .channels import first_possible, without_herald_records
-from .models import faults_of, require_observables
+from ..._circuits.channels import first_possible, without_herald_records
+from ..._circuits.error_models import as_error_model
+from ..._circuits.models import faults_of, require_observables
+from ..._core.inputs import whole_number
+from ..._model.faults import merged
+from .logicals import light_logicals
 
 
 def lightest_logical(circuit: Any, *, effort: int = 1, seed: int = 0) -> Any:
@@ -37,7 +38,8 @@ def lightest_logical(circuit: Any, *, effort: int = 1, seed: int = 0) -> Any:
     effort, seed = whole_number(effort, "effort", 1, 1 << 16), whole_number(seed, "seed", 0)
     given = require_observables(faults_of(without_herald_records(circuit)))
     faults = merged(replace(given, rates=np.minimum(given.rates, 0.5)))
-    found = (_as_model(faults[each]) for each in light_logicals(faults, effort, seed))
+    certain = replace(faults, rates=np.ones(len(faults.rates)))
+    found = (as_error_model(certain[each], False) for each in light_logicals(faults, effort, seed))
     lightest = first_possible(circuit, found)
     if lightest is None:
         raise ValueError(
@@ -45,13 +47,3 @@ def lightest_logical(circuit: Any, *, effort: int = 1, seed: int = 0) -> Any:
             "distance; expected a circuit with noise that can make it fail"
         )
     return lightest
-
-
-def _as_model(faults: Faults) -> Any:
-    import stim
-
-    columns = (each.T.tolil().rows for each in (faults.detectors, faults.observables))
-    return stim.DetectorErrorModel("\n".join(
-        " ".join(["error(1)", *(f"D{row}" for row in rows), *(f"L{flip}" for flip in flips)])
-        for rows, flips in zip(*columns, strict=True)
-    ))  # fmt: skip

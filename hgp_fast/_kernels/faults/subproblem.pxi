@@ -1,11 +1,11 @@
 # The neighbourhood of a doubtful spot, cut out as a small decoding problem of its own.
 # Leans on common/frontier.pxi.
 #
-# Columns outside keep their values. So does one that is alone on a row of the patch, and these are
+# Columns outside keep their values. So does one that is alone on a row of the subproblem, and these are
 # peeled off. What is left has the syndrome of the draft's flips within it.
 
 @cython.final
-cdef class Patch(Scratch):
+cdef class Subproblem(Scratch):
     cdef Graph graph
     cdef Draft best
     cdef int32_t* costs

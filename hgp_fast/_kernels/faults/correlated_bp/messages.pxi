@@ -1,29 +1,22 @@
-# What the parts of joint faults tell each other. The lanes are shots in coupling.pxi, and parts in
-# solo_coupling.pxi. Leans on lanes.pxi.
+# The messages of correlated BP: what the two parts of a fault tell each other. The lanes are shots
+# in batch.pxi, and parts in single.pxi. Leans on ../bp/batch.pxi.
 #
 # A joint fault of rate r has a part a in one basis and a part b in the other. With e(b) the
 # exponential of what the rows say against b, and q(a) the rate of a with no partner:
 #
 #     m(b->a) = min(3, r / (e(b) + odds(b) - m(a->b)))        odds(a) = q(a) + sum of m(b->a)
 #
-# Odds are kept as *levels*: EVEN_LEVEL less their logarithm, in half of BP's unit. No message is
-# stored for a link. Only the largest m(a->b) matters in that difference, so b keeps two offers:
-# one for the partner that sent it, and one for all the others.
+# Odds are kept as levels: see pipeline.pxd. No message is stored for a link. Only the largest
+# m(a->b) matters in that difference, so b keeps two offers: one for the partner that sent it, and
+# one for all the others.
 
 cdef enum:
-    EVEN_LEVEL = 128
     # A part's record fills a cache line. It has a level: the odds, until the rows have spoken, and
     # then the offer. And it has a note of the leading partner, and of how the level differs for it.
     NOTE = WIDTH
     RECORD = 2 * WIDTH
     DIFFERENCE_BITS = 0x3C
     LEADER_BITS = 0xC3
-
-
-cdef struct Partner:
-    int32_t column
-    uint8_t cost  # of the joint fault
-    uint8_t name, own_name  # by which this part knows the partner, and the partner knows it
 
 
 # Of the offers to one part: the best, who made it, and the sum of the others.
@@ -38,12 +31,6 @@ cdef struct Parts:
     uint8_t* beliefs
     uint8_t* priors  # their real share of the beliefs
     uint8_t* mean  # the level of the mean odds of the last rounds
-
-
-# Explained in _faults/coupling.py.
-cdef struct CouplingSettings:
-    Py_ssize_t rounds, averaged  # the mean odds of the last few are the result
-    Py_ssize_t largest_message, damping, doubling, lowest_level
 
 
 cdef inline vec sum_of_sorted(vec low, vec high, vec doubling) noexcept nogil:
@@ -138,47 +125,33 @@ cdef Parts new_parts(Scratch owner, Py_ssize_t count, uint8_t* beliefs) except *
     )
 
 
-@cython.final
-cdef class Partners(Scratch):
-    """What all threads share of one basis. `heralds` is a CSR matrix of levels."""
-
-    cdef int32_t* start
-    cdef Partner* partners
-    cdef uint8_t* quiet
-    cdef uint8_t* plain
-    cdef int32_t* herald_start
-    cdef int32_t* herald_columns
-    cdef uint8_t* herald_levels
-    cdef bint has_heralds
-
-    def __init__(self, start, columns, costs, own_places, places, quiet, plain, heralds):
-        cdef const int32_t[::1] column_of = np.ascontiguousarray(columns, "i4")
-        cdef const uint8_t[::1] cost_at = costs, own_place_at = own_places, place_at = places
-        cdef Py_ssize_t link
-        self.start = <int32_t*>self.copy_of(start, "i4")
-        self.partners = <Partner*>self.allocate(len(columns) + AHEAD, sizeof(Partner))
-        for link in range(len(columns)):
-            self.partners[link] = Partner(
-                column_of[link], cost_at[link], name_at(own_place_at[link]), name_at(place_at[link])
-            )
-        self.quiet = <uint8_t*>self.copy_of(quiet, "u1")
-        self.plain = <uint8_t*>self.copy_of(plain, "u1")
-        self.has_heralds = heralds.shape[0] > 0
-        self.herald_start = <int32_t*>self.copy_of(heralds.indptr, "i4")
-        self.herald_columns = <int32_t*>self.copy_of(heralds.indices, "i4")
-        self.herald_levels = <uint8_t*>self.copy_of(heralds.data, "u1")
-
-    cdef void add_heralds(
-        self, const uint8_t[:, ::1] heralds, Py_ssize_t shot, uint8_t* quiet, Py_ssize_t stride
-    ) noexcept nogil:
-        cdef Py_ssize_t index, herald, link
-        cdef uint64_t word
-        cdef uint8_t* level
-        for index in range(words_for(8 * heralds.shape[1])):
-            word = word_of_row(&heralds[shot, 0], heralds.shape[1], index)
-            while word:
-                herald = 64 * index + lowest_bit(word)
-                word &= word - 1
-                for link in range(self.herald_start[herald], self.herald_start[herald + 1]):
-                    level = quiet + stride * self.herald_columns[link]
-                    level[0] = min(level[0], self.herald_levels[link])
+cdef inline inlined_void hear_partners(
+    Parts parts, Basis basis, const uint8_t* lone, const uint8_t* costs, const uint8_t* offers,
+    Py_ssize_t averaged,
+) noexcept nogil:
+    """With a shot in each lane. `lone` and `costs` are NULL where all lanes have the model's."""
+    cdef const int32_t* start = basis.links.start
+    cdef const Partner* partner = basis.partners
+    cdef const uint8_t* common_lone = basis.lone_levels
+    cdef vec doubling = v_set(basis.correlation.doubling)
+    cdef vec level, cost, lowest = v_set(basis.correlation.lowest_level)
+    cdef Py_ssize_t column, part, at, k, count
+    cdef Heard heard
+    for column in range(parts.count):
+        count = start[column + 1] - start[column]
+        for part in range(PARTS):
+            at = WIDTH * column + LANES * part
+            level = v_set(common_lone[column]) if lone == NULL else v_load(lone + at)
+            heard = Heard(v_set(0xFF), v_set(0), level)
+            for k in range(count):
+                prefetch(offers + RECORD * <Py_ssize_t>partner[k + 56].column)
+                cost = v_set(partner[k].cost) if costs == NULL else v_load(
+                    costs + WIDTH * (start[column] + k) + LANES * part
+                )
+                level = offered(
+                    offers + RECORD * <Py_ssize_t>partner[k].column + LANES * part,
+                    v_set(partner[k].own_name), cost, lowest,
+                )
+                hear(&heard, level, v_set(partner[k].name), doubling)
+            settle(parts, at, heard, doubling, averaged)
+        partner += count

@@ -1,5 +1,5 @@
-# Layered min-sum in saturating bytes on any matrix, for WIDTH problems side by side: shots in the
-# `bp` stage, and attempts at one shot in `retry`. No lane affects another.
+# Layered min-sum BP in saturating bytes on any matrix, for a SIMD batch of WIDTH problems: shots in
+# the `bp` stage, and legs of one shot in the relay. No lane affects another.
 # Leans on common/memory.pxi.
 #
 # A message is stored as the change that it really made to a belief. Taking it back is then exact
@@ -38,13 +38,13 @@ cdef void copy_lanes(
 
 
 @cython.final
-cdef class Lanes(Scratch):
+cdef class BatchBp(Scratch):
     """Sets of lanes are the bits of a uint32."""
 
     cdef const Graph* graph
     cdef uint8_t* beliefs  # [column][lane]: negative where an error is likelier
-    cdef uint8_t* trust  # [column][lane]: a running mean of the belief, as in a Draft
-    cdef uint8_t* own_trust  # [place among `set_apart`][column]
+    cdef uint8_t* posterior  # [column][lane]: a running mean of the belief, as in a Draft
+    cdef uint8_t* lane_posterior  # [place among `set_apart`][column]
     cdef uint32_t set_apart
     cdef uint8_t* messages  # [edge][lane]
     cdef vec* held
@@ -58,8 +58,8 @@ cdef class Lanes(Scratch):
 
     def __init__(self, Py_ssize_t rows, Py_ssize_t columns, Py_ssize_t edges, Py_ssize_t degree):
         self.beliefs = <uint8_t*>self.reserve(columns + AHEAD, WIDTH)
-        self.trust = <uint8_t*>self.reserve(columns + AHEAD, WIDTH)
-        self.own_trust = <uint8_t*>self.reserve(padded(columns), WIDTH)
+        self.posterior = <uint8_t*>self.reserve(columns + AHEAD, WIDTH)
+        self.lane_posterior = <uint8_t*>self.reserve(padded(columns), WIDTH)
         self.messages = <uint8_t*>self.reserve(edges + AHEAD, WIDTH)
         self.held = <vec*>self.allocate(degree, LANES)
         self.syndrome = <uint32_t*>self.allocate(rows + 1, 4)
@@ -87,7 +87,7 @@ cdef class Lanes(Scratch):
             self.answer_rows(LANES * part, fresh, v_set(largest), damping)
 
     cdef uint32_t look(self, uint32_t first) noexcept nogil:
-        """The lanes whose guess has the syndrome. The trust of the `first` starts afresh."""
+        """The lanes whose guess has the syndrome. The posterior of the `first` starts afresh."""
         self.take_guess(first)
         self.set_apart = 0
         return ~self.weigh_residuals()
@@ -153,10 +153,10 @@ cdef class Lanes(Scratch):
             messages += WIDTH * degree
 
     cdef void take_guess(self, uint32_t fresh) noexcept nogil:
-        """Flip where an error is likelier, and bring the trust up to date."""
+        """Flip where an error is likelier, and bring the posterior up to date."""
         cdef const Graph* graph = self.graph
         cdef const uint8_t* beliefs = self.beliefs
-        cdef uint8_t* trust = self.trust
+        cdef uint8_t* posterior = self.posterior
         cdef uint32_t* guess = self.guess
         cdef uint32_t* parity = self.parity
         cdef int32_t* guessed = self.guessed
@@ -169,13 +169,13 @@ cdef class Lanes(Scratch):
         for column in range(columns):
             lanes = 0
             prefetch(beliefs + WIDTH * (column + AHEAD))
-            prefetch(trust + WIDTH * (column + AHEAD))
+            prefetch(posterior + WIDTH * (column + AHEAD))
             for part in range(PARTS):
                 at = WIDTH * column + LANES * part
                 belief = v_load(beliefs + at)
                 lanes |= v_sign_bits(belief) << (LANES * part)
-                v_store(trust + at, v_pick(
-                    restarted[part], trust_in(belief), next_trust(v_load(trust + at), belief)
+                v_store(posterior + at, v_pick(
+                    restarted[part], posterior_of(belief), next_posterior(v_load(posterior + at), belief)
                 ))
             guessed[count] = column
             count += (lanes | guess[column]) != 0
@@ -199,27 +199,38 @@ cdef class Lanes(Scratch):
             column = self.guessed[index]
             flips[column >> 6] |= <uint64_t>(self.guess[column] >> lane & 1) << (column & 63)
 
-    cdef void set_trust_apart(self, uint32_t lanes) noexcept nogil:
+    cdef void set_apart_lanes(self, uint32_t lanes) noexcept nogil:
         """Until the next look. A long search gains by it, since the cache then holds one lane."""
         self.set_apart = lanes
         copy_lanes(
-            self.trust, self.graph.columns, lanes, self.own_trust, padded(self.graph.columns)
+            self.posterior, self.graph.columns, lanes, self.lane_posterior, padded(self.graph.columns)
         )
 
     cdef void hand_over(self, Py_ssize_t lane, Draft* draft) noexcept nogil:
-        """Give a draft that has the lane's guess its trust and its residual too."""
+        """Give a draft that has the lane's guess its posterior and its residual too."""
         cdef Py_ssize_t index, row
         cdef uint64_t bit
-        draft.trust, draft.stride = self.trust + lane, WIDTH
+        draft.posterior, draft.stride = self.posterior + lane, WIDTH
         if self.set_apart >> lane & 1:
             index = popcount(self.set_apart & low_bits(lane))
-            draft.trust, draft.stride = self.own_trust + index * padded(self.graph.columns), 1
+            draft.posterior, draft.stride = self.lane_posterior + index * padded(self.graph.columns), 1
         memset(draft.residual, 0, 8 * words_for(self.graph.rows))
         for index in range(self.unsatisfied_count if self.weights[lane] else 0):
             row = self.unsatisfied[index]
             bit = (self.syndrome[row] ^ self.parity[row]) >> lane & 1
             draft.residual[row >> 6] |= bit << (row & 63)
         suspect_flips(draft)
+
+    cdef void set_syndrome(self, Py_ssize_t lane, const uint64_t* rows) noexcept nogil:
+        """In a lane that was cleared."""
+        cdef uint32_t* syndrome = self.syndrome
+        cdef Py_ssize_t index
+        cdef uint64_t word
+        for index in range(words_for(self.graph.rows)):
+            word = rows[index]
+            while word:
+                syndrome[64 * index + lowest_bit(word)] |= bit_of(lane)
+                word &= word - 1
 
     cdef void clear_syndromes(self, uint32_t lanes) noexcept nogil:
         cdef uint64_t* pairs = <uint64_t*>self.syndrome

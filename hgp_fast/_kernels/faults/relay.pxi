@@ -1,12 +1,12 @@
-# The `retry` stage: decode the neighbourhood of each doubtful spot again, in every lane at once.
-# Leans on lanes.pxi, patch.pxi, common/region_solver.pxi and common/merger.pxi.
+# Relay-BP, the `retry` stage: decode the neighbourhood of each doubtful spot again, in every lane at once.
+# Leans on bp/batch.pxi, subproblem.pxi, common/local_osd.pxi and common/merger.pxi.
 #
 # In each round a lane mixes every column's belief into its prior, with a strength drawn for that
 # lane, column and leg (Relay-BP, arXiv:2506.01779). Each guess is merged into the best so far, and
-# the most nearly solved are repaired first. If too few agree, the patch is cut again, larger.
+# the most nearly solved are repaired first. If too few agree, the subproblem is cut again, larger.
 
-# Explained in _faults/settings.py.
-cdef struct RetrySettings:
+# Explained in _decoders/faults/constants.csv.
+cdef struct RelaySettings:
     Effort effort
     Py_ssize_t least_searched, least_rise, patch_base, patch_per_searched, patch_horizon, patches
     Py_ssize_t legs, rounds, repairs, agreements, calm, largest_message, damping
@@ -14,12 +14,12 @@ cdef struct RetrySettings:
 
 
 @cython.final
-cdef class Retrier(Scratch):
-    cdef RetrySettings settings
+cdef class Relay(Scratch):
+    cdef RelaySettings settings
     cdef Watch watch
-    cdef Patch patch
-    cdef Lanes lanes
-    cdef RegionSolver solver
+    cdef Subproblem local
+    cdef BatchBp lanes
+    cdef LocalOsd osd
     cdef Merger merger
     cdef Draft trial
     cdef uint8_t* priors  # [column]
@@ -29,14 +29,14 @@ cdef class Retrier(Scratch):
     cdef Py_ssize_t agreed
     cdef int64_t patches, legs, improvements
 
-    def __init__(self, Matrix matrix, settings, Watch watch):
-        cdef Py_ssize_t rows = matrix.graph.rows, columns = matrix.graph.columns
-        self.settings, self.watch = settings, watch
-        self.solver, self.merger = RegionSolver(rows, columns, watch), Merger(rows, columns)
-        self.patch = Patch(rows, columns, matrix.edges, self.solver.frontier)
-        self.lanes = Lanes(rows, columns, matrix.edges, matrix.max_row_degree)
-        self.lanes.graph = self.trial.graph = &self.patch.graph
-        self.trial.costs = self.patch.costs
+    def __init__(self, Basis basis, Watch watch):
+        cdef Py_ssize_t rows = basis.graph.rows, columns = basis.graph.columns
+        self.settings, self.watch = basis.settings["relay"], watch
+        self.osd, self.merger = LocalOsd(rows, columns, watch), Merger(rows, columns)
+        self.local = Subproblem(rows, columns, basis.edges, self.osd.frontier)
+        self.lanes = BatchBp(rows, columns, basis.edges, basis.max_row_degree)
+        self.lanes.graph = self.trial.graph = &self.local.graph
+        self.trial.costs = self.local.costs
         self.trial.flips = <uint64_t*>self.allocate(words_for(columns), 8)
         self.trial.residual = <uint64_t*>self.allocate(words_for(rows), 8)
         self.priors = <uint8_t*>self.reserve(columns, 1)
@@ -47,17 +47,17 @@ cdef class Retrier(Scratch):
         )
 
     cdef int retry(self, Draft* draft, const Spot* spot, const int32_t* seeds) except -1 nogil:
-        cdef const RetrySettings* settings = &self.settings
+        cdef const RelaySettings* settings = &self.settings
         cdef Py_ssize_t turn, before, calm = 0
         cdef Py_ssize_t size = settings.patch_base + settings.patch_per_searched * spot.searched
         if spot.searched < settings.least_searched and spot.rise < settings.least_rise:
             return 0
         for turn in range(settings.patches):
             self.patches += 1
-            self.patch.cut(draft, seeds + spot.first_seed, spot.seeds, size, settings.patch_horizon)
+            self.local.cut(draft, seeds + spot.first_seed, spot.seeds, size, settings.patch_horizon)
             before = self.improvements
             self.relay(turn)
-            self.patch.paste(draft)
+            self.local.paste(draft)
             calm = calm + 1 if before == self.improvements else 0
             if self.agreed >= (1 if calm else settings.agreements) or calm >= settings.calm:
                 break
@@ -76,7 +76,7 @@ cdef class Retrier(Scratch):
         return 0
 
     cdef void prepare(self) noexcept nogil:
-        cdef const Graph* graph = &self.patch.graph
+        cdef const Graph* graph = &self.local.graph
         cdef Py_ssize_t column, edge, part
         cdef uint8_t belief
         cdef uint32_t* syndrome = self.lanes.syndrome
@@ -84,16 +84,16 @@ cdef class Retrier(Scratch):
         memset(self.lanes.parity, 0, 4 * graph.rows)
         memset(self.lanes.guess, 0, 4 * graph.columns)
         for column in range(graph.columns):
-            self.priors[column] = belief = prior_of(self.patch.costs[column])
+            self.priors[column] = belief = prior_of(self.local.costs[column])
             for part in range(PARTS):
                 v_store(self.lanes.beliefs + WIDTH * column + LANES * part, v_set(belief))
-            if has_bit(self.patch.best.flips, column):
+            if has_bit(self.local.best.flips, column):
                 for edge in range(graph.column_start[column], graph.column_start[column + 1]):
                     syndrome[graph.column_rows[edge]] ^= ALL_LANES
 
     cdef int64_t run_leg(self, uint64_t leg) except -1 nogil:
         """Returns the lanes that found a solution on the way."""
-        cdef const Graph* graph = &self.patch.graph
+        cdef const Graph* graph = &self.local.graph
         cdef Py_ssize_t column, step
         cdef uint32_t solved = 0, newly, fresh
         for column in range(graph.columns):
@@ -120,7 +120,7 @@ cdef class Retrier(Scratch):
         cdef const uint8_t* strengths = self.strengths
         cdef const int32_t* strength_at = self.strength_at
         cdef Py_ssize_t column, part, at
-        for column in range(self.patch.graph.columns):
+        for column in range(self.local.graph.columns):
             for part in range(PARTS):
                 at = WIDTH * column + LANES * part
                 remember(
@@ -141,13 +141,13 @@ cdef class Retrier(Scratch):
                     best = lane
             lanes ^= bit_of(best)
             self.lanes.read_guess(best, self.trial.flips)
-            self.lanes.set_trust_apart(bit_of(best))
+            self.lanes.set_apart_lanes(bit_of(best))
             self.lanes.hand_over(best, &self.trial)
-            self.solver.solve(&self.trial, self.settings.effort)
+            self.osd.solve(&self.trial, self.settings.effort)
             self.offer()
         return 0
 
     cdef inline void offer(self) noexcept nogil:
-        cdef Verdict verdict = self.merger.merge(&self.patch.best, self.trial.flips)
+        cdef Verdict verdict = self.merger.merge(&self.local.best, self.trial.flips)
         self.improvements += verdict.improved
         self.agreed = (0 if verdict.improved else self.agreed) + verdict.matched

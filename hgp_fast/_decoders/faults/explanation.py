@@ -1,0 +1,108 @@
+"""From the corrections of the bases back to errors of the model."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from ..._core.bits import bit_matrix, unpack
+from ..._core.inputs import Bits, Rates
+from ..._model.bases import Basis, whole_basis
+from ..._model.errors import ErrorMap
+from .fault_decoder import FaultDecoder
+from .predictor import Answers
+from .shot_priors import ShotPriors
+
+Indices = NDArray[np.intp]
+_IMPOSSIBLE_NATS = 100.0
+
+
+class _Cover:
+    """Each error has up to three *marks*: its part in each basis, and its herald."""
+
+    def __init__(self, errors: ErrorMap, bases: list[Basis], first_bit: int) -> None:
+        marks, self._spans, self._count = [], [], 0
+        for basis in bases:
+            parts, size = np.append(basis.part_of, -1)[errors.fault_of], len(basis.parts.rates)
+            marks.append(np.where(parts < 0, -1, parts + self._count))
+            self._spans.append(slice(first_bit, first_bit + size))
+            self._count, first_bit = self._count + size, first_bit + -(-size // 8) * 8
+        marks.append(np.full(len(errors.fault_of), -1))
+        marks[-1][errors.cases.indices] = errors.cases.tocoo().row + self._count
+        self._marks, self.end_bit = np.column_stack(marks), first_bit
+        self._count += errors.cases.shape[0]
+        last = self._marks.max(axis=1)
+        usable = np.flatnonzero((last >= 0) & ~errors.is_left_out)
+        shape = self._count, len(last)
+        self._by_last = sp.csr_matrix((np.ones(len(usable), bool), (last[usable], usable)), shape)
+
+    def errors(self, corrections: Bits, heralds: Bits, rates: Rates) -> list[int]:
+        """Those that have each mark of the shot once. Heralded, then joint errors go first."""
+        left = np.concatenate([*(corrections[span] for span in self._spans), heralds, [1]]) > 0
+        errors = self._by_last[np.flatnonzero(left[:-1])].indices
+        errors = errors[left[self._marks[errors]].all(axis=1)]
+        marks, chances = self._marks[errors], np.minimum(rates[errors], 1 - rates[errors])
+        costs = -np.log(np.maximum(chances / (1 - chances), np.exp(-_IMPOSSIBLE_NATS))).round(6)
+        alone, single = np.full(len(left), _IMPOSSIBLE_NATS), (marks >= 0).sum(axis=1) == 1
+        np.minimum.at(alone, marks[single].max(axis=1), costs[single])
+        alone[-1] = 0
+        savings, heralded = alone[marks].sum(axis=1) - costs, (marks[:, -1] >= 0) & ~single
+        order, chosen = np.lexsort((-savings, ~heralded)), []
+        taken: set[int] = set()
+        for error, own in zip(errors[order].tolist(), marks[order].tolist(), strict=True):
+            if taken.isdisjoint(own):
+                taken.update(mark for mark in own if mark >= 0)
+                chosen.append(error)
+        return chosen
+
+
+class Explainer:
+    def __init__(self, errors: ErrorMap) -> None:
+        self._errors, self._cover = errors, _Cover(errors, errors.plan.bases, 0)
+        self._heralds = bit_matrix(errors.plan.readout.heralds)
+
+    @cached_property
+    def _whole_cover(self) -> _Cover:
+        return _Cover(self._errors, [whole_basis(self._errors.plan.faults)], self._cover.end_bit)
+
+    @cached_property
+    def _solver(self) -> FaultDecoder:
+        """For what no error covers, such as a part that is no error by itself."""
+        source = self._errors.source
+        matrix = sp.vstack([source.detectors, source.observables])
+        return FaultDecoder(matrix, "bp+repair", error_rate=self._errors.folded_rates)
+
+    def explain(
+        self, events: Bits, answers: Answers, priors: ShotPriors | None
+    ) -> Iterator[Indices | None]:
+        """For each shot its errors, or None if it halts."""
+        assert answers.corrections is not None
+        for shot, converged in enumerate(answers.converged):
+            rates = self._errors.source.rates
+            if priors:
+                rates, (_, errors, changed) = rates.copy(), priors.stored(slice(shot, shot + 1))
+                rates[errors] = changed
+            row = unpack(answers.corrections[shot], 8 * answers.corrections.shape[1])
+            yield (
+                self._errors_of(events[shot], answers.flips[shot], row, rates)
+                if converged
+                else None
+            )
+
+    def _errors_of(self, events: Bits, flips: Bits, row: Bits, rates: Rates) -> Indices | None:
+        model, usual = self._errors, np.flatnonzero(rates > 0.5)
+        heralds = self._heralds.multiply(events ^ model.effect(usual)[0][None])[0]
+        cover = self._whole_cover if row[self._cover.end_bit :].any() else self._cover
+        chosen = cover.errors(row, unpack(heralds, model.cases.shape[0]), rates)
+        errors = np.setxor1d(usual, np.array(chosen, dtype=np.intp))
+        own_events, own_flips = model.effect(errors)
+        left = np.append(
+            unpack(events ^ own_events, model.source.detectors.shape[0]),
+            unpack(flips ^ own_flips, model.source.observables.shape[0]),
+        )
+        if not left.any():
+            return errors
+        rest = self._solver.decode_detailed(left, error_rate=np.minimum(rates, 1 - rates))
+        return np.setxor1d(errors, np.flatnonzero(rest.correction)) if rest.converged else None

@@ -1,0 +1,75 @@
+"""The caller's other rates for the errors of a model, as sparse changes for the pipeline."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from ..._core.inputs import Bits, Rates, numeric_array, probabilities
+from ..._model.errors import ErrorMap
+from .settings import SHOTS_PER_PIECE
+
+_DENSE_ENTRIES = 1 << 23  # that are turned into changes at a time
+
+Changes = tuple[NDArray[np.int64], NDArray[np.int32], Rates]  # compressed rows
+
+
+class ShotPriors:
+    """`error_rate` has a row for each of the `shots`, or one for all."""
+
+    def __init__(self, error_rate: Any, errors: ErrorMap, shots: int) -> None:
+        self._errors, count = errors, len(errors.source.rates)
+        is_sparse = sp.issparse(error_rate)
+        rows = error_rate if is_sparse else numeric_array(error_rate, "error_rate")
+        if rows.shape not in ((count,), (1, count), (shots, count)):
+            raise ValueError(
+                f"error_rate must have shape ({count},) or ({shots}, {count}), with a rate for "
+                f"each error of error_model, got {rows.shape}"
+            )
+        rows = rows.reshape(1, count) if len(rows.shape) == 1 else rows
+        self.piece = SHOTS_PER_PIECE
+        if is_sparse:
+            rows = rows.tocsr()
+            if not rows.has_canonical_format:
+                rows = rows.copy()
+                rows.sum_duplicates()
+        elif len(rows) > 1:
+            self.piece = min(_DENSE_ENTRIES // (count + 1) + 64, self.piece)
+        probabilities(rows.data if is_sparse else rows, most=1)
+        self._rows = rows
+
+    def stored(self, span: slice) -> Changes:
+        rows = self._rows
+        first, last = (0, 1) if rows.shape[0] == 1 else (span.start, span.stop)
+        if sp.issparse(rows):
+            starts = rows.indptr[first : last + 1].astype(np.int64)
+            own = slice(starts[0], starts[-1])
+            return (
+                starts - starts[0],
+                rows.indices[own].astype(np.int32),
+                rows.data[own] + np.float64(0),
+            )
+        changed = rows[first:last] != self._errors.source.rates
+        starts = np.append(0, np.count_nonzero(changed, axis=1).cumsum())
+        errors = np.broadcast_to(np.arange(rows.shape[1], dtype=np.int32), changed.shape)[changed]
+        return starts, errors, rows[first:last][changed].astype(np.float64, copy=False)
+
+    def of(self, span: slice) -> tuple[Changes, Bits | int, Bits | int]:
+        """Also the events and flips of the errors whose rates have crossed 1/2.
+
+        What is left to chance of an error that is likelier than not is its absence.
+        """
+        (starts, errors, rates), model = self.stored(span), self._errors
+        folded = np.minimum(rates, 1 - rates).astype(np.float64, copy=False)
+        if (wrong := errors[model.is_left_out[errors] & (folded > 0)]).size:
+            raise ValueError(
+                f"error_rate leaves error {wrong[0]} to chance, but the decoder was built with it "
+                "certain or impossible; expected a model that gives it some small probability"
+            )
+        changes = starts, errors, folded
+        crossed = np.flatnonzero((rates > 0.5) != (model.source.rates[errors] > 0.5))
+        if not len(crossed):
+            return changes, 0, 0
+        listed = np.searchsorted(crossed, starts), errors[crossed]
+        return changes, model.detectors.add_up(*listed), model.observables.add_up(*listed)

@@ -1,0 +1,203 @@
+"""A plan as the tables of the compiled pipeline, which all threads share."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from ... import _kernels
+from ..._core.bits import pack
+from ..._core.inputs import Bits, Rates
+from ..._kernels.faults.pipeline import EVEN_LEVEL
+from ..._model.errors import ErrorMap
+from ..._model.faults import combined, observable_keys
+from ..._model.plan import Plan
+from .settings import SHOTS_PER_PIECE, fault_settings
+
+MAX_ONES = 1 << 26
+# Rows are shuffled within windows: BP likes disorder, and the cache likes order.
+_SHUFFLE_WINDOW = 128
+_BLOCK_BYTES = 1 << 23  # of the corrections at hand
+_NEVER = {"least_searched": 1 << 30, "least_rise": 1 << 30}
+
+
+class Tables:
+    """`usual` are the events and flips of the errors that are likelier than not.
+
+    A `flat_cost` stands in for that of every part.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        names: list[str],
+        options: Any,
+        usual: tuple[Bits, Bits] | None = None,
+        errors: ErrorMap | None = None,
+        correction_bytes: int | None = None,
+        flat_cost: int = 0,
+    ) -> None:
+        self.flip_bytes = (plan.faults.observables.shape[0] + 7) // 8
+        self._plan, self._errors, self._arguments = plan, errors, (names, options, usual, errors)
+        self._kernels = _kernels.fault_build()
+        self._settings = []
+        for matrix in (basis.parts.detectors for basis in plan.bases):
+            if max(matrix.nnz, *matrix.shape) > MAX_ONES:
+                raise ValueError(
+                    "the matrix is too large: it is {}x{} with {} ones; expected at most {} rows, "
+                    "columns and ones".format(*matrix.shape, matrix.nnz, MAX_ONES)
+                )
+            self._settings.append(
+                fault_settings(names, options, matrix.nnz, matrix.shape[1], plan.linked)
+            )
+        sizes = [len(basis.parts.rates) for basis in plan.bases]
+        # In a longer block, the few hard shots have more company in the lanes.
+        block = 8 * _BLOCK_BYTES // (max(sizes) + 1)
+        self.block = min(max(block, SHOTS_PER_PIECE), 8 * SHOTS_PER_PIECE)
+        # A row of corrections has each basis, and then the whole model for fragile shots.
+        sizes += (
+            [np.count_nonzero(plan.faults.detectors.getnnz(0))] if plan.fragile is not None else []
+        )
+        own_bytes = sum((size + 7) // 8 for size in sizes)
+        self.correction_bytes = correction_bytes or own_bytes
+        orders = [_shuffled(len(basis.rows)) for basis in plan.bases]
+        bases = [self._basis(side, order, flat_cost) for side, order in enumerate(orders)]
+        rows = [basis.rows[order] for basis, order in zip(plan.bases, orders, strict=True)]
+        readout, start, layout, fragile = _readout(plan, rows, usual)
+        gates = ("informing", "quick", "correlated")
+        unseen = plan.faults.rates[np.diff(plan.faults.detectors.indptr) == 0].max(initial=0)
+        settings = {
+            "layout": layout,
+            "fragile": fragile,
+            "gates": {name: _NEVER | self._settings[0][name] for name in gates},
+            "wanted": sum(1 << side for side in plan.wanted),
+            "linked": plan.linked,
+            "polished": plan.polished,
+            "unseen_gap": round(math.log((1 - unseen) / unseen), 4) if unseen else math.inf,
+            "block": self.block,
+            "event_bytes": (readout.shape[1] + 7) // 8,
+            "flip_bytes": self.flip_bytes,
+            "correction_bytes": self.correction_bytes,
+            "first_correction_byte": self.correction_bytes - own_bytes,
+        }
+        self._compiled = self._kernels.Tables(bases, readout, start, settings)
+
+    def new_pipeline(self, watch: Any = None) -> Any:
+        """One thread's memory."""
+        return self._kernels.Stages(
+            self._compiled,
+            lambda: self._error_table,
+            lambda watch: self._whole.new_pipeline(watch),
+            watch,
+        )
+
+    @cached_property
+    def _whole(self) -> "Tables":
+        return Tables(self._plan.whole(), *self._arguments, self.correction_bytes)
+
+    @cached_property
+    def _error_table(self) -> Any:
+        assert self._errors
+        errors, plan = self._errors, self._plan
+        parts_of = [*(basis.part_of for basis in plan.bases), np.full(len(plan.faults.rates), -1)]
+        link_faults = [self._links(side).data if plan.linked else [] for side in (0, 1)]
+        return self._kernels.ErrorTable(
+            errors.folded_rates, errors.fault_of, errors.cases, parts_of, link_faults
+        )
+
+    def _basis(self, side: int, order: NDArray[np.intp], flat_cost: int) -> Any:
+        parts, settings = self._plan.bases[side].parts, self._settings[side]
+        heralds = self._plan.heralds.raised(self._plan.bases[side])
+        basis = self._kernels.Basis(
+            parts.detectors.tocsr()[order],
+            parts.rates,
+            parts.observables,
+            observable_keys(parts.observables),
+            heralds,
+            settings,
+            flat_cost,
+        )
+        if self._plan.linked:
+            self._link(basis, side, heralds)
+        return basis
+
+    def _links(self, side: int) -> sp.csr_matrix:
+        """[part, part of the other basis]: the fault that has both."""
+        own, other = (self._plan.bases[each] for each in (side, 1 - side))
+        joint = np.flatnonzero((own.part_of >= 0) & (other.part_of >= 0))
+        shape = len(own.parts.rates), len(other.parts.rates)
+        return sp.csr_matrix((joint, (own.part_of[joint], other.part_of[joint])), shape)
+
+    def _link(self, basis: Any, side: int, heralds: sp.csr_matrix) -> None:
+        """The tables of correlated decoding: see _kernels/faults/correlated_bp/messages.pxi."""
+        plan, settings = self._plan, self._settings[side]["correlation"]
+        every = np.concatenate([each.parts.rates for each in plan.bases])
+        typical = round(float(np.average(-np.log(every), weights=every)), 3)
+        per_nat = min(settings["levels_per_nat"], settings["typical_levels"] / typical)
+
+        def levels(odds: Rates) -> Bits:
+            # Rounded first, so that no result depends on the last digit of a platform's logarithm.
+            nats = -np.log(np.maximum(odds, 1e-300)).round(4)
+            return np.asarray(np.clip(np.round(EVEN_LEVEL + per_nat * nats), 0, 255), np.uint8)
+
+        settings.update(
+            per_nat=per_nat,
+            doubling=round(settings["doubling_nats"] * per_nat),
+            lowest_level=int(levels(np.array(settings["largest_offer"]))),
+        )
+        if heralds.shape[0]:
+            settings.update(least_nats=settings["least_heralded_nats"], ceiling=0.5)
+        part_of, plain = plan.bases[side].part_of, plan.bases[side].parts.rates
+        alone = (part_of >= 0) & (plan.bases[1 - side].part_of < 0)
+        lone = combined(plan.faults.rates[alone], part_of[alone], len(plain))
+        links, places = self._links(side), np.empty((2, len(part_of)), dtype=np.uint8)
+        for view, place_of in zip((links, links.T.tocsr()), places, strict=True):
+            place_of[view.data] = np.arange(view.nnz) - view.indptr[:-1].repeat(
+                np.diff(view.indptr)
+            )
+        joint = plan.faults.rates[links.data]
+        # One more, since the kernel negates a level by its complement.
+        costs = np.minimum(levels(joint) - EVEN_LEVEL + 1, 127)
+        partners = np.vstack([costs, places[:, links.data]]).astype(np.uint8, order="C")
+        links.data = joint / plain.repeat(np.diff(links.indptr))
+        rates = {"lone": lone, "plain": plain, "heralds": heralds.data}
+        basis.link(
+            links,
+            partners,
+            lone + settings["plain_share"] * (plain - lone),
+            {name: levels(each / (1 - each)) for name, each in rates.items()},
+        )
+
+
+def _shuffled(count: int) -> NDArray[np.intp]:
+    rows = np.arange(count)
+    return np.lexsort((rows * 0x9E3779B1 % 2**32, rows // _SHUFFLE_WINDOW))
+
+
+def _readout(
+    plan: Plan, rows: list[NDArray[np.intp]], usual: tuple[Bits, Bits] | None
+) -> tuple[sp.csc_matrix, Bits, dict[str, Any], sp.csc_matrix]:
+    """One matrix with each piece in whole words, its start and layout, and the fragile parts."""
+    own = plan.readout
+    pieces = [each.copy() for each in (own.flips, own.parities, own.heralds)]
+    pieces += [own.rows[each] for each in (*rows, rows[0][:0])[:2]]
+    for piece in pieces:
+        piece.resize(-(-piece.shape[0] // 64) * 64, piece.shape[1])
+    matrix = sp.vstack(pieces, "csr")
+    ends = np.cumsum([piece.shape[0] // 64 for piece in pieces]).tolist()
+    start = np.zeros(matrix.shape[0], dtype=np.uint8)
+    if usual:
+        start = matrix @ usual[0] & 1
+        start[: len(usual[1])] ^= usual[1]
+    fragile = sp.csc_matrix((0, 0))
+    if plan.fragile is not None:
+        bit_of = np.empty(own.rows.shape[0], dtype=np.intp)
+        for each, word in zip(rows, ends[2:4], strict=True):
+            bit_of[each] = 64 * word + np.arange(len(each))
+        fragile = plan.fragile
+        fragile = sp.csc_matrix((fragile.data, bit_of[fragile.indices], fragile.indptr))
+    layout = {"parities": ends[0], "heralds": ends[1], "syndromes": ends[2:4], "words": ends[4]}
+    return matrix.tocsc(), pack(start), layout, fragile

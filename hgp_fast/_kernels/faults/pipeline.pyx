@@ -1,0 +1,48 @@
+"""The way from arrays into the compiled pipeline of any instruction set."""
+
+from libc.string cimport memset
+
+
+cdef class Pipeline(Scratch):
+    """One thread's memory. After an exception it must not be used again."""
+
+    cdef int decode(self, const Batch* batch) except -1 nogil:
+        with gil:
+            raise NotImplementedError
+
+    cdef prepare_all(self):
+        """Build now what a shot would otherwise take the GIL for."""
+
+    def decode_rows(
+        self, const uint8_t[:, ::1] events not None, uint8_t[::1] converged not None,
+        uint8_t[:, ::1] flips=None, double[::1] gaps=None, uint8_t[:, ::1] corrections=None,
+        const double[:, ::1] column_rates=None, tuple changes=None, list stop=None,
+    ):
+        """See Batch. No shape is checked. It gives up if the list `stop` gets an entry."""
+        cdef const int64_t[::1] starts
+        cdef const int32_t[::1] errors
+        cdef const double[::1] rates
+        cdef Batch batch
+        memset(&batch, 0, sizeof(Batch))
+        batch.count = events.shape[0]
+        if not batch.count:
+            return
+        batch.converged = &converged[0]
+        if self.event_bytes:
+            batch.events = &events[0, 0]
+        if flips is not None and self.flip_bytes:
+            batch.flips = &flips[0, 0]
+        if gaps is not None:
+            batch.gaps = &gaps[0]
+        if corrections is not None and self.correction_bytes:
+            batch.corrections = &corrections[0, 0]
+        if column_rates is not None and self.correction_bytes:
+            batch.column_rates, batch.rates_per_row = &column_rates[0, 0], column_rates.shape[1]
+            batch.shared_priors = column_rates.shape[0] == 1
+        if changes is not None and len(changes[1]):
+            starts, errors, rates = changes
+            batch.change_starts, batch.shared_priors = &starts[0], starts.shape[0] == 2
+            batch.changed_errors, batch.changed_rates = &errors[0], &rates[0]
+        self.watch.start(stop)
+        with nogil:
+            self.decode(&batch)

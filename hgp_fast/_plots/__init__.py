@@ -1,0 +1,1 @@
+"""Curves and pictures, from sampled and estimated rates."""
