@@ -18,7 +18,8 @@ SMALL = hf.HgpCode(hf.peg(8, 3, 4, seed=1))
 SOURCES = {
     "split": hf.memory_circuit(CODE, rounds=2, error_rate=0.005),
     "whole": hf.memory_circuit(CODE, rounds=2, error_rate=0.004, both_bases=False),
-    "heralded": hf.memory_circuit(SMALL, rounds=2, error_rate=0.02, erasure_fraction=0.9),
+    "heralded": hf.memory_circuit(CODE, rounds=2, error_rate=0.022, erasure_fraction=0.9),
+    "heralded, whole": hf.memory_circuit(SMALL, rounds=2, error_rate=0.02, erasure_fraction=0.9),
     "unlinked": hf.memory_circuit(SMALL, rounds=3, error_rate=0.01, noise="phenomenological"),
     "fragile": hf.memory_circuit(hf.HgpCode(hf.peg(16, 3, 4, seed=3)), rounds=2, error_rate=0.003),
     "tiny": hf.memory_circuit(hf.HgpCode(repetition(3)), rounds=2, error_rate=0.02),

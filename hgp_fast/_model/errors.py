@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .._core.bits import bit_matrix
 from .._core.inputs import Bits, Rates
 from .components import KeyTable
-from .faults import Faults, column_keys, fault_keys, mod_2, observable_keys, row_keys
+from .faults import Faults, column_keys, fault_keys, first_rows, mod_2, observable_keys, row_keys
 from .plan import Plan
 
 
@@ -27,7 +27,8 @@ class ErrorMap:
         return np.minimum(self.source.rates, 1 - self.source.rates)
 
     @cached_property
-    def _effects(self) -> NDArray[np.uint64]:
+    def effects(self) -> NDArray[np.uint64]:
+        """A word for each error, which stands for what it does in the plan, heralds apart."""
         readout = self.plan.readout
         keys = column_keys(readout.rows.tocsc(), row_keys(readout.rows.shape[0]))
         keys ^= observable_keys(readout.flips.tocsc())
@@ -36,13 +37,17 @@ class ErrorMap:
     @cached_property
     def fault_of(self) -> NDArray[np.intp]:
         """For each error, or -1."""
-        faults = KeyTable(np.bitwise_xor(*fault_keys(self.plan.faults))).places(self._effects)
-        return np.where(self._effects != 0, faults, -1)
+        faults = KeyTable(np.bitwise_xor(*fault_keys(self.plan.faults))).places(self.effects)
+        return np.where(self.effects != 0, faults, -1)
 
     @cached_property
     def cases(self) -> sp.csr_matrix:
         """[herald, error]"""
         return mod_2(self._heralds.multiply(~self.is_left_out).tocsr())
+
+    @cached_property
+    def herald_of(self) -> NDArray[np.intp]:
+        return first_rows(self.cases.tocsc())
 
     @cached_property
     def _heralds(self) -> sp.csr_matrix:
@@ -52,7 +57,7 @@ class ErrorMap:
     def is_left_out(self) -> NDArray[np.bool_]:
         """The plan has no place for some errors that cannot happen."""
         contradicts = mod_2(self.plan.readout.parities @ self.source.detectors).getnnz(0) > 0
-        unknown = (self._effects != 0) & (self.fault_of < 0)
+        unknown = (self.effects != 0) & (self.fault_of < 0)
         return np.asarray(contradicts | unknown | (self._heralds.getnnz(0) > 1))
 
     @cached_property

@@ -29,8 +29,7 @@ class _Cover:
             marks.append(np.where(parts < 0, -1, parts + self._count))
             self._spans.append(slice(first_bit, first_bit + size))
             self._count, first_bit = self._count + size, first_bit + -(-size // 8) * 8
-        marks.append(np.full(len(errors.fault_of), -1))
-        marks[-1][errors.cases.indices] = errors.cases.tocoo().row + self._count
+        marks.append(np.where(errors.herald_of < 0, -1, errors.herald_of + self._count))
         self._marks, self.end_bit = np.column_stack(marks), first_bit
         self._count += errors.cases.shape[0]
         last = self._marks.max(axis=1)
@@ -96,7 +95,7 @@ class Explainer:
         heralds = self._heralds.multiply(events ^ model.effect(usual)[0][None])[0]
         cover = self._whole_cover if row[self._cover.end_bit :].any() else self._cover
         chosen = cover.errors(row, unpack(heralds, model.cases.shape[0]), rates)
-        errors = np.setxor1d(usual, np.array(chosen, dtype=np.intp))
+        errors = np.setxor1d(usual, np.array(self._absorbed(chosen, rates), dtype=np.intp))
         own_events, own_flips = model.effect(errors)
         left = np.append(
             unpack(events ^ own_events, model.source.detectors.shape[0]),
@@ -106,3 +105,15 @@ class Explainer:
             return errors
         rest = self._solver.decode_detailed(left, error_rate=np.minimum(rates, 1 - rates))
         return np.setxor1d(errors, np.flatnonzero(rest.correction)) if rest.converged else None
+
+    def _absorbed(self, chosen: list[int], rates: Rates) -> list[int]:
+        """An erasure's X and a plain Z on its qubit are its Y."""
+        cases, effects, herald_of = self._errors.cases, self._errors.effects, self._errors.herald_of
+        plain = {effects[error]: error for error in chosen if herald_of[error] < 0}
+        kept = []
+        for error in (each for each in chosen if herald_of[each] >= 0):
+            for case in cases.indices[slice(*cases.indptr[herald_of[error] :][:2])].tolist():
+                if rates[case] and plain.pop(effects[case] ^ effects[error], None) is not None:
+                    error = case
+            kept.append(error)
+        return [*kept, *plain.values()]

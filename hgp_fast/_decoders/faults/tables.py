@@ -105,7 +105,7 @@ class Tables:
         parts_of = [*(basis.part_of for basis in plan.bases), np.full(len(plan.faults.rates), -1)]
         link_faults = [self._links(side).data if plan.linked else [] for side in (0, 1)]
         return self._kernels.ErrorTable(
-            errors.folded_rates, errors.fault_of, errors.cases, parts_of, link_faults
+            errors.folded_rates, errors.fault_of, errors.herald_of, errors.cases, parts_of, link_faults
         )
 
     def _basis(self, side: int, order: NDArray[np.intp], flat_cost: int) -> Any:

@@ -1,7 +1,8 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._codes.product import Product
 from .base import Bits, Rates
 
 class BitMatrix:
@@ -11,7 +12,7 @@ class BitMatrix:
     def multiply(self, vectors: Bits) -> Bits: ...
     def add_up(self, starts: NDArray[np.intp], listed: NDArray[np.int32]) -> Bits: ...
     @staticmethod
-    def of_product(product: Product) -> BitMatrix: ...
+    def of_product(product: Any) -> BitMatrix: ...
 
 class LogicalChecks:
     def __init__(self, *sides: tuple[int, NDArray[np.int32], NDArray[np.uint64]]) -> None: ...

@@ -32,6 +32,7 @@ class ErrorTable:
         self,
         rates: Rates,
         fault_of: ArrayLike,
+        herald_of: ArrayLike,
         cases: sp.csr_matrix,
         parts_of: list[ArrayLike],
         link_faults: list[ArrayLike],

@@ -24,14 +24,12 @@ cdef class ErrorTable(Scratch):
     cdef int32_t* link_faults[2]
     cdef int32_t* unseen  # the faults that have no part, and then -1
 
-    def __init__(self, const double[::1] rates, fault_of, cases, parts_of, link_faults):
+    def __init__(self, const double[::1] rates, fault_of, herald_of, cases, parts_of, link_faults):
         cdef Py_ssize_t error
         self.errors, self.faults = len(rates), len(parts_of[0])
         self.rates = <int64_t*>self.reserve(self.errors, 8)
         for error in range(self.errors):
             self.rates[error] = fixed(rates[error])
-        herald_of = np.full(self.errors, -1)
-        herald_of[cases.indices] = cases.tocoo().row
         self.fault_of = <int32_t*>self.copy_of(fault_of, "i4")
         self.herald_of = <int32_t*>self.copy_of(herald_of, "i4")
         self.cases = sparse_copy(self, cases, False)

@@ -1,7 +1,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..._decoders.product.stages import bp, repair, ssf
 from ..common.base import Bits
 from .core import Grid, Shortcut, Stage, Workspace
 
@@ -20,19 +19,19 @@ class PaperSsf(Stage):
 class Ssf(Stage):
     max_degree: int
     max_view: int
-    def __init__(self, grid: Grid, tables: ssf.ScoreTables) -> None: ...
+    def __init__(self, grid: Grid, tables: Any) -> None: ...
 
 class Crowd(Shortcut):
-    def __init__(self, grid: Grid, settings: bp.Settings) -> None: ...
+    def __init__(self, grid: Grid, settings: Any) -> None: ...
 
 class Bp(Stage):
     def __init__(
-        self, grid: Grid, settings: bp.Settings, shortcut: Shortcut | None = None
+        self, grid: Grid, settings: Any, shortcut: Shortcut | None = None
     ) -> None: ...
 
 class Repair(Stage):
     def __init__(
-        self, grid: Grid, column_tables: repair.LineTables, row_tables: repair.LineTables
+        self, grid: Grid, column_tables: Any, row_tables: Any
     ) -> None: ...
 
 class Retry(Stage):
