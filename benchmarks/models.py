@@ -11,7 +11,7 @@ import stim
 
 import hgp_fast as hf
 from hgp_fast._circuits import models
-from hgp_fast._circuits.text import commonest_probability
+from hgp_fast._circuits.text import commonest_probability, scaled
 from hgp_fast._codes.bundled import bundled_names
 from hgp_fast._core.bits import unpack
 from hgp_fast._core.extras import import_extra
@@ -64,10 +64,7 @@ def load_circuit(name: str) -> tuple[str, Any]:
 
 
 def at_rate(source: Any, rate: float) -> Any:
-    """With its commonest probability replaced."""
-    if not isinstance(source, stim.Circuit):
-        raise ValueError("-p cannot change an error model; expected a .stim file")
-    return stim.Circuit(str(source).replace(f"({commonest_probability(source):g})", f"({rate})"))
+    return scaled(source, rate / commonest_probability(source))
 
 
 @dataclass(frozen=True)

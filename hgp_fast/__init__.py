@@ -2,6 +2,7 @@
 
 from ._circuits.memory import memory_circuit
 from ._codes.bundled import bundled_code
+from ._codes.css import CssCode
 from ._codes.hgp import HgpCode
 from ._codes.peg import peg
 from ._core.headers import get_include
@@ -22,6 +23,7 @@ from ._version import __version__
 
 __all__ = [
     "CircuitDecoder",
+    "CssCode",
     "DecodeResult",
     "Decoder",
     "Estimate",

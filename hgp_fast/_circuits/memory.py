@@ -1,4 +1,4 @@
-"""Memory experiments on hypergraph product codes, as stim circuits."""
+"""Memory experiments on CSS codes, as stim circuits."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._codes.hgp import HgpCode, require_code
+from .._codes.css import CssCode, require_css
+from .._codes.hgp import HgpCode
 from .._core.inputs import one_of, one_probability, real_number, true_or_false, whole_number
-from .schedule import Layout
+from .schedule import Layout, ProductLayout
 
 MEMORY_NOISES = ("circuit", "phenomenological")
 _FLIP = {"X": "Z_ERROR", "Z": "X_ERROR"}
@@ -16,7 +17,7 @@ _MAX_ROUNDS = 1 << 40
 
 
 def memory_circuit(
-    code: HgpCode,
+    code: CssCode,
     *,
     rounds: int,
     error_rate: float,
@@ -30,7 +31,7 @@ def memory_circuit(
     docs/circuits.md gives the schedule, the coordinates, and every place that has noise.
 
     Args:
-        code: The code.
+        code: An `HgpCode`; or any `CssCode`, whose X checks are measured before its Z checks.
         rounds: How often the checks are measured.
         error_rate: The probability of each fault, from 0 to 1/2.
         noise: "circuit" for noise at every step. "phenomenological" for X and Z flips of the
@@ -65,15 +66,16 @@ def memory_circuit(
 
 
 def check_memory(code: Any, rounds: Any, noise: Any, basis: Any) -> int:
-    require_code(code)
+    require_css(code)
     one_of(noise, "noise", MEMORY_NOISES)
     one_of(basis, "basis", ("Z", "X"))
     return whole_number(rounds, "rounds", 1, _MAX_ROUNDS)
 
 
 class _Writer:
-    def __init__(self, code: HgpCode, rate: float, noisy_gates: bool, heralded: float) -> None:
-        self.code, self.layout, self.data = code, Layout(code), np.arange(code.n)
+    def __init__(self, code: CssCode, rate: float, noisy_gates: bool, heralded: float) -> None:
+        self.code, self.data = code, np.arange(code.n)
+        self.layout = ProductLayout(code) if isinstance(code, HgpCode) else Layout(code)
         self.rate, self.gate_rate = rate, rate if noisy_gates else 0.0
         self.flip_rate = 0.0 if noisy_gates else rate
         self.lines: list[str] = []
@@ -146,10 +148,9 @@ class _Writer:
             self.detector(ancilla, [first + check - self.records for first in firsts])
 
     def read_out(self, basis: str) -> None:
-        code = self.code
         self.lines += ["TICK", "SHIFT_COORDS(1)"]
         self.measure(basis, self.gate_rate, self.data)
-        checks, logicals = (code.hz, code.lz) if basis == "Z" else (code.hx, code.lx)
+        checks, logicals = self.code._seeing("X" if basis == "Z" else "Z")
         first = self.results[basis][-1] - self.records
         for check, records in enumerate(readouts(checks)):
             self.detector(self.layout.ancillas[basis][check], [*records, first + check])

@@ -1,9 +1,4 @@
-"""Where the qubits of a syndrome circuit sit, and the order of its CNOTs.
-
-An X and a Z check share two qubits or none. They reach one through an edge of H1, the other
-through an edge of H2, and the other way round. So their measurements commute if, for each edge of
-H1, one kind of check takes it before all of H2, and the other kind after.
-"""
+"""Where the qubits of a syndrome circuit sit, and the order of its CNOTs."""
 
 from itertools import zip_longest
 
@@ -11,13 +6,38 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from .._codes.css import CssCode
 from .._codes.hgp import HgpCode
 
 Edges = list[tuple[int, int]]  # (check, bit)
 
 
 class Layout:
-    """The data qubits come first, in the code's order; then the X and the Z ancillas."""
+    """The data qubits come first, in the code's order; then the X and the Z ancillas.
+
+    All X checks are measured, and then all Z checks, which suits any CSS code.
+    """
+
+    def __init__(self, code: CssCode) -> None:
+        sizes = code.n, code.hx.shape[0], code.hz.shape[0]
+        self.ancillas = {"X": code.n + np.arange(sizes[1])}
+        self.ancillas["Z"] = code.n + sizes[1] + np.arange(sizes[2])
+        self.places = np.concatenate([_grid(row, 1, 0, size) for row, size in enumerate(sizes)])
+        # Each layer is control, target, control, target and so on.
+        self.layers = [
+            (np.array(edges) + np.array([self.ancillas[kind][0], 0]))[:, ::step].ravel()
+            for kind, checks, step in (("X", code.hx, 1), ("Z", code.hz, -1))
+            for edges in colour_edges(checks)
+        ]
+
+
+class ProductLayout(Layout):
+    """Both types of checks are measured at once.
+
+    An X and a Z check share two qubits or none. They reach one through an edge of H1, the other
+    through an edge of H2, and the other way round. So their measurements commute if, for each edge
+    of H1, one kind of check takes it before all of H2, and the other kind after.
+    """
 
     def __init__(self, code: HgpCode) -> None:
         self._products = {"X": code._product("Z"), "Z": code._product("X")}
@@ -42,7 +62,6 @@ class Layout:
             *((1, edges, edges) for edges in whole),
             *((0, *pair) for pair in zip_longest(late, early, fillvalue=none)),
         ]
-        # Each layer is control, target, control, target and so on.
         self.layers = [self._layer(*step) for step in steps]
 
     def _layer(self, side: int, x_edges: Edges, z_edges: Edges) -> NDArray[np.intp]:

@@ -11,6 +11,7 @@ TAG = r"(?:\[[^\]\n]*\])?"
 _ARGUMENTS = re.compile(rf"(\w+){TAG}\(([^)]*)\)")
 _INSTRUCTION = re.compile(rf" *(\w+)({TAG})(?:\(([^)]*)\))? ?(.*)")
 _NOT_NOISE = re.compile("DETECTOR|OBSERVABLE|QUBIT_|SHIFT_|II?_ERROR|detector|shift_")
+_LIMITS = {"DEPOLARIZE1": 3 / 4, "DEPOLARIZE2": 15 / 16}
 
 
 class Instruction(NamedTuple):
@@ -61,6 +62,25 @@ def commonest_probability(source: Any) -> float:
             if rate:
                 counts[rate] += times * line.count(" ", match.end())
     return max(sorted(counts), key=counts.__getitem__, default=0.0)
+
+
+def scaled(source: Any, factor: float) -> Any:
+    """With every probability of noise times the factor."""
+
+    def scale(step: Instruction) -> list[Instruction] | None:
+        if not step.numbers or _NOT_NOISE.match(step.name):
+            return None
+        # Rounded, so that the result equals the circuit that was written at that rate.
+        numbers = [float(f"{factor * each:.12g}") for each in step.numbers]
+        if sum(numbers) > (limit := _LIMITS.get(step.name, 1)) + 1e-9:
+            written = str(step._replace(targets="")).strip()
+            raise ValueError(
+                f"error_rate multiplies the noise by {factor:g}, so {written} would have the "
+                f"probability {sum(numbers):g}; expected at most {limit:g}"
+            )
+        return [step._replace(numbers=numbers)]
+
+    return source if factor == 1 else rewritten(source, scale)
 
 
 def exact_text(source: Any) -> str:

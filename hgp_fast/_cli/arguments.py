@@ -7,6 +7,7 @@ from typing import Any
 
 from .._circuits.models import is_model_file, load_model
 from .._codes.bundled import bundled_code, bundled_names
+from .._codes.css import CssCode
 from .._codes.hgp import HgpCode
 from .._decoders.product.stages import STAGES, option_names
 from .._files import load_for_code, load_matrix
@@ -24,7 +25,7 @@ def add_code_arguments(
         + ("; or a .stim or .dem file" if circuits else "")
         + (f" (default: {default})" if default else ""),
     )
-    parser.add_argument("--checks", action="store_true", help="the two matrices are Hx and Hz")
+    parser.add_argument("--checks", action="store_true", help="the two matrices are Hx and Hz of any CSS code")
     parser.add_argument("--select", help="which matrix of a file with several: position or name")
     parser.add_argument(
         "--alist-first",
@@ -34,7 +35,7 @@ def add_code_arguments(
 
 
 def load_code_or_model(arguments: argparse.Namespace) -> Any:
-    """An HgpCode, a stim.Circuit or a stim.DetectorErrorModel."""
+    """A CssCode, a stim.Circuit or a stim.DetectorErrorModel."""
     if not any(is_model_file(name) for name in arguments.code if name not in bundled_names()):
         return load_code(arguments)
     if len(arguments.code) > 1:
@@ -50,7 +51,7 @@ def refuse_for_models(arguments: argparse.Namespace, *names: str) -> None:
             raise ValueError(f"{flag} is for codes; a .stim or .dem file needs none")
 
 
-def load_code(arguments: argparse.Namespace) -> HgpCode:
+def load_code(arguments: argparse.Namespace) -> CssCode:
     sources = arguments.code
     if not 1 <= len(sources) <= 2:
         raise ValueError(f"expected a bundled code, or one or two files, got {len(sources)} names")
@@ -72,7 +73,12 @@ def load_code(arguments: argparse.Namespace) -> HgpCode:
         ]
     if checks and len(matrices) != 2:
         raise ValueError("--checks expects two files, Hx and Hz, or one with both; got one matrix")
-    return HgpCode.from_checks(*matrices) if checks else HgpCode(*matrices)
+    if not checks:
+        return HgpCode(*matrices)
+    try:
+        return HgpCode.from_checks(*matrices)
+    except ValueError:
+        return CssCode(*matrices)
 
 
 def add_decoder_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,10 +10,12 @@ from tqdm import tqdm
 
 from .._codes import gf2
 from .._codes.bundled import bundled_code, bundled_names
+from .._codes.css import CssCode
 from .._codes.hgp import HgpCode
 from .._codes.properties import code_distance_bounds, girth
 from .._codes.search import best_peg
 from .._core.inputs import same_matrix, whole_number
+from .._decoders.faults.distance import lightest_logical
 from .._files.write import writer_for
 from .arguments import add_code_arguments, load_code
 from .output import require_new
@@ -40,20 +42,22 @@ def run(arguments: argparse.Namespace) -> None:
         raise ValueError("expected a code or --peg, not both")
     if not (arguments.peg or arguments.code or arguments.out):
         for name in bundled_names():
-            code = bundled_code(name)
-            print(f"{name:<12} [[{code.n},{code.k}]]")
+            print("{0:<12} [[{1.n},{1.k}]]".format(name, bundled_code(name)))
         return
     out = arguments.out
     if out:
         writer_for(out)
         require_new(out)
     code = _search(arguments) if arguments.peg else load_code(arguments)
-    seeds = [code.h1] if same_matrix(code.h1, code.h2) else [code.h1, code.h2]
+    seeds = []
+    if isinstance(code, HgpCode):
+        seeds = [code.h1] if same_matrix(code.h1, code.h2) else [code.h1, code.h2]
     if out:
-        if len(seeds) > 1:
-            raise ValueError("--out saves one seed, but this code has two different ones")
+        if len(seeds) != 1:
+            has = "has two different ones" if seeds else "is no hypergraph product"
+            raise ValueError(f"--out saves one seed, but this code {has}")
         with out.open("xb") as file:
-            writer_for(out)(file, code.h1)
+            writer_for(out)(file, seeds[0])
     _describe(code, seeds)
 
 
@@ -66,9 +70,9 @@ def _search(arguments: argparse.Namespace) -> HgpCode:
     return HgpCode(best.matrix)
 
 
-def _describe(code: HgpCode, seeds: list[sp.csr_matrix]) -> None:
+def _describe(code: CssCode, seeds: list[sp.csr_matrix]) -> None:
     print(f"[[{code.n},{code.k}]]")
-    for name, seed in zip(["H1", "H2"] if len(seeds) > 1 else ["seed"], seeds, strict=True):
+    for name, seed in zip(["seed"] if len(seeds) == 1 else ["H1", "H2"], seeds, strict=False):
         checks, bits = seed.shape
         cycle = girth(seed)
         print(
@@ -78,6 +82,9 @@ def _describe(code: HgpCode, seeds: list[sp.csr_matrix]) -> None:
         )
     for name, matrix in (("Hx", code.hx), ("Hz", code.hz)):
         print(f"{name}: {matrix.shape[0]} checks, {_degrees(matrix, 'qubit', 'check')}")
+    if not isinstance(code, HgpCode):
+        print(f"distance: at most {len(lightest_logical(code))}, by a search")
+        return
     lower, upper = code_distance_bounds(code)
     if math.isinf(upper):
         print("distance: none, as there is no logical qubit")

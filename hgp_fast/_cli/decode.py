@@ -19,11 +19,14 @@ from .._circuits.shots import (
     format_named_by,
     read_shots,
 )
+from .._codes.css import CssCode
 from .._codes.hgp import HgpCode
 from .._core.bits import pack, unpack
 from .._core.inputs import Bits, whole_number
 from .._decoders.batch import MAX_THREADS
 from .._decoders.faults.circuit_decoder import CircuitDecoder
+from .._decoders.faults.fault_decoder import FaultDecoder
+from .._decoders.matrix_decoder import MatrixDecoder
 from .._decoders.product.decoder import Decoder
 from .arguments import (
     add_code_arguments,
@@ -152,14 +155,18 @@ def _decoder(arguments: argparse.Namespace) -> tuple[Any, Callable[..., Any], La
     subject, options = load_code_or_model(arguments), dict(arguments.option)
     if arguments.observables_format and not arguments.observables:
         raise ValueError("--observables-format expects a file named by --observables")
-    if isinstance(subject, HgpCode):
+    if isinstance(subject, CssCode):
         for name in ("gaps", "errors", "observables", "appended_observables"):
             if getattr(arguments, name):
                 raise ValueError(
                     f"--{name.replace('_', '-')} expects a circuit or an error model, got a code"
                 )
-        settings = {"error_rate": arguments.error_rate, "error_type": arguments.error_type or "Z"}
-        decoder = Decoder(subject, arguments.method, **settings, **options)
+        options["error_rate"], kind = arguments.error_rate, arguments.error_type or "Z"
+        decoder: MatrixDecoder
+        if isinstance(subject, HgpCode):
+            decoder = Decoder(subject, arguments.method, error_type=kind, **options)
+        else:
+            decoder = FaultDecoder(subject._seeing(kind)[0], arguments.method, **options)
         checks, qubits = decoder._shape
         return (
             decoder,

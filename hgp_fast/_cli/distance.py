@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from .._circuits.memory import MEMORY_NOISES, memory_circuit
-from .._codes.hgp import HgpCode
+from .._codes.css import CssCode
 from .._decoders.faults.distance import lightest_logical
 from .arguments import add_code_arguments, load_code_or_model, refuse_for_models
 from .output import new_file, require_new
@@ -26,7 +26,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.out:
         require_new(arguments.out)
     subject = load_code_or_model(arguments)
-    if not isinstance(subject, HgpCode):
+    if not isinstance(subject, CssCode):
         refuse_for_models(arguments, "rounds", "noise", "basis")
     elif arguments.rounds is None:
         raise ValueError(

@@ -5,7 +5,7 @@ import logging
 from contextlib import ExitStack
 from typing import Any
 
-from .._codes.hgp import HgpCode
+from .._codes.css import CssCode
 from .._core.extras import import_extra
 from .._sampling.experiments import NOISES, SETTINGS, make_experiments
 from .._sampling.experiments.base import Experiment
@@ -20,7 +20,7 @@ def add_experiment_arguments(parser: argparse.ArgumentParser, other_methods: str
     add("--noise", choices=list(NOISES), help="for a code (default: independent)")
     add(
         "-p", "--error-rate", type=_rate, metavar="P", **several,
-        help="for a code (default: 0.01, or 0.001 for circuit noise)",
+        help="(default: 0.01, or 0.001 for circuit noise); a circuit's noise is scaled to it",
     )  # fmt: skip
     add(
         "-m", "--method", **several,
@@ -45,7 +45,7 @@ def add_experiment_arguments(parser: argparse.ArgumentParser, other_methods: str
 
 def load_experiments(arguments: argparse.Namespace) -> list[Experiment]:
     subject, rates = load_code_or_model(arguments), arguments.error_rate
-    if isinstance(subject, HgpCode) and rates is None:
+    if isinstance(subject, CssCode) and rates is None:
         rates = [0.001 if arguments.noise == "circuit" else 0.01]
     settings = {name: getattr(arguments, name) for name in SETTINGS}
     return make_experiments(subject, rates, arguments.noise, arguments.seed, **settings)

@@ -1,4 +1,4 @@
-"""Linear algebra mod 2 on seed-sized matrices, with a Python integer for each row."""
+"""Linear algebra mod 2 on small matrices, with a Python integer for each row."""
 
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -52,11 +52,12 @@ def eliminate(rows: Iterable[int], allowed: int = -1) -> tuple[dict[int, int], l
 def kernel(matrix: sp.csr_matrix) -> dict[int, int]:
     """A basis of the codewords: for each free column, the one with no other free column."""
     reduced, _ = eliminate(rows_of(matrix))
-    return {
-        free: 1 << free | sum(1 << pivot for pivot, row in reduced.items() if row >> free & 1)
-        for free in range(matrix.shape[1])
-        if free not in reduced
-    }
+    return {free: codeword(reduced, free) for free in range(matrix.shape[1]) if free not in reduced}
+
+
+def codeword(reduced: dict[int, int], free: int) -> int:
+    """The one whose other bits are all pivots."""
+    return 1 << free | sum(1 << pivot for pivot, row in reduced.items() if row >> free & 1)
 
 
 def disjoint_information_sets(codewords: Sequence[int]) -> list[dict[int, int]]:

@@ -1,18 +1,17 @@
 """The hypergraph product code."""
 
-import hashlib
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import scipy.sparse as sp
 
 from .._core.inputs import binary_matrix, one_of
+from .css import CssCode, as_lists, digest_of, from_lists
 from .product import Product
 from .recover import product_of_pair, warn_if_checks
 
 
-class HgpCode:
+class HgpCode(CssCode):
     """The hypergraph product of two classical codes (Tillich and Zémor, arXiv:0903.0566).
 
     With seeds H1 (m1 by n1) and H2 (m2 by n2), in the order of bposd and qldpc::
@@ -92,22 +91,12 @@ class HgpCode:
         return f"<HgpCode [[{self.n},{self.k}]] from seeds {shapes}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        # Plain lists, so that a pickle outlives changes to our private classes and to scipy.
         product = self._z_errors
-        return {
-            "format": 1,
-            "line_codes": [
-                (code.shape, code.indptr.tolist(), code.indices.tolist())
-                for code in product.line_codes
-            ],
-            "columns_first": product.columns_first,
-        }
+        line_codes = list(map(as_lists, product.line_codes))
+        return {"format": 1, "line_codes": line_codes, "columns_first": product.columns_first}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        column_code, row_code = (
-            sp.csr_matrix((np.ones(len(indices), dtype=np.uint8), indices, indptr), shape=shape)
-            for shape, indptr, indices in state["line_codes"]
-        )
+        column_code, row_code = map(from_lists, state["line_codes"])
         self._z_errors = Product(column_code, row_code, state["columns_first"])
 
     def _product(self, error_type: str) -> Product:
@@ -118,15 +107,15 @@ class HgpCode:
         return self._product("Z" if self._z_errors.columns_first else "X")
 
     def _digest(self) -> str:
-        """Equal for two codes exactly when their check matrices are. Results files store it."""
-        digest = hashlib.sha256(bytes([self._z_errors.columns_first]))
-        for code in self._z_errors.line_codes:
-            for part in (code.shape, code.indptr, code.indices):
-                digest.update(np.asarray(part, dtype="<i8").tobytes())
-        return digest.hexdigest()
+        return digest_of(bytes([self._z_errors.columns_first]), *self._z_errors.line_codes)
 
 
 def require_code(code: Any) -> HgpCode:
+    if isinstance(code, CssCode) and not isinstance(code, HgpCode):
+        raise TypeError(
+            "this needs a hypergraph product, got a CssCode; use HgpCode.from_checks(hx, hz) if it "
+            "is one, and else FaultDecoder(code.hx) or CircuitDecoder"
+        )
     if not isinstance(code, HgpCode):
         raise TypeError(
             f"code must be an HgpCode, got {type(code).__name__}; "

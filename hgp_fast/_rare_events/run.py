@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from .._codes.hgp import HgpCode
+from .._codes.css import CssCode
 from .._core.inputs import real_number
 from .._sampling.campaign import asks_for_list, make_tasks, run_task
 from .._sampling.experiments import SETTINGS, make_experiments
@@ -36,7 +36,7 @@ _SITES_IN_A_SHORT_TRIAL = 2 * 10**9
 
 
 def estimate(
-    code: HgpCode | Any,
+    code: CssCode | Any,
     method: str | Sequence[str | None] | None = None,
     *,
     error_rate: float | Sequence[float] | np.ndarray | None = None,

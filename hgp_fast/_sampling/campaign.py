@@ -12,7 +12,7 @@ from typing import Any, overload
 import numpy as np
 from tqdm import tqdm
 
-from .._codes.hgp import HgpCode
+from .._codes.css import CssCode
 from .._core.inputs import true_or_false, whole_number
 from .._decoders.methods import reject_unused_options
 from .experiments import make_experiments
@@ -45,7 +45,7 @@ def simulate(
 
 
 def simulate(
-    code: HgpCode | Any,
+    code: CssCode | Any,
     method: str | Sequence[str | None] | None = None,
     *,
     error_rate: float | Sequence[float] | np.ndarray | None = None,
@@ -73,9 +73,11 @@ def simulate(
     workers or on interruptions.
 
     Args:
-        code: An `HgpCode`; or a `stim.Circuit` or `stim.DetectorErrorModel`, with its own noise.
+        code: An `HgpCode` or a `CssCode`; or a `stim.Circuit` or `stim.DetectorErrorModel`, with
+            its own noise.
         method: As for the decoders, or a list.
-        error_rate: The rate of the noise, or a list of such to run in turn.
+        error_rate: The rate of the noise, or a list of such to run in turn. All of a circuit's
+            noise is multiplied by it over `nominal_rate`.
         noise: "independent" (the default), "depolarizing" or "erasure", with perfect syndromes;
             or "phenomenological" or "circuit", as in `memory_circuit`.
         error_type: For independent noise, "Z" (the default) or "X".

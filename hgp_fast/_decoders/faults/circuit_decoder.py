@@ -36,7 +36,7 @@ class CircuitDecoder:
 
     Args:
         circuit: A `stim.Circuit` or a `stim.DetectorErrorModel`.
-        method: As for `FaultDecoder`, and `review` may follow: slower, and more accurate.
+        method: As for `FaultDecoder`.
         both_bases: Where the model has detectors of both bases, let each inform the other. That
             fails several times less often, and takes up to twice as long.
         **options: Settings of the stages, as for `FaultDecoder`.

@@ -1,6 +1,6 @@
 """The decoder of any sparse binary matrix."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +14,11 @@ from ..._model.faults import parity_matrix
 from ..._model.plan import plan_of_matrix
 from ..batch import borrowed, run_batch
 from ..matrix_decoder import Counts, MatrixDecoder
-from .settings import SHOTS_PER_PIECE, parse_fault_method
+from .settings import SHOTS_PER_PIECE, FaultOptions, parse_fault_method
 from .tables import Tables
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 class FaultDecoder(MatrixDecoder):
@@ -27,7 +30,8 @@ class FaultDecoder(MatrixDecoder):
     Args:
         check_matrix: A row for each detector and a column for each fault, dense or sparse. A
             `stim.DetectorErrorModel` gives a column and a prior for each of its errors.
-        method: Any of `bp`, `repair` and `retry`, in that order, joined by "+". By default all.
+        method: Any of `bp`, `repair`, `retry` and `review`, in that order, joined by "+". By
+            default all.
         error_rate: One number from 0 to 1/2, or one for each column.
         **options: Settings of the stages, listed in docs/circuits.md.
 
@@ -43,7 +47,7 @@ class FaultDecoder(MatrixDecoder):
         method: str | None = None,
         *,
         error_rate: ArrayLike | None = None,
-        **options: Any,
+        **options: "Unpack[FaultOptions]",
     ) -> None:
         self._names, self._options = parse_fault_method(method), options
         if is_stim(check_matrix, "DetectorErrorModel"):

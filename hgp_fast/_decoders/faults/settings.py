@@ -18,11 +18,11 @@ from ..methods import (
 
 # Raised when a change alters any correction on faults: see docs/architecture.md. The first is that
 # of the stages on one matrix; the second that of linked bases, heralds and polishing; the
-# third that of an irregular plan.
-PLAIN_REVISION, REVISION, IRREGULAR_REVISION = 2, 3, 5
+# third that of an irregular plan; the last that of the ensemble.
+PLAIN_REVISION, REVISION, IRREGULAR_REVISION, REVIEW_REVISION = 2, 3, 5, 6
 # BP's lanes stand partly idle at the end of each piece of a batch.
 SHOTS_PER_PIECE = 1024
-DEFAULT_METHOD = "bp+repair+retry"
+DEFAULT_METHOD = "bp+repair+retry+review"
 
 FAULT_OPTIONS = {
     "bp": ["bp_rounds", "bp_scaling"],
@@ -99,6 +99,9 @@ def fault_settings(
         relay["patches"] = whole_number(
             options["retry_attempts"], "retry_attempts", 1, MAX_ATTEMPTS
         )
+    groups["ensemble"]["effort"] = asdict(Effort(most=groups["ensemble"]["osd_most"]))
+    if "review" not in names:
+        del groups["ensemble"]
     if "retry" not in names:
         del groups["relay"]
     if names == ["bp"]:  # Every later stage starts from a solution, so it brings local OSD with it.

@@ -23,13 +23,12 @@ cdef class Merger(Scratch):
         self.members = <Member*>self.reserve(columns, sizeof(Member))
         self.owner = <int32_t*>self.allocate(rows, 4)
 
-    cdef Verdict merge(self, Draft* draft, const uint64_t* rival) noexcept nogil:
+    cdef Py_ssize_t find_clusters(self, const Draft* draft, const uint64_t* rival) noexcept nogil:
+        """Returns the number of members: the columns in which the two differ."""
         cdef const Graph* graph = draft.graph
         cdef Member* members = self.members
         cdef Py_ssize_t index, edge, column, count = 0
-        cdef Verdict verdict = Verdict(False, True)
         cdef uint64_t word
-        cdef Member* root
         for index in range(words_for(graph.columns)):
             word = draft.flips[index] ^ rival[index]
             while word:
@@ -42,7 +41,14 @@ cdef class Merger(Scratch):
                 if self.owner[graph.column_rows[edge]] & 1:
                     members[self.root_of(index)].open = True
                 self.owner[graph.column_rows[edge]] = 0
-        for index in range(count):
+        return count
+
+    cdef Verdict merge(self, Draft* draft, const uint64_t* rival) noexcept nogil:
+        cdef Member* members = self.members
+        cdef Verdict verdict = Verdict(False, True)
+        cdef Py_ssize_t index
+        cdef Member* root
+        for index in range(self.find_clusters(draft, rival)):
             root = members + self.root_of(index)
             if root.open or root.change > 0:
                 verdict.matched = False

@@ -9,6 +9,16 @@ cdef enum:
     FEW_SHOTS = 4
 
 
+# Explained in _decoders/faults/constants.csv.
+cdef struct DoubtSettings:
+    Py_ssize_t least_searched, survey_rounds
+
+
+# A spot for the ensemble. Its rows follow it in the list.
+cdef struct Doubt:
+    int32_t seeds, searched
+
+
 @cython.final
 cdef class Engine(Scratch):
     cdef Basis basis
@@ -25,6 +35,11 @@ cdef class Engine(Scratch):
     cdef Relay relay
     cdef GapSearch search
     cdef Draft draft
+    cdef bint doubting
+    cdef DoubtSettings doubt
+    cdef Buffer doubts
+    cdef Py_ssize_t doubts_size  # in words of 32 bits
+    cdef uint64_t* spare_flips
     cdef uint8_t* plain_posterior
     cdef Shot* shot_in[WIDTH]
     cdef Py_ssize_t rounds_of[WIDTH]
@@ -51,6 +66,9 @@ cdef class Engine(Scratch):
             self.osd, self.effort = LocalOsd(rows, columns, watch), basis.settings["osd"]
         if "relay" in basis.settings:
             self.relay = Relay(basis, watch)
+        if "ensemble" in basis.settings:
+            self.doubting, self.doubt, self.doubts = True, basis.settings["doubt"], Buffer()
+            self.spare_flips = <uint64_t*>self.reserve(words_for(columns), 8)
 
     cdef int prepare(self, bint single, bint search) except -1 nogil:
         if single and self.bp is not None and self.single is None:
@@ -80,7 +98,9 @@ cdef class Engine(Scratch):
         cdef Py_ssize_t index
         if not count:
             return 0
-        self.stage = stage
+        self.stage, self.doubts_size = stage, 0
+        for index in range(count):
+            shots[index].doubts[self.side] = 0
         self.prepare(count <= FEW_SHOTS, stage.gap)
         self.priors.start(stage)
         if self.bp is not None and count > FEW_SHOTS:
@@ -235,8 +255,6 @@ cdef class Engine(Scratch):
         return self.finish(shot)
 
     cdef int finish(self, Shot* shot) except -1 nogil:
-        cdef Py_ssize_t index
-        cdef int64_t patches
         cdef bint was_hard = False
         cdef bint solved = not count_ones(self.draft.residual, words_for(self.basis.graph.rows))
         if self.osd is not None and not solved:
@@ -246,17 +264,57 @@ cdef class Engine(Scratch):
             if self.stage.gate != NULL and self.has_hard_spot(self.stage.gate):
                 shot.outcomes[self.side] = HARD
                 return 0
-            if solved and self.stage.relay and self.relay is not None:
-                patches = self.relay.patches
-                for index in range(self.osd.spot_count):
-                    self.relay.retry(&self.draft, self.osd.spots + index, self.osd.seeds)
-                was_hard = self.stage.source == CORRELATED and self.relay.patches > patches
+            if solved and self.stage.relay:
+                was_hard = self.retry(shot) and self.stage.source == CORRELATED
         if solved and self.polishing:
             self.search.polish(&self.draft)
         shot.outcomes[self.side] = CONVERGED if solved else HALTED
         if self.stage.gap:
             shot.gaps[self.side] = self.search.gap(&self.draft, was_hard) if solved else 0
         return 0
+
+    cdef int retry(self, Shot* shot) except -1 nogil:
+        """1 if the relay ran. What it leaves in doubt is listed for the ensemble."""
+        cdef Py_ssize_t index
+        cdef int64_t patches = 0 if self.relay is None else self.relay.patches
+        cdef const Spot* spot
+        cdef int32_t* words
+        cdef bint unsettled
+        shot.first_doubt[self.side] = self.doubts_size
+        for index in range(self.osd.spot_count):
+            spot = self.osd.spots + index
+            unsettled = self.relay is not None and self.relay.retry(&self.draft, spot, self.osd.seeds)
+            if self.doubting and (unsettled or spot.searched >= self.doubt.least_searched):
+                words = <int32_t*>self.doubts.resize(4 * (self.doubts_size + 2 + spot.seeds))
+                words += self.doubts_size
+                (<Doubt*>words)[0] = Doubt(spot.seeds, spot.searched)
+                memcpy(words + 2, self.osd.seeds + spot.first_seed, 4 * spot.seeds)
+                self.doubts_size += 2 + spot.seeds
+                shot.doubts[self.side] += 1
+        return self.relay is not None and self.relay.patches > patches
+
+    cdef int survey(self, Stage stage, Shot* shot, bint solved) except -1 nogil:
+        """Give the draft the shot's costs and correction, and fresh posteriors.
+
+        Unless it is `solved`, the correction is BP's guess, completed by local OSD.
+        """
+        cdef Py_ssize_t step
+        self.prepare(True, stage.gap)
+        self.priors.start(stage)
+        self.priors.turn_to(shot)
+        self.priors.write_bytes(shot, self.single.beliefs)
+        self.single.start(self.syndrome_of(shot))
+        self.draft.flips = self.spare_flips if solved else shot.corrections[self.side]
+        for step in range(self.doubt.survey_rounds):
+            self.single.send_messages(self.settings.largest_message, self.settings.damping)
+            self.single.look(step == 0, &self.draft)
+        self.draft.flips = shot.corrections[self.side]
+        if solved:
+            doubt_flips(&self.draft)
+        else:
+            suspect_flips(&self.draft)
+            shot.outcomes[self.side] = CONVERGED if self.osd.solve(&self.draft, self.effort) else HALTED
+        return self.watch.note_work(self.basis.edges * self.doubt.survey_rounds)
 
     cdef bint has_hard_spot(self, const Gate* gate) noexcept nogil:
         cdef Py_ssize_t index
@@ -266,3 +324,13 @@ cdef class Engine(Scratch):
             if spot.searched >= gate.least_searched or spot.rise >= gate.least_rise:
                 return True
         return False
+
+
+cdef void doubt_flips(Draft* draft) noexcept nogil:
+    cdef Py_ssize_t index
+    cdef uint64_t word
+    for index in range(words_for(draft.graph.columns)):
+        word = draft.flips[index]
+        while word:
+            draft.posterior[draft.stride * (64 * index + lowest_bit(word))] = 0
+            word &= word - 1

@@ -2,6 +2,7 @@
 cimport cython
 from libc.math cimport INFINITY, llrint
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memmove, memset
 
 from hgp_fast._kernels.common.base cimport *
@@ -29,4 +30,7 @@ include "engine.pxi"
 include "correlated_bp/messages.pxi"
 include "correlated_bp/single.pxi"
 include "correlated_bp/batch.pxi"
+include "ensemble/draws.pxi"
+include "ensemble/joint_merger.pxi"
+include "ensemble/ensemble.pxi"
 include "stages.pxi"

@@ -40,6 +40,9 @@ cdef struct Shot:
     const uint8_t* levels[2]  # its priors from correlated BP
     Outcome outcomes[2]
     double gaps[2]  # in nats
+    Py_ssize_t first_doubt[2]  # in its engine's list of doubtful spots
+    Py_ssize_t doubts[2]
+    bint reviewed  # The ensemble has left it a correction in each basis.
 
 
 # Where a stage takes the priors of a basis from: the model's, with the shot's heralds and changes;
@@ -54,6 +57,7 @@ cdef struct Gate:
 
 
 # One basis of some shots goes through BP, local OSD and, if asked, the relay and the gap search.
+# The ensemble may follow the relay.
 cdef struct Stage:
     const Batch* batch
     Source source

@@ -18,7 +18,7 @@ cdef class Relay(Scratch):
     cdef RelaySettings settings
     cdef Watch watch
     cdef Subproblem local
-    cdef BatchBp lanes
+    cdef BatchBp bp
     cdef LocalOsd osd
     cdef Merger merger
     cdef Draft trial
@@ -34,8 +34,8 @@ cdef class Relay(Scratch):
         self.settings, self.watch = basis.settings["relay"], watch
         self.osd, self.merger = LocalOsd(rows, columns, watch), Merger(rows, columns)
         self.local = Subproblem(rows, columns, basis.edges, self.osd.frontier)
-        self.lanes = BatchBp(rows, columns, basis.edges, basis.max_row_degree)
-        self.lanes.graph = self.trial.graph = &self.local.graph
+        self.bp = BatchBp(rows, columns, basis.edges, basis.max_row_degree)
+        self.bp.graph = self.trial.graph = &self.local.graph
         self.trial.costs = self.local.costs
         self.trial.flips = <uint64_t*>self.allocate(words_for(columns), 8)
         self.trial.residual = <uint64_t*>self.allocate(words_for(rows), 8)
@@ -47,8 +47,9 @@ cdef class Relay(Scratch):
         )
 
     cdef int retry(self, Draft* draft, const Spot* spot, const int32_t* seeds) except -1 nogil:
+        """1 if the first subproblem has left a doubt."""
         cdef const RelaySettings* settings = &self.settings
-        cdef Py_ssize_t turn, before, calm = 0
+        cdef Py_ssize_t turn, before, calm = 0, unsettled = 0
         cdef Py_ssize_t size = settings.patch_base + settings.patch_per_searched * spot.searched
         if spot.searched < settings.least_searched and spot.rise < settings.least_rise:
             return 0
@@ -61,8 +62,8 @@ cdef class Relay(Scratch):
             calm = calm + 1 if before == self.improvements else 0
             if self.agreed >= (1 if calm else settings.agreements) or calm >= settings.calm:
                 break
-            size = min(2 * size, draft.graph.columns)
-        return 0
+            size, unsettled = min(2 * size, draft.graph.columns), 1
+        return unsettled
 
     cdef int relay(self, Py_ssize_t turn) except -1 nogil:
         cdef Py_ssize_t leg
@@ -77,19 +78,13 @@ cdef class Relay(Scratch):
 
     cdef void prepare(self) noexcept nogil:
         cdef const Graph* graph = &self.local.graph
-        cdef Py_ssize_t column, edge, part
+        cdef Py_ssize_t column, part
         cdef uint8_t belief
-        cdef uint32_t* syndrome = self.lanes.syndrome
-        memset(self.lanes.syndrome, 0, 4 * graph.rows)
-        memset(self.lanes.parity, 0, 4 * graph.rows)
-        memset(self.lanes.guess, 0, 4 * graph.columns)
+        self.bp.start_on(self.local.best.flips)
         for column in range(graph.columns):
             self.priors[column] = belief = prior_of(self.local.costs[column])
             for part in range(PARTS):
-                v_store(self.lanes.beliefs + WIDTH * column + LANES * part, v_set(belief))
-            if has_bit(self.local.best.flips, column):
-                for edge in range(graph.column_start[column], graph.column_start[column + 1]):
-                    syndrome[graph.column_rows[edge]] ^= ALL_LANES
+                v_store(self.bp.beliefs + WIDTH * column + LANES * part, v_set(belief))
 
     cdef int64_t run_leg(self, uint64_t leg) except -1 nogil:
         """Returns the lanes that found a solution on the way."""
@@ -101,12 +96,12 @@ cdef class Relay(Scratch):
         for step in range(self.settings.rounds):
             self.remember_all(step == 0)
             fresh = ALL_LANES if step == 0 else 0
-            self.lanes.send_messages(fresh, self.settings.largest_message, self.settings.damping)
-            newly = ~solved & self.lanes.look(fresh)
+            self.bp.send_messages(fresh, self.settings.largest_message, self.settings.damping)
+            newly = ~solved & self.bp.look(fresh)
             self.watch.note_work(graph.row_start[graph.rows])
             solved |= newly
             while newly:
-                self.lanes.read_guess(lowest_bit(newly), self.trial.flips)
+                self.bp.read_guess(lowest_bit(newly), self.trial.flips)
                 self.offer()
                 newly &= newly - 1
             if solved == ALL_LANES or self.agreed >= self.settings.agreements:
@@ -114,7 +109,7 @@ cdef class Relay(Scratch):
         return solved
 
     cdef void remember_all(self, bint opening) noexcept nogil:
-        cdef uint8_t* beliefs = self.lanes.beliefs
+        cdef uint8_t* beliefs = self.bp.beliefs
         cdef uint8_t* mixed_in = self.mixed_in
         cdef const uint8_t* priors = self.priors
         cdef const uint8_t* strengths = self.strengths
@@ -130,19 +125,15 @@ cdef class Relay(Scratch):
 
     cdef int repair_best(self, uint32_t lanes) except -1 nogil:
         """Repair those of `lanes` that leave the fewest rows unsatisfied."""
-        cdef const int32_t* weights = self.lanes.weights
-        cdef Py_ssize_t lane, best, _turn
+        cdef Py_ssize_t best, _turn
         for _turn in range(self.settings.repairs):
             if not lanes or self.agreed >= self.settings.agreements:
                 break
-            best = lowest_bit(lanes)
-            for lane in range(best, WIDTH):
-                if lanes >> lane & 1 and weights[lane] < weights[best]:
-                    best = lane
+            best = self.bp.lightest(lanes)
             lanes ^= bit_of(best)
-            self.lanes.read_guess(best, self.trial.flips)
-            self.lanes.set_apart_lanes(bit_of(best))
-            self.lanes.hand_over(best, &self.trial)
+            self.bp.read_guess(best, self.trial.flips)
+            self.bp.set_apart_lanes(bit_of(best))
+            self.bp.hand_over(best, &self.trial)
             self.osd.solve(&self.trial, self.settings.effort)
             self.offer()
         return 0

@@ -18,6 +18,7 @@ cdef class Stages(Pipeline):
     cdef ShotRates rates
     cdef Engine engine_0, engine_1
     cdef CorrelatedBp correlated
+    cdef Ensemble ensemble_0, ensemble_1
     cdef Stages whole
     cdef Py_ssize_t bases, first  # the basis that informs the first wanted one
     cdef Py_ssize_t columns[2]
@@ -59,7 +60,17 @@ cdef class Stages(Pipeline):
         if sides & 2 and self.engine_1 is None and self.bases == 2:
             self.engine_1 = Engine(self.tables, 1, self.rates, self.watch)
 
+    cdef prepare_ensembles(self):
+        cdef Engine engine
+        engines, ensembles = (self.engine_0, self.engine_1), [None, None]
+        for side, engine in enumerate(engines):
+            if self.plan.wanted >> side & 1 and engine.doubting:
+                other = engines[1 - side] if self.plan.linked else None
+                ensembles[side] = Ensemble(engine, other, self.rates, self.watch)
+        self.ensemble_0, self.ensemble_1 = ensembles
+
     cdef prepare_all(self):
+        self.prepare_ensembles()
         for engine in (self.engine_0, self.engine_1):
             if engine is not None:
                 (<Engine>engine).prepare(True, False)
@@ -71,7 +82,12 @@ cdef class Stages(Pipeline):
 
     def take_counts(self):
         """The counters of the first basis since the last call."""
-        return self.engine_0.take_counts()
+        counts = self.engine_0.take_counts()
+        counts["review"] = (
+            dict.fromkeys(("spots", "legs", "improvements", "undecided"), 0)
+            if self.ensemble_0 is None else self.ensemble_0.take_counts()
+        )
+        return counts
 
     cdef inline Py_ssize_t words_of_a_shot(self) noexcept nogil:
         return self.plan.layout.words + words_for(self.columns[0]) + words_for(self.columns[1])
@@ -108,6 +124,7 @@ cdef class Stages(Pipeline):
     cdef Shot* read(self, const Batch* batch, Py_ssize_t place, Py_ssize_t number) noexcept nogil:
         cdef Shot* shot = self.shots + place
         shot.number, shot.readout = number, self.words + place * self.words_of_a_shot()
+        shot.reviewed = False
         shot.corrections[0] = shot.readout + self.plan.layout.words
         shot.corrections[1] = shot.corrections[0] + words_for(self.columns[0])
         memcpy(shot.readout, self.tables.start, 8 * self.plan.layout.words)
@@ -137,17 +154,19 @@ cdef class Stages(Pipeline):
 
     cdef int decode_block(self, const Batch* batch, Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t index, wanted = self.plan.wanted, others = 2 * self.bases - 1 - wanted
+        cdef Py_ssize_t left = 0
         cdef bint gap = batch.gaps != NULL
         cdef Source source = INFORMED if self.plan.linked else PLAIN
         self.rates.start(batch)
         if self.plan.linked:
             self.decode_linked(batch, count)
         else:
-            self.run(wanted, Stage(batch, PLAIN, NULL, True, gap), self.listed, count)
-        for index in range(count):
-            self.listed[index] = self.shots + index
-        if batch.corrections != NULL:
-            self.run(others, Stage(batch, source, NULL, True, False), self.listed, count)
+            self.run_wanted(Stage(batch, PLAIN, NULL, True, gap), self.listed, count)
+        if batch.corrections != NULL and others:
+            for index in range(count):
+                self.listed[left] = self.shots + index
+                left += not (self.plan.linked and self.shots[index].reviewed)
+            self.run(others, Stage(batch, source, NULL, True, False), self.listed, left)
             wanted |= others
         for index in range(count):
             self.write(batch, self.shots + index, wanted)
@@ -165,9 +184,7 @@ cdef class Stages(Pipeline):
         easy = self.run(
             1 << self.first, Stage(batch, PLAIN, informing, False, False), self.listed, count
         )
-        easy = self.run(
-            self.plan.wanted, Stage(batch, INFORMED, quick, True, gap), self.listed, easy
-        )
+        easy = self.run_wanted(Stage(batch, INFORMED, quick, True, gap), self.listed, easy)
         easy += self.run_correlated(
             Stage(batch, CORRELATED, &gates.correlated, True, gap), self.listed + easy,
             count - easy, settings.first_rounds,
@@ -186,12 +203,29 @@ cdef class Stages(Pipeline):
         while done < count:
             size = min(self.correlated_shots, count - done)
             self.correlated.run(shots + done, size, rounds)
-            solved = self.run(self.plan.wanted, stage, shots + done, size)
+            solved = self.run_wanted(stage, shots + done, size)
             for index in range(done, done + solved):
                 shots[easy], shots[index] = shots[index], shots[easy]
                 easy += 1
             done += size
         return easy
+
+    cdef Py_ssize_t run_wanted(self, Stage stage, Shot** shots, Py_ssize_t count) except -1 nogil:
+        """As `run`, and the ensemble takes up the doubts of the shots that are not HARD."""
+        cdef Py_ssize_t index, side, wanted = self.plan.wanted
+        count = self.run(wanted, stage, shots, count)
+        for index in range(count):
+            for side in range(self.bases):
+                if not (wanted >> side & 1 and shots[index].doubts[side]):
+                    continue
+                if self.ensemble_0 is None and self.ensemble_1 is None:
+                    with gil:
+                        self.prepare_ensembles()
+                if side:
+                    self.ensemble_1.review(stage, shots[index], wanted == 3)
+                else:
+                    self.ensemble_0.review(stage, shots[index], wanted == 3)
+        return count
 
     cdef Py_ssize_t run(
         self, Py_ssize_t sides, Stage stage, Shot** shots, Py_ssize_t count

@@ -7,10 +7,12 @@ import numpy as np
 
 from ..._circuits.memory import MEMORY_NOISES, check_memory
 from ..._circuits.models import is_model
+from ..._circuits.text import commonest_probability, scaled
+from ..._codes.css import CssCode
 from ..._codes.hgp import HgpCode
 from ..._core.inputs import one_of, one_probability, probabilities, real_number, whole_number
 from .base import Experiment
-from .circuits import Given, Memory
+from .circuits import Capacity, Given, Memory
 from .independent import Independent
 from .pauli import Pauli, shares_of
 
@@ -32,11 +34,12 @@ def make_experiments(
     seed = whole_number(seed, "seed", 0)
     given = {name: value for name, value in settings.items() if value is not None}
     if is_model(subject):
-        return [_of_model(subject, seed, {"error_rate": error_rate, "noise": noise, **given})]
-    if not isinstance(subject, HgpCode):
+        return _of_model(subject, error_rate, seed, {"noise": noise, **given})
+    if not isinstance(subject, CssCode):
         raise TypeError(
-            "code must be an HgpCode, a stim.Circuit or a stim.DetectorErrorModel, got "
-            f"{type(subject).__name__}; use HgpCode(seed) or HgpCode.from_checks(hx, hz)"
+            "code must be an HgpCode, a CssCode, a stim.Circuit or a stim.DetectorErrorModel, got "
+            f"{type(subject).__name__}; use HgpCode(seed), HgpCode.from_checks(hx, hz) or "
+            "CssCode(hx, hz)"
         )
     noise = "independent" if noise is None else one_of(noise, "noise", tuple(NOISES))
     if unused := [name for name in given if name not in NOISES[noise]]:
@@ -45,18 +48,24 @@ def make_experiments(
         )
     if error_rate is None:
         raise TypeError("a code needs error_rate: one number from 0 to 0.5, or a list of such")
+    return list(map(_at_any_rate(subject, noise, seed, given), _rate_list(error_rate)))
+
+
+def _rate_list(error_rate: Any) -> list[float]:
     rates = np.atleast_1d(probabilities(error_rate))
     if not rates.size or rates.ndim > 1:
         raise ValueError("error_rate must be one value, or a list of one or more")
-    return list(map(_at_any_rate(subject, noise, seed, given), map(one_probability, rates)))
+    return list(map(one_probability, rates))
 
 
 def _at_any_rate(
-    code: HgpCode, noise: str, seed: int, given: dict[str, Any]
+    code: CssCode, noise: str, seed: int, given: dict[str, Any]
 ) -> Callable[[float], Experiment]:
     if noise == "independent":
         error_type = one_of(given.get("error_type", "Z"), "error_type", ("X", "Z"))
-        return lambda rate: Independent(code, rate, seed, error_type)
+        if isinstance(code, HgpCode):
+            return lambda rate: Independent(code, rate, seed, error_type)
+        return lambda rate: Capacity(code, rate, seed, {"error_type": error_type})
     if noise in MEMORY_NOISES:
         if "rounds" not in given:
             raise ValueError(f"{noise} noise needs rounds; the code's distance is usual")
@@ -70,17 +79,28 @@ def _at_any_rate(
     beneath = one_probability(given.get("depolarizing_rate", 0), "depolarizing_rate")
     if noise == "erasure" and "bias" in given and not beneath:
         raise ValueError("erasures have no bias; expected a depolarizing_rate with it")
-    return lambda rate: Pauli(code, rate, seed, noise, shares, beneath)
+    if isinstance(code, HgpCode):
+        return lambda rate: Pauli(code, rate, seed, noise, shares, beneath)
+    settings = {"noise": noise, "bias": list(shares), "depolarizing_rate": beneath}
+    return lambda rate: Capacity(code, rate, seed, settings)
 
 
-def _of_model(source: Any, seed: int, given: dict[str, Any]) -> Experiment:
+def _of_model(source: Any, error_rate: Any, seed: int, given: dict[str, Any]) -> list[Experiment]:
     rounds, label = given.pop("rounds", None), given.pop("nominal_rate", None)
     if unused := [name for name, value in given.items() if value is not None]:
         raise ValueError(
             f"a circuit or an error model brings its own noise, so it takes no {unused[0]}; "
-            "expected at most rounds, for the rate per round, and nominal_rate, to label it"
+            "expected at most error_rate, to scale it, nominal_rate, to label it, and rounds, "
+            "for the rate per round"
         )
     rounds = None if rounds is None else whole_number(rounds, "rounds", 1)
-    return Given(
-        source, seed, rounds, None if label is None else real_number(label, "nominal_rate", 0, 1)
-    )
+    nominal = commonest_probability(source)
+    nominal = nominal if label is None else real_number(label, "nominal_rate", 0, 1)
+    if error_rate is None:
+        return [Given(source, seed, rounds, nominal)]
+    if not nominal:
+        raise ValueError(
+            "error_rate scales the noise from its nominal rate, which is 0; expected a circuit "
+            "with noise, and a nominal_rate above 0"
+        )
+    return [Given(scaled(source, p / nominal), seed, rounds, p) for p in _rate_list(error_rate)]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._codes.css import CssCode
 from ..._codes.hgp import HgpCode
 from ..._core.inputs import Rates
 from ..._decoders.product.stages import STAGES, option_defaults, option_names
@@ -151,7 +152,7 @@ class CodeExperiment(Experiment):
         return max(STAGES[name].revision(each, options) for each in products for name in stages)
 
 
-def code_metadata(code: HgpCode) -> dict[str, Any]:
+def code_metadata(code: CssCode) -> dict[str, Any]:
     return {"code": code._digest()[:32], "n": code.n, "k": code.k}
 
 

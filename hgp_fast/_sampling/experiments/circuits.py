@@ -1,4 +1,4 @@
-"""Noisy syndromes: a code's memory experiment, or the caller's circuit or error model."""
+"""Experiments on faults: those of a code, or the caller's circuit or error model."""
 
 import hashlib
 from abc import abstractmethod
@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._circuits import models
+from ..._circuits.capacity import code_capacity_circuit, pauli_circuit
 from ..._circuits.channels import with_independent_cases
 from ..._circuits.memory import memory_circuit
-from ..._circuits.text import commonest_probability, exact_text
+from ..._circuits.text import exact_text
+from ..._codes.css import CssCode
 from ..._codes.hgp import HgpCode
 from ..._core.bits import bit_matrix
 from ..._core.inputs import Bits, Rates, is_stim
@@ -22,6 +24,7 @@ from ..._decoders.faults.settings import (
     CONSTANTS,
     IRREGULAR_REVISION,
     PLAIN_REVISION,
+    REVIEW_REVISION,
     REVISION,
     SHOTS_PER_PIECE,
     fault_option_names,
@@ -124,6 +127,9 @@ class _FaultExperiment(Experiment):
         return {"both_bases": True, "retry_attempts": CONSTANTS["relay.patches"]["value"]}
 
     def revision(self, stages: list[str], options: dict[str, Any]) -> int:
+        return REVIEW_REVISION if "review" in stages else self._revision_of_model(options)
+
+    def _revision_of_model(self, options: dict[str, Any]) -> int:
         if self.plan(options).irregular:
             return IRREGULAR_REVISION
         is_plain = self.plan(options).is_plain and not self.is_exclusive
@@ -168,23 +174,47 @@ class _FaultExperiment(Experiment):
         return has_uneven_costs(self.faults)
 
 
-class Memory(_FaultExperiment):
+class _CodeExperiment(_FaultExperiment):
     def __init__(
-        self, code: HgpCode, error_rate: float, seed: int, settings: dict[str, Any]
+        self, code: CssCode, error_rate: float, seed: int, settings: dict[str, Any]
     ) -> None:
-        """`settings` are for `memory_circuit`."""
         super().__init__()
         self.code, self.error_rate, self.seed, self._settings = code, error_rate, seed, settings
-        self.rounds = settings["rounds"]
+        self.rounds = settings.get("rounds")
+
+    def metadata(self) -> dict[str, Any]:
+        return {**code_metadata(self.code), **self._settings}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.code, self.error_rate, self.seed, self._settings)
+
+
+class Capacity(_CodeExperiment):
+    """Perfect syndromes, on a code that is no product."""
+
+    def title(self) -> str:
+        kind = self._settings.get("error_type")
+        noise = f"{kind} errors" if kind else f"{self._settings['noise']} noise"
+        return f"[[{self.code.n},{self.code.k}]], {noise}"
+
+    @cached_property
+    def source(self) -> Any:
+        rate, settings = self.error_rate, self._settings
+        if "error_type" in settings:
+            return code_capacity_circuit(self.code, error_rate=rate, **settings)
+        erased = rate if settings["noise"] == "erasure" else 0.0
+        rate = settings["depolarizing_rate"] if settings["noise"] == "erasure" else rate
+        return pauli_circuit(self.code, [rate * share for share in settings["bias"]], erased)
+
+
+class Memory(_CodeExperiment):
+    """Its settings are for `memory_circuit`."""
 
     def title(self) -> str:
         text = "[[{0.n},{0.k}]], {noise} noise, {rounds} rounds in the {basis} basis"
         if "erasure_fraction" in self._settings:
             text += ", erasure fraction {erasure_fraction:g}"
         return text.format(self.code, **self._settings)
-
-    def metadata(self) -> dict[str, Any]:
-        return {**code_metadata(self.code), **self._settings}
 
     @cached_property
     def source(self) -> Any:
@@ -193,15 +223,16 @@ class Memory(_FaultExperiment):
             self.code, error_rate=self.error_rate, both_bases=both_bases, **self._settings
         )
 
-    def revision(self, stages: list[str], options: dict[str, Any]) -> int:
+    def _revision_of_model(self, options: dict[str, Any]) -> int:
         # Decided without the model, which a finished campaign need not build again.
         if (
             self._settings["noise"] == "circuit"
+            and isinstance(self.code, HgpCode)
             and self.rounds != 1
             and options.get("both_bases", True)
         ):
             return REVISION
-        return super().revision(stages, options)
+        return super()._revision_of_model(options)
 
     def lines(self, method: str, options: dict[str, Any]) -> Lines | None:
         # A weaker decoder may fail anywhere.
@@ -211,18 +242,17 @@ class Memory(_FaultExperiment):
 
     @cached_property
     def _lines(self) -> Lines | None:
+        if not isinstance(self.code, HgpCode):
+            return None
         product = self.code._product("X" if self._settings["basis"] == "Z" else "Z")
         return lines_of(product, self.plan({}), self._settings["rounds"])
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Memory, (self.code, self.error_rate, self.seed, self._settings)
-
 
 class Given(_FaultExperiment):
-    def __init__(self, source: Any, seed: int, rounds: int | None, label: float | None) -> None:
+    def __init__(self, source: Any, seed: int, rounds: int | None, error_rate: float) -> None:
         super().__init__()
         self._source, self.seed, self.rounds = source, seed, rounds
-        self.error_rate = commonest_probability(source) if label is None else label
+        self.error_rate = error_rate
 
     @property
     def source(self) -> Any:
@@ -247,14 +277,14 @@ class Given(_FaultExperiment):
         rounds = {"rounds": self.rounds} if self.rounds else {}
         return {"circuit": circuit, "priors": priors, **rounds}
 
-    def revision(self, stages: list[str], options: dict[str, Any]) -> int:
+    def _revision_of_model(self, options: dict[str, Any]) -> int:
         # Rows of the plain revision may hold shots of the circuit as stim pickles it.
         if (
             is_stim(self._source, "Circuit")
             and type(self._source)(str(self._source)) != self._source
         ):
-            return max(REVISION, super().revision(stages, options))
-        return super().revision(stages, options)
+            return max(REVISION, super()._revision_of_model(options))
+        return super()._revision_of_model(options)
 
     def check(self, method: str, options: dict[str, Any]) -> None:
         super().check(method, options)

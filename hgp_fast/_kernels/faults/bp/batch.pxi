@@ -221,6 +221,26 @@ cdef class BatchBp(Scratch):
             draft.residual[row >> 6] |= bit << (row & 63)
         suspect_flips(draft)
 
+    cdef void start_on(self, const uint64_t* flips) noexcept nogil:
+        """On a new graph, give every lane the syndrome of these columns."""
+        cdef const Graph* graph = self.graph
+        cdef Py_ssize_t column, edge
+        memset(self.syndrome, 0, 4 * graph.rows)
+        memset(self.parity, 0, 4 * graph.rows)
+        memset(self.guess, 0, 4 * graph.columns)
+        for column in range(graph.columns):
+            if has_bit(flips, column):
+                for edge in range(graph.column_start[column], graph.column_start[column + 1]):
+                    self.syndrome[graph.column_rows[edge]] ^= ALL_LANES
+
+    cdef Py_ssize_t lightest(self, uint32_t lanes) noexcept nogil:
+        """The one of them whose guess leaves the fewest rows unsatisfied."""
+        cdef Py_ssize_t lane, best = lowest_bit(lanes)
+        for lane in range(best, WIDTH):
+            if lanes >> lane & 1 and self.weights[lane] < self.weights[best]:
+                best = lane
+        return best
+
     cdef void set_syndrome(self, Py_ssize_t lane, const uint64_t* rows) noexcept nogil:
         """In a lane that was cleared."""
         cdef uint32_t* syndrome = self.syndrome

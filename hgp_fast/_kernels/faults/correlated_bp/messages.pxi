@@ -19,6 +19,12 @@ cdef enum:
     LEADER_BITS = 0xC3
 
 
+cdef struct Links:
+    const int32_t* start
+    const Partner* partners
+    const uint8_t* lone_levels
+
+
 # Of the offers to one part: the best, who made it, and the sum of the others.
 cdef struct Heard:
     vec best, leader, rest
@@ -126,15 +132,15 @@ cdef Parts new_parts(Scratch owner, Py_ssize_t count, uint8_t* beliefs) except *
 
 
 cdef inline inlined_void hear_partners(
-    Parts parts, Basis basis, const uint8_t* lone, const uint8_t* costs, const uint8_t* offers,
-    Py_ssize_t averaged,
+    Parts parts, Links links, const CorrelationSettings* settings, const uint8_t* lone,
+    const uint8_t* costs, const uint8_t* offers, Py_ssize_t averaged,
 ) noexcept nogil:
-    """With a shot in each lane. `lone` and `costs` are NULL where all lanes have the model's."""
-    cdef const int32_t* start = basis.links.start
-    cdef const Partner* partner = basis.partners
-    cdef const uint8_t* common_lone = basis.lone_levels
-    cdef vec doubling = v_set(basis.correlation.doubling)
-    cdef vec level, cost, lowest = v_set(basis.correlation.lowest_level)
+    """In every lane. `lone` and `costs` are NULL where all lanes have those of `links`."""
+    cdef const int32_t* start = links.start
+    cdef const Partner* partner = links.partners
+    cdef const uint8_t* common_lone = links.lone_levels
+    cdef vec doubling = v_set(settings.doubling)
+    cdef vec level, cost, lowest = v_set(settings.lowest_level)
     cdef Py_ssize_t column, part, at, k, count
     cdef Heard heard
     for column in range(parts.count):

@@ -1,0 +1,176 @@
+# One basis of the ensemble's subproblem, with a *draw* in each lane: BP with its own noise on the
+# priors, and its own memory strengths as in Relay-BP.
+# Leans on ../subproblem.pxi, ../engine.pxi and ../correlated_bp/messages.pxi.
+
+# Explained in _decoders/faults/constants.csv.
+cdef struct EnsembleSettings:
+    Effort effort
+    Py_ssize_t base_columns, per_searched, horizon, cuts, legs, rounds, repairs, agreements
+    Py_ssize_t damping, least_strength, most_strength, hopeless_weight, most_undecided
+    Py_ssize_t largest_message, other_share, light_weight
+    double jitter, agreeing_nats
+
+
+@cython.final
+cdef class Draws(Scratch):
+    cdef Engine engine
+    cdef Basis basis
+    cdef const EnsembleSettings* settings
+    cdef bint linked
+    cdef double unit  # of a nat, in `local.costs`
+    cdef Subproblem local  # Its costs are those of each part with no partner.
+    cdef BatchBp bp
+    cdef LocalOsd osd
+    cdef Merger merger
+    cdef Draft trial
+    cdef int32_t* trial_costs
+    cdef int32_t* place_of  # [part]: 1 + its column in the subproblem, or 0
+    cdef uint8_t* mixed_in  # [column][lane]: what memory has added to the belief
+    cdef int32_t* random_at  # [column]: where its lanes' strengths and noise start
+    cdef const uint8_t* strengths
+    cdef uint8_t* noise
+    cdef Parts parts
+    # With two linked bases: the links within the subproblem, and the levels of the whole shot.
+    cdef int32_t* link_start
+    cdef Partner* partners
+    cdef uint8_t* lone_levels
+    cdef uint8_t* shot_lone
+    cdef uint8_t* shot_plain
+    cdef uint8_t* shot_link_costs
+
+    def __init__(self, Engine engine, bint linked, Watch watch):
+        cdef Basis basis = engine.basis
+        cdef Py_ssize_t rows = basis.graph.rows, columns = basis.graph.columns
+        self.engine, self.basis, self.linked = engine, basis, linked
+        self.osd, self.merger = LocalOsd(rows, columns, watch), Merger(rows, columns)
+        self.local = Subproblem(rows, columns, basis.edges, self.osd.frontier)
+        self.bp = BatchBp(rows, columns, basis.edges, basis.max_row_degree)
+        self.bp.graph = self.trial.graph = &self.local.graph
+        self.trial.costs = self.local.costs
+        self.trial.flips = <uint64_t*>self.allocate(words_for(columns), 8)
+        self.trial.residual = <uint64_t*>self.allocate(words_for(rows), 8)
+        self.place_of = <int32_t*>self.allocate(columns, 4)
+        self.mixed_in = <uint8_t*>self.reserve(columns, WIDTH)
+        self.random_at = <int32_t*>self.reserve(columns, 4)
+        self.parts, self.unit = new_parts(self, columns, self.bp.beliefs), basis.unit
+        self.parts.count = 0
+        if linked:
+            self.unit = basis.correlation.per_nat * (1 << FINE_BITS)
+            self.trial.costs = self.trial_costs = <int32_t*>self.reserve(columns, 4)
+            self.link_start = <int32_t*>self.reserve(columns + 1, 4)
+            self.partners = <Partner*>self.reserve(basis.links.start[columns] + AHEAD, sizeof(Partner))
+            self.lone_levels = <uint8_t*>self.reserve(columns, 1)
+            self.shot_lone = <uint8_t*>self.reserve(columns, 1)
+            self.shot_plain = <uint8_t*>self.reserve(columns, 1)
+            self.shot_link_costs = <uint8_t*>self.reserve(basis.links.start[columns], 1)
+
+    cdef use(self, const EnsembleSettings* settings):
+        cdef Py_ssize_t index, size = (1 << STRENGTH_BITS) + 64
+        cdef uint64_t word
+        # A belief has half as many steps as a level. The difference of two random bytes has a
+        # standard deviation of 104.5.
+        cdef double step = settings.jitter * self.unit / (1 << FINE_BITS) / (1 + self.linked) / 104.5
+        self.settings = settings
+        self.strengths = draw_strengths(self, settings.least_strength, settings.most_strength)
+        self.noise = <uint8_t*>self.reserve(size, 1)
+        for index in range(size):
+            word = mix(size + index)
+            self.noise[index] = llrint(step * (<int>(word & 255) - <int>(word >> 56)))
+
+    cdef void turn_to(self, ShotRates rates) noexcept nogil:
+        cdef Py_ssize_t columns = self.basis.graph.columns
+        memcpy(self.shot_lone, self.basis.lone_levels, columns)
+        memcpy(self.shot_plain, self.basis.plain_levels, columns)
+        rates.write_levels(
+            self.basis, self.engine.side, self.shot_lone, self.shot_plain, self.shot_link_costs, 1
+        )
+
+    cdef void cut(self, const int32_t* seeds, Py_ssize_t count, Py_ssize_t size) noexcept nogil:
+        cdef Py_ssize_t column
+        for column in range(self.local.graph.columns):
+            self.place_of[self.local.origin[column]] = 0
+        self.local.cut(&self.engine.draft, seeds, count, size, self.settings.horizon)
+        self.parts.count = self.local.graph.columns
+        for column in range(self.parts.count):
+            self.place_of[self.local.origin[column]] = column + 1
+
+    cdef void link_to(self, Draws other, ShotRates rates) noexcept nogil:
+        """A partner outside the subproblem keeps its value. If it is flipped, the part is cheap."""
+        cdef const int32_t* start = self.basis.links.start
+        cdef const uint64_t* flips = other.engine.draft.flips
+        cdef Py_ssize_t column, part, link, lone, place, count = 0
+        cdef bint changed
+        cdef Partner partner
+        for column in range(self.parts.count):
+            part, self.link_start[column] = self.local.origin[column], count
+            lone, changed = self.shot_lone[part], rates.is_changed(self.engine.side, part)
+            for link in range(start[part], start[part + 1]):
+                partner = self.basis.partners[link]
+                if changed:
+                    partner.cost = self.shot_link_costs[link]
+                place = other.place_of[partner.column]
+                if has_bit(flips, partner.column) and not place:
+                    lone = min(lone, max(
+                        2 * <int>EVEN_LEVEL + partner.cost - 1 - other.shot_lone[partner.column],
+                        <int>EVEN_LEVEL,
+                    ))
+                partner.column = place - 1
+                self.partners[count] = partner
+                count += place > 0
+            self.lone_levels[column] = lone
+            self.local.costs[column] = max(lone - <int>EVEN_LEVEL, 0) << FINE_BITS
+        self.link_start[self.parts.count] = count
+        memset(self.partners + count, 0, AHEAD * sizeof(Partner))
+
+    cdef void start(self) noexcept nogil:
+        cdef Py_ssize_t column, part, at
+        cdef uint8_t level
+        self.bp.start_on(self.local.best.flips)
+        for column in range(self.parts.count):
+            for part in range(PARTS):
+                at = WIDTH * column + LANES * part
+                if self.linked:
+                    level = min(self.shot_plain[self.local.origin[column]], self.lone_levels[column])
+                    start_parts(self.parts, at, v_set(level))
+                else:
+                    v_store(self.parts.priors + at, v_set(prior_of(self.local.costs[column])))
+                    v_store(self.parts.beliefs + at, v_load(self.parts.priors + at))
+
+    cdef void answer_rows(self, uint64_t leg, bint opening) noexcept nogil:
+        cdef Parts parts = self.parts
+        cdef uint8_t* mixed_in = self.mixed_in
+        cdef const uint8_t* strengths = self.strengths
+        cdef int32_t* random_at = self.random_at
+        cdef Py_ssize_t column, part, at, place
+        cdef vec prior
+        for column in range(parts.count if opening else 0):
+            random_at[column] = strength_place(2 * leg + self.engine.side, self.local.origin[column])
+        for column in range(parts.count):
+            for part in range(PARTS):
+                at, place = WIDTH * column + LANES * part, random_at[column] + LANES * part
+                prior = v_load(parts.priors + at)
+                if opening:
+                    prior = v_add_saturated(prior, v_load(self.noise + place))
+                remember(parts.beliefs + at, mixed_in + at, prior, v_load(strengths + place), opening)
+        self.bp.send_messages(
+            ALL_LANES if opening else 0, self.settings.largest_message, self.settings.damping
+        )
+
+    cdef void speak_to(self, Draws other) noexcept nogil:
+        cdef Links links = Links(other.link_start, other.partners, other.lone_levels)
+        make_offers(self.parts, v_set(self.basis.correlation.doubling))
+        hear_partners(
+            other.parts, links, &other.basis.correlation, NULL, NULL, self.parts.records, 1
+        )
+
+    cdef int complete(self, Py_ssize_t lane) except -1 nogil:
+        """Make the lane's guess the trial, and let local OSD clear what it leaves."""
+        cdef Py_ssize_t column
+        self.bp.read_guess(lane, self.trial.flips)
+        if not self.bp.weights[lane]:
+            return 0
+        for column in range(self.parts.count if self.linked else 0):
+            self.trial_costs[column] = self.basis.cost_of_level[self.parts.mean[WIDTH * column + lane]]
+        self.bp.set_apart_lanes(bit_of(lane))
+        self.bp.hand_over(lane, &self.trial)
+        return self.osd.solve(&self.trial, self.settings.effort)
