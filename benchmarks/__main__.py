@@ -14,6 +14,7 @@ from . import (
     circuits,
     coverage,
     gaps,
+    hard_shots,
     heralds,
     limits,
     lines,
@@ -23,6 +24,7 @@ from . import (
     paper_profile,
     peers,
     speed,
+    tuning,
 )
 from .harness import MODES, Run, load_named
 from .models import load_circuit
@@ -51,6 +53,8 @@ PARTS = {
     "circuit-families": circuits.families,
     "circuit-peers": circuit_peers.race,
     "circuit-scaling": circuit_limits.scaling,
+    "circuit-heavier": hard_shots.heavier,
+    "circuit-relay": hard_shots.against_relay,
     "gaps": gaps.post_selection,
     "estimate-exact": low_rates.exact_counts,
     "estimate-sampled": low_rates.against_sampling,
@@ -60,6 +64,7 @@ PARTS = {
     "estimate-reach": low_rates.reach,
     "distance": low_rates.distance,
     "heralds": heralds.against_exact_priors,
+    "tune": tuning.tune,
 }
 
 
@@ -80,6 +85,7 @@ def main() -> None:
     add("--circuit", nargs="+", default=[], help="FILE[@P] or BUNDLED_CODE:ROUNDS[@P], likewise")
     add("--method", nargs="+", default=[], choices=circuit_rates.METHODS, help="for circuit-rates")
     add("--baseline", metavar="FOLDER", help="for circuit-rates: holds another release, to race")
+    add("--constant", nargs="+", default=[], help="for tune: names, or their beginnings")
     add("--seconds", type=float, help="for a row of circuit-rates, circuit-peers, gaps or distance")
     add("--select", help="which matrix of a file with several")
     add("-p", "--error-rate", nargs="+", type=float, default=[], help="for a part's own")
@@ -104,6 +110,7 @@ def main() -> None:
                 arguments.method,
                 arguments.baseline,
                 arguments.seconds,
+                arguments.constant,
             )
             PARTS[name](run)
             print(f"({name}: {time.perf_counter() - started:.0f} s; saved as {run.stem}.*)\n")

@@ -82,12 +82,21 @@ def _compare(
             code, decoder.method, error_rate=rate, shots=count, seed=run.seed, workers=1
         )
         low, high = hf.Stats("", rate, count, theirs).interval
-        rows.append({
-            "code": name, "p": rate, "schedule": schedule, "shots": count,
-            "BP+OSD failures": theirs, "our failures": ours.failures,
-            "BP+OSD 95% low": low, "BP+OSD 95% high": high, "our rate": ours.failure_rate,
-            "BP+OSD us": 1e6 * spent / count, "our us": 1e6 * ours.seconds_per_shot,
-        })  # fmt: skip
+        rows.append(
+            {
+                "code": name,
+                "p": rate,
+                "schedule": schedule,
+                "shots": count,
+                "BP+OSD failures": theirs,
+                "our failures": ours.failures,
+                "BP+OSD 95% low": low,
+                "BP+OSD 95% high": high,
+                "our rate": ours.failure_rate,
+                "BP+OSD us": 1e6 * spent / count,
+                "our us": 1e6 * ours.seconds_per_shot,
+            }
+        )
     return rows
 
 

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 import hgp_fast as hf
-from hgp_fast._core.bits import pack, unpack
-from hgp_fast._core.inputs import Bits
 from hgp_fast._sampling.experiments import make_experiments
 from hgp_fast._sampling.task import Task
 
 from . import rivals
 from .harness import Row, Run, rate_cells, timed
+from .models import Bits, pack, unpack
 
 # The rate of one type where the other is flipped. It is 1/2 if those flips are right.
 _PARTNERED_RATE = 0.35
@@ -45,12 +44,14 @@ def _apart_and_together(experiment: Any, chunk: int, turns: int) -> list[Row]:
             totals[index] += done.total_seconds
     return [
         {
-            "bases": label, **rate_cells(stats), "us": 1e6 * stats.seconds_per_shot,
+            "bases": label,
+            **rate_cells(stats),
+            "us": 1e6 * stats.seconds_per_shot,
             "time ratio": stats.seconds / results[0].seconds,
             "simulate ratio": total / stats.seconds,
         }
         for label, stats, total in zip(("apart", "together"), results, totals, strict=True)
-    ]  # fmt: skip
+    ]
 
 
 def _against_bp_osd(run: Run, code: hf.HgpCode, rate: float) -> Row:

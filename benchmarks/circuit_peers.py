@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 import hgp_fast as hf
-from hgp_fast._core.bits import unpack
 
 from . import rivals
 from .circuits import BATCH, OURS
 from .harness import Run, decode_packed, timed, timed_answers
-from .models import OneBasis, own_circuit
+from .models import OneBasis, own_circuit, unpack
 from .peers import latency_row, plot_race
 
 # Relay-BP's (gamma0, alpha): the yardstick's, its README's, and two between.
@@ -72,7 +71,7 @@ def _tune_relay(run: Run, name: str, model: OneBasis) -> dict[str, float]:
     return {"gamma0": best["gamma0"], "alpha": best["alpha"]}
 
 
-def _decoders(model: OneBasis, relay: dict[str, float]) -> dict[str, Any]:
+def _decoders(model: OneBasis, relay: dict[str, Any]) -> dict[str, Any]:
     decoders: dict[str, Any] = {method: model.decoder(method) for method in OURS}
     for count in (1, 5):
         decoders[f"Relay-BP, best of {count}"] = rivals.fault_relay(model.faults, count, **relay)

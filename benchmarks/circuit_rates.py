@@ -14,11 +14,9 @@ from typing import Any
 import numpy as np
 
 import hgp_fast as hf
-from hgp_fast._core.bits import unpack
-from hgp_fast._core.inputs import Bits
 
 from .harness import Row, Run, rate_cells, seconds_of
-from .models import own_circuit, stim_shots
+from .models import Bits, own_circuit, stim_shots, unpack
 
 # From packed events to packed predictions, and the processor time that they took.
 Predict = Callable[[Bits], tuple[Bits, float]]
@@ -26,7 +24,7 @@ Predict = Callable[[Bits], tuple[Bits, float]]
 METHODS: dict[str, dict[str, Any]] = {
     "default": {},
     "bp+repair": {"method": "bp+repair"},
-    "review": {"method": "bp+repair+retry+review"},
+    "bp+repair+retry": {"method": "bp+repair+retry"},
     "apart": {"both_bases": False},
 }
 _SERVER = """
@@ -57,26 +55,43 @@ def rates(run: Run) -> None:
                 for label in run.methods or METHODS
             }
             if run.baseline:
-                decoders["baseline"] = stack.enter_context(_elsewhere(run.baseline, dem))
+                decoders = {
+                    "baseline": stack.enter_context(_elsewhere(run.baseline, dem)),
+                    **decoders,
+                }
             rows += [{"circuit": name, **row} for row in _take_turns(run, circuit, decoders)]
         run.table("Both bases, in batches", rows, show=name == list(circuits)[-1])
 
 
 def single_calls(run: Run) -> None:
-    """The latency of `predict`, beside a shot's time in a batch."""
+    """The latency of `predict`, beside a shot's time in a batch and in stim's sampler."""
     rows = []
     for name, circuit in run.each(run.circuits(lambda: _own(run, 0.001)).items()):
-        decoder, latencies, batched = hf.CircuitDecoder(circuit), [], []
+        decoder, latencies, batched, sampled = hf.CircuitDecoder(circuit), [], [], []
         for turn in range(run.size(1, 1, 8)):
-            events = stim_shots(circuit, run.seed, turn, run.size(4, 256, 1024))[0]
+            size = run.size(4, 256, 4096)
+            events = stim_shots(circuit, run.seed, turn, size)[0]
+            sampler = (
+                circuit.compile_detector_sampler()
+                if hasattr(circuit, "num_qubits")
+                else circuit.compile_sampler()
+            )
+            sampled.append(seconds_of(partial(sampler.sample, size, bit_packed=True)) / size)
             batched.append(_timed(decoder, events)[1] / len(events))
-            shots = unpack(events, decoder.num_detectors)
+            shots = unpack(events[:512], decoder.num_detectors)
             latencies += [seconds_of(partial(decoder.predict, each)) for each in shots]
         mean, batch = np.mean(latencies), np.mean(batched)
-        rows.append({
-            "circuit": name, "batch us": 1e6 * batch, "mean us": 1e6 * mean, "ratio": mean / batch,
-            "median us": 1e6 * np.median(latencies), "99% us": 1e6 * np.quantile(latencies, 0.99),
-        })  # fmt: skip
+        rows.append(
+            {
+                "circuit": name,
+                "stim us": 1e6 * np.mean(sampled),
+                "batch us": 1e6 * batch,
+                "mean us": 1e6 * mean,
+                "ratio": mean / batch,
+                "median us": 1e6 * np.median(latencies),
+                "99% us": 1e6 * np.quantile(latencies, 0.99),
+            }
+        )
     run.table("Single calls", rows)
 
 
@@ -116,7 +131,7 @@ def _elsewhere(folder: str, dem: Any) -> Iterator[Predict]:
 
 
 def _take_turns(run: Run, circuit: Any, decoders: dict[str, Predict]) -> list[Row]:
-    """Until the first has 120 failures. The others keep up for as long as their own time lasts."""
+    """Until the first has 120 failures. The others keep up for three times its budget."""
     budget, first = run.seconds(1e-9, 1, 300), next(iter(decoders))
     totals: dict[str, Counter[str]] = {label: Counter() for label in decoders}
     turn, batch = 0, run.size(8, 32, 32)
@@ -124,7 +139,7 @@ def _take_turns(run: Run, circuit: Any, decoders: dict[str, Predict]) -> list[Ro
         events, flips = stim_shots(circuit, run.seed, turn, batch)
         found = {}
         for label, total in totals.items():
-            if total["us"] < 1e6 * (min(budget, 45) if label == "baseline" else budget):
+            if total["us"] < 1e6 * 3 * budget:
                 predictions, seconds = decoders[label](events)
                 found[label] = int((predictions != flips).any(axis=1).sum()), round(1e6 * seconds)
                 total.update(shots=batch, failures=found[label][0], us=found[label][1])
@@ -132,9 +147,11 @@ def _take_turns(run: Run, circuit: Any, decoders: dict[str, Predict]) -> list[Ro
         turn, batch = turn + 1, min(4 * batch, 4096) if found[first][1] < 1e6 else batch
     return [
         {
-            "method": label, **rate_cells(hf.Stats(label, 0, each["shots"], 0, each["failures"])),
-            "us": each["us"] / each["shots"], f"{first} fails there": each["first_failures"],
+            "method": label,
+            **rate_cells(hf.Stats(label, 0, each["shots"], 0, each["failures"])),
+            "us": each["us"] / each["shots"],
+            f"{first} fails there": each["first_failures"],
             f"time over {first}": each["us"] / each["first_us"],
         }
         for label, each in totals.items()
-    ]  # fmt: skip
+    ]

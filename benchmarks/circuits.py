@@ -3,11 +3,9 @@
 from functools import partial
 from typing import Any
 
-from hgp_fast._core.bits import unpack
-
 from . import rivals
 from .harness import Row, Run, decode_packed, seconds_of, timed_answers
-from .models import OneBasis, own_circuit, qldpc_circuit, quits_circuit
+from .models import OneBasis, own_circuit, qldpc_circuit, quits_circuit, unpack
 
 OURS = ["default", "bp+repair"]
 BATCH = 1024  # sinter's largest

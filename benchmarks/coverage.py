@@ -50,12 +50,21 @@ def coverage(run: Run) -> None:
         found = case.estimate(seed=run.seed)
         (low, high), (truth, failures) = found.interval, case.truth()
         way = "lines" if found.along_lines else "sampling" if found.sampled else "splitting"
-        rows.append({
-            "kind": case.kind, "case": case.name, "by": way, "truth": truth,
-            "its failures": failures, "estimate": found.failure_rate, "95% low": low,
-            "95% high": high, "over truth": found.failure_rate / truth, "reliable": found.reliable,
-            "misses by": max(low / truth, truth / high, 1),
-        })  # fmt: skip
+        rows.append(
+            {
+                "kind": case.kind,
+                "case": case.name,
+                "by": way,
+                "truth": truth,
+                "its failures": failures,
+                "estimate": found.failure_rate,
+                "95% low": low,
+                "95% high": high,
+                "over truth": found.failure_rate / truth,
+                "reliable": found.reliable,
+                "misses by": max(low / truth, truth / high, 1),
+            }
+        )
         run.table("Each case", rows, show=len(rows) == len(cases))
     run.table("Coverage", [_count(kind, rows) for kind in dict.fromkeys(r["kind"] for r in rows)])
 
@@ -64,9 +73,12 @@ def _count(kind: str, rows: list[Row]) -> Row:
     own = [row for row in rows if row["kind"] == kind]
     misses = [row["misses by"] for row in own if row["reliable"]]
     return {
-        "kind": kind, "cases": len(own), "reliable": len(misses), "hold the truth": misses.count(1),
+        "kind": kind,
+        "cases": len(own),
+        "reliable": len(misses),
+        "hold the truth": misses.count(1),
         "worst miss": max(misses, default=None),
-    }  # fmt: skip
+    }
 
 
 def _uneven(rng: np.random.Generator, count: int) -> Iterator[Case]:
@@ -99,19 +111,24 @@ def _descents(run: Run) -> Iterator[Case]:
     small = hf.HgpCode(hf.peg(12, 3, 4, seed=1))
     surface = hf.HgpCode(np.eye(4, 5, dtype=int) + np.eye(4, 5, 1, dtype=int))
     uneven = stim.Circuit.generated(
-        "surface_code:rotated_memory_z", distance=5, rounds=3, after_clifford_depolarization=1e-5,
-        before_measure_flip_probability=0.01, before_round_data_depolarization=0.001,
-    )  # fmt: skip
+        "surface_code:rotated_memory_z",
+        distance=5,
+        rounds=3,
+        after_clifford_depolarization=1e-5,
+        before_measure_flip_probability=0.01,
+        before_round_data_depolarization=0.001,
+    )
     cases: dict[str, tuple[Any, dict[str, Any]]] = {
         "225 qubits, independent": (small, {"error_rate": 0.002}),
         "225 qubits, depolarizing": (small, {"error_rate": 0.005, "noise": "depolarizing"}),
         "225 qubits, erasure": (small, {"error_rate": 0.07, "noise": "erasure"}),
         "225 qubits, phenomenological": (
-            small, {"error_rate": 0.002, "noise": "phenomenological", "rounds": 2},
+            small,
+            {"error_rate": 0.002, "noise": "phenomenological", "rounds": 2},
         ),
         "surface code, circuit": (surface, {"error_rate": 0.0004, "noise": "circuit", "rounds": 3}),
         "surface code, poor measurements": (uneven, {}),
-    }  # fmt: skip
+    }
     for name, (subject, settings) in cases.items():
         job = partial(hf.estimate, subject, precision=0.3, **settings)
         yield Case("codes and circuits", name, job, partial(_sampled, run, subject, settings, 400))

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 import hgp_fast as hf
-from hgp_fast._core.bits import pack, unpack
 from hgp_fast._plots.drawing import draw_trade_offs, new_figure, trade_offs
 from hgp_fast._sampling.gap_counts import count_gaps
 
 from . import rivals
 from .harness import Row, Run, timed
-from .models import OneBasis, own_circuit, stim_shots
+from .models import OneBasis, own_circuit, pack, stim_shots, unpack
 
 _SHARES = [0.003, 0.01, 0.03, 0.1]
 _BANDS = [0, 2, 5, 10, 20, np.inf]

@@ -22,12 +22,11 @@ from tqdm import tqdm
 import hgp_fast as hf
 from hgp_fast import _kernels
 from hgp_fast._codes.bundled import bundled_names
-from hgp_fast._core.bits import unpack
 from hgp_fast._core.extras import import_extra
-from hgp_fast._core.inputs import Bits, one_probability
+from hgp_fast._core.inputs import one_probability
 from hgp_fast._sampling.noise import Noise
 
-from .models import at_rate
+from .models import Bits, at_rate, unpack
 
 T = TypeVar("T")
 Row = dict[str, Any]
@@ -49,14 +48,23 @@ class Run:
     """One part's settings and results. The files are rewritten after every table."""
 
     def __init__(
-        self, part: str, mode: str, seed: int, codes: dict[str, hf.HgpCode], rates: list[float],
-        sources: dict[str, Any], out: Path, methods: list[str], baseline: str | None,
+        self,
+        part: str,
+        mode: str,
+        seed: int,
+        codes: dict[str, hf.HgpCode],
+        rates: list[float],
+        sources: dict[str, Any],
+        out: Path,
+        methods: list[str],
+        baseline: str | None,
         seconds: float | None,
-    ) -> None:  # fmt: skip
+        constants: list[str],
+    ) -> None:
         self.part, self.mode, self.seed = part, mode, seed
         self._codes, self._rates = codes, list(map(one_probability, rates))
         self._sources, self._seconds = sources, seconds
-        self.methods, self.baseline = methods, baseline
+        self.methods, self.baseline, self.constants = methods, baseline, constants
         self._tables: dict[str, list[Row]] = {}
         out.mkdir(parents=True, exist_ok=True)
         # Earlier results are never overwritten.

@@ -10,14 +10,13 @@ import stim
 
 import hgp_fast as hf
 from hgp_fast._circuits.models import faults_of
-from hgp_fast._core.bits import pack
 from hgp_fast._model.bases import split_bases
 from hgp_fast._model.components import KeyTable
 from hgp_fast._model.faults import column_keys, combined, merged, row_keys
 from hgp_fast._model.heralds import isolate_heralds, without_heralds
 
 from .harness import Row, Run, timed
-from .models import own_circuit
+from .models import own_circuit, pack
 
 
 def against_exact_priors(run: Run) -> None:
@@ -68,6 +67,9 @@ def _compare(run: Run, circuit: Any, shots: int) -> Row:
         found, seconds = timed(partial(ours.predict_batch, pack(events), bit_packed_shots=True))
         totals[1] += (found != flips).any(axis=1).sum(), seconds
     return {
-        "shots": shots, "exact priors fail": int(totals[0, 0]), "we fail": int(totals[1, 0]),
-        "exact priors us": 1e6 * totals[0, 1] / shots, "our us": 1e6 * totals[1, 1] / shots,
-    }  # fmt: skip
+        "shots": shots,
+        "exact priors fail": int(totals[0, 0]),
+        "we fail": int(totals[1, 0]),
+        "exact priors us": 1e6 * totals[0, 1] / shots,
+        "our us": 1e6 * totals[1, 1] / shots,
+    }

@@ -36,18 +36,30 @@ def _against_sampling(run: Run) -> None:
     rows = []
     for name, code, noise, rounds, rate in run.each(cases):
         truth = hf.simulate(
-            code, error_rate=rate, noise=noise, rounds=rounds, seed=run.seed, max_failures=100,
+            code,
+            error_rate=rate,
+            noise=noise,
+            rounds=rounds,
+            seed=run.seed,
+            max_failures=100,
             shots=run.size(10**3, 10**5, 10**9),
-        )  # fmt: skip
+        )
         windows, examiner = _set_up(code, noise, rounds, rate)
         rng = np.random.default_rng(run.seed)
         found = [Tempering(windows, examiner, rng).run().unseeded for _ in range(run.size(1, 2, 8))]
-        rows.append({
-            "code": name, "distance": int(windows.lines.weights[0]), "noise": noise,
-            "rounds": rounds, "p": rate,
-            **{f"sampled {key}": value for key, value in rate_cells(truth).items()},
-            "estimate": np.mean(found), "least population": min(found), "greatest": max(found),
-        })  # fmt: skip
+        rows.append(
+            {
+                "code": name,
+                "distance": int(windows.lines.weights[0]),
+                "noise": noise,
+                "rounds": rounds,
+                "p": rate,
+                **{f"sampled {key}": value for key, value in rate_cells(truth).items()},
+                "estimate": np.mean(found),
+                "least population": min(found),
+                "greatest": max(found),
+            }
+        )
         run.table("Estimates along lines against sampling", rows, show=len(rows) == len(cases))
 
 
@@ -67,10 +79,17 @@ def _against_weighing(run: Run) -> None:
         found = hf.estimate(
             code, error_rate=rate, noise=noise, rounds=rounds, seed=run.seed, precision=1
         )
-        rows.append({
-            "code": name, "noise": noise, "rounds": rounds, "p": rate, "weighed": weights.sum(),
-            "standard error": math.sqrt((weights**2).sum()), **estimate_cells(found),
-        })  # fmt: skip
+        rows.append(
+            {
+                "code": name,
+                "noise": noise,
+                "rounds": rounds,
+                "p": rate,
+                "weighed": weights.sum(),
+                "standard error": math.sqrt((weights**2).sum()),
+                **estimate_cells(found),
+            }
+        )
         run.table("Estimates against weighed shots", rows, show=len(rows) == len(cases))
 
 

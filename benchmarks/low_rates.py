@@ -12,12 +12,11 @@ import stim
 import hgp_fast as hf
 from hgp_fast._circuits.models import faults_of
 from hgp_fast._codes import gf2
-from hgp_fast._core.bits import bit_matrix, pack
-from hgp_fast._core.inputs import Bits
+from hgp_fast._core.bits import bit_matrix
 from hgp_fast._model.faults import Faults, merged
 
 from .harness import Row, Run, decode_packed, rate_cells, timed
-from .models import own_circuit
+from .models import Bits, own_circuit, pack
 
 
 def exact_counts(run: Run) -> None:
@@ -33,10 +32,18 @@ def exact_counts(run: Run) -> None:
         found, seconds = timed(partial(job, precision=run.size(5, 0.5, 0.1)))
         weight, count = _lightest_failures(code, rate)
         exact = count * rate**weight
-        rows.append({
-            "code": name, "p": rate, "failing sets": count, "their weight": weight, "exact": exact,
-            **estimate_cells(found), "over exact": found.failure_rate / exact, "s": seconds,
-        })  # fmt: skip
+        rows.append(
+            {
+                "code": name,
+                "p": rate,
+                "failing sets": count,
+                "their weight": weight,
+                "exact": exact,
+                **estimate_cells(found),
+                "over exact": found.failure_rate / exact,
+                "s": seconds,
+            }
+        )
     run.table("Estimates against exact counts", rows)
 
 
@@ -84,12 +91,18 @@ def honesty(run: Run) -> None:
             job(seed=run.seed + each, precision=run.size(5, 5, 0.3))
             for each in range(run.size(1, 1, 14))
         ]
-        rows.append({
-            "case": name, "exact": truth, "runs": len(runs),
-            "mean estimate": np.mean([each.failure_rate for each in runs]),
-            "intervals that hold it": sum(a <= truth <= b for a, b in (e.interval for e in runs)),
-            "reliable": sum(each.reliable for each in runs),
-        })  # fmt: skip
+        rows.append(
+            {
+                "case": name,
+                "exact": truth,
+                "runs": len(runs),
+                "mean estimate": np.mean([each.failure_rate for each in runs]),
+                "intervals that hold it": sum(
+                    a <= truth <= b for a, b in (e.interval for e in runs)
+                ),
+                "reliable": sum(each.reliable for each in runs),
+            }
+        )
         run.table("Intervals against exact rates", rows, show=len(rows) == run.size(1, 1, 3))
     if run.mode == "full":
         dem = stim.DetectorErrorModel(rare) + beside.detector_error_model()
@@ -176,10 +189,14 @@ def _stims_search(circuit: Any) -> int | str:
 
 def estimate_cells(found: hf.Estimate) -> Row:
     return {
-        "estimate": found.failure_rate, "95% low": found.interval[0], "95% high": found.interval[1],
-        "ancestors": found.ancestors, "lightest failure": found.lightest_failure,
-        "lightest logical": found.lightest_logical, "reliable": found.reliable,
-    }  # fmt: skip
+        "estimate": found.failure_rate,
+        "95% low": found.interval[0],
+        "95% high": found.interval[1],
+        "ancestors": found.ancestors,
+        "lightest failure": found.lightest_failure,
+        "lightest logical": found.lightest_logical,
+        "reliable": found.reliable,
+    }
 
 
 def _lightest_failures(code: hf.HgpCode, rate: float) -> tuple[int, int]:

@@ -7,11 +7,10 @@ import numpy as np
 import scipy.sparse as sp
 
 import hgp_fast as hf
-from hgp_fast._core.bits import pack
 from hgp_fast._core.extras import import_extra
-from hgp_fast._core.inputs import Bits
 
 from .harness import Run, Shots, decode_packed, load_named, timed
+from .models import Bits, pack
 
 
 def heavier(run: Run) -> None:
@@ -33,10 +32,16 @@ def heavier(run: Run) -> None:
             ours, true = (
                 np.bitwise_count(each).sum(axis=1) for each in (corrections, shots.errors)
             )
-            rows.append({
-                "code": name, "p": rate, "shots": len(failed), "failures": failed.sum(),
-                "heavier": (failed & (ours > true)).sum(), "us": 1e6 * seconds / len(failed),
-            })  # fmt: skip
+            rows.append(
+                {
+                    "code": name,
+                    "p": rate,
+                    "shots": len(failed),
+                    "failures": failed.sum(),
+                    "heavier": (failed & (ours > true)).sum(),
+                    "us": 1e6 * seconds / len(failed),
+                }
+            )
     run.table("Heavier failures of the default decoder", rows)
 
 
@@ -52,10 +57,12 @@ def surface(run: Run) -> None:
         jobs = {
             "ours": partial(decode_packed, hf.Decoder(code, error_rate=rate), shots.packed),
             "PyMatching": partial(
-                matching.decode_batch, shots.packed, bit_packed_shots=True,
+                matching.decode_batch,
+                shots.packed,
+                bit_packed_shots=True,
                 bit_packed_predictions=True,
             ),
-        }  # fmt: skip
+        }
         row = {"p": rate, "distance": distance, "shots": len(shots.packed)}
         for label, job in jobs.items():
             corrections, seconds = timed(job)
@@ -78,13 +85,18 @@ def erasure(run: Run) -> None:
         corrections, seconds = timed(partial(decode, shots.unpacked()))
         columns = code.hx.tocsc()
         eliminated, theirs = timed(partial(_eliminate, columns, erased, shots.unpacked()))
-        rows.append({
-            "code": name, "erased": rate, "shots": count,
-            "we fail": shots.failed(pack(corrections)).sum(),
-            "we leave the erasure": (corrections & ~erased).any(axis=1).sum(),
-            "elimination fails": shots.failed(eliminated).sum(),
-            "our us": 1e6 * seconds / count, "elimination us": 1e6 * theirs / count,
-        })  # fmt: skip
+        rows.append(
+            {
+                "code": name,
+                "erased": rate,
+                "shots": count,
+                "we fail": shots.failed(pack(corrections)).sum(),
+                "we leave the erasure": (corrections & ~erased).any(axis=1).sum(),
+                "elimination fails": shots.failed(eliminated).sum(),
+                "our us": 1e6 * seconds / count,
+                "elimination us": 1e6 * theirs / count,
+            }
+        )
     run.table("Erasures", rows)
 
 

@@ -8,18 +8,27 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 import stim
+from numpy.typing import NDArray
 
 import hgp_fast as hf
 from hgp_fast._circuits import models
 from hgp_fast._circuits.text import commonest_probability, scaled
 from hgp_fast._codes.bundled import bundled_names
-from hgp_fast._core.bits import unpack
 from hgp_fast._core.extras import import_extra
-from hgp_fast._core.inputs import Bits
 from hgp_fast._model.bases import split_bases
 from hgp_fast._model.faults import Faults, merged
 from hgp_fast._sampling.experiments.circuits import FaultNoise
 from hgp_fast._sampling.noise import stream_key
+
+Bits = NDArray[np.uint8]
+
+
+def pack(bits: Any) -> Bits:
+    return np.packbits(bits, axis=-1, bitorder="little")
+
+
+def unpack(rows: Bits, count: int) -> Bits:
+    return np.unpackbits(rows, axis=-1, count=count, bitorder="little")
 
 
 def own_circuit(bits: int, rounds: int, rate: float, degrees: Any = (3, 4), **settings: Any) -> Any:

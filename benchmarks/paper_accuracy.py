@@ -106,9 +106,14 @@ def pal(run: Run) -> None:
         ]
         for method, label, options in run.each(variants):
             stats = hf.simulate(
-                code, method, error_rate=rate, shots=run.size(200, 10_000, 10**6), seed=run.seed,
-                workers=1, **options,
-            )  # fmt: skip
+                code,
+                method,
+                error_rate=rate,
+                shots=run.size(200, 10_000, 10**6),
+                seed=run.seed,
+                workers=1,
+                **options,
+            )
             printed = _HEADLINE.get(method) if (code.n, rate) == (3600, 0.01) else None
             row = {"code": name, "p": rate, "method": method, "setting": label, **rate_cells(stats)}
             rows.append(row | {"paper": printed, "us per shot": 1e6 * stats.seconds_per_shot})
@@ -137,11 +142,16 @@ def curves(run: Run) -> None:
         methods = [base, f"{base}+pal", f"{base}+repair"]
         results = {
             name: hf.simulate(
-                code, methods, error_rate=run.rates(*rates), seed=run.seed, progress=True,
-                **limits, **options,
+                code,
+                methods,
+                error_rate=run.rates(*rates),
+                seed=run.seed,
+                progress=True,
+                **limits,
+                **options,
             )
             for name, code in codes.items()
-        }  # fmt: skip
+        }
         rows = [
             {"code": name, "p": stats.error_rate, "method": stats.method, "halts": stats.halts}
             | rate_cells(stats)

@@ -83,8 +83,12 @@ def plot_race(results: list[hf.Stats], title: str) -> Any:
         axes.errorbar(
             [1e6 * stats.seconds_per_shot for stats in points],
             [stats.failure_rate for stats in points],
-            yerr=error_bars(points), fmt=marker, markersize=5, capsize=2, label=group,
-        )  # fmt: skip
+            yerr=error_bars(points),
+            fmt=marker,
+            markersize=5,
+            capsize=2,
+            label=group,
+        )
     axes.set(xscale="log", yscale="log", title=title)
     axes.set(xlabel="microseconds per shot", ylabel="failure rate (95% interval)")
     axes.set_xlim(right=7 * axes.get_xlim()[1])

@@ -8,8 +8,9 @@ import scipy.sparse as sp
 
 import hgp_fast as hf
 from hgp_fast._core.extras import import_extra
-from hgp_fast._core.inputs import Bits
 from hgp_fast._model.faults import Faults
+
+from .models import Bits
 
 SCHEDULES = ["parallel", "serial"]
 
@@ -52,7 +53,13 @@ def relay(code: hf.HgpCode, rate: float, solutions: int) -> Any:
     )
 
 
-def fault_relay(faults: Faults, solutions: int, gamma0: float = 0.1, alpha: float = 0.875) -> Any:
+def fault_relay(
+    faults: Faults,
+    solutions: int,
+    gamma0: float = 0.1,
+    alpha: float = 0.875,
+    gammas: tuple[float, float] = (-0.24, 0.66),
+) -> Any:
     """With five solutions and these defaults, it is the yardstick for noisy syndromes."""
     return import_extra("relay_bp", "bench").RelayDecoderF32(
         faults.detectors.tocsr(),
@@ -62,7 +69,7 @@ def fault_relay(faults: Faults, solutions: int, gamma0: float = 0.1, alpha: floa
         pre_iter=80,
         num_sets=300,
         set_max_iter=60,
-        gamma_dist_interval=(-0.24, 0.66),
+        gamma_dist_interval=gammas,
         stop_nconv=solutions,
     )
 
@@ -90,9 +97,13 @@ class Tesseract:
     def __init__(self, dem: Any) -> None:
         library = import_extra("tesseract_decoder", "bench")
         config = library.tesseract.TesseractConfig(
-            dem=dem, pqlimit=200_000, det_beam=15, beam_climbing=True, no_revisit_dets=True,
+            dem=dem,
+            pqlimit=200_000,
+            det_beam=15,
+            beam_climbing=True,
+            no_revisit_dets=True,
             det_orders=library.utils.build_det_orders(dem, 16, library.utils.DetOrder.DetIndex),
-        )  # fmt: skip
+        )
         self._decoder, self._faults = config.compile_decoder(), dem.num_errors
 
     def decode(self, syndrome: Bits) -> Bits:

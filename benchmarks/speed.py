@@ -32,9 +32,13 @@ def default_decoder(run: Run) -> None:
 
 
 def _race(
-    run: Run, name: str, code: hf.HgpCode, rate: float, method: str | None,
+    run: Run,
+    name: str,
+    code: hf.HgpCode,
+    rate: float,
+    method: str | None,
     rival: Callable[[hf.HgpCode, float, str], Any],
-) -> Row:  # fmt: skip
+) -> Row:
     """In each turn we decode all the shots, and ldpc its next share of them.
 
     So both meet the same busy moments, and our batches are of a realistic size.

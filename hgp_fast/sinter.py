@@ -5,7 +5,7 @@ On sinter's command line: --custom_decoders_module_function hgp_fast.sinter:deco
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,8 +19,12 @@ from ._core.extras import import_extra
 from ._core.inputs import Bits
 from ._decoders.faults.circuit_decoder import CircuitDecoder, check_settings
 from ._decoders.methods import stage_names
+from ._decoders.options import ProductOptions
 from ._decoders.product.decoder import Decoder
 from ._model.faults import Faults, merged, usual_effect
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 __all__ = ["SinterDecoder", "code_capacity_circuit", "decoders"]
 
@@ -39,9 +43,13 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
     _min_gap: float | None = None
 
     def __init__(
-        self, method: str | None = None, *, both_bases: bool = True, min_gap: float | None = None,
-        **options: Any,
-    ) -> None:  # fmt: skip
+        self,
+        method: str | None = None,
+        *,
+        both_bases: bool = True,
+        min_gap: float | None = None,
+        **options: "Unpack[ProductOptions]",
+    ) -> None:
         self._method, self._options = method, options
         self._both_bases = inputs.true_or_false(both_bases, "both_bases")
         # A bad setting is to raise here, not in a worker.

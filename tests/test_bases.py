@@ -65,9 +65,13 @@ def qldpc_memory(name):
 
 def generated(task, distance, rounds, rate):
     return stim.Circuit.generated(
-        task, distance=distance, rounds=rounds, after_clifford_depolarization=rate,
-        before_measure_flip_probability=rate, after_reset_flip_probability=rate,
-    )  # fmt: skip
+        task,
+        distance=distance,
+        rounds=rounds,
+        after_clifford_depolarization=rate,
+        before_measure_flip_probability=rate,
+        after_reset_flip_probability=rate,
+    )
 
 
 SMALL_CIRCUITS = {
@@ -150,7 +154,7 @@ def test_the_repr_says_whether_a_model_was_split():
     )
 
 
-@pytest.mark.parametrize("method", ["default", "bp+repair"])
+@pytest.mark.parametrize("method", ["bp+repair+retry", "bp+repair"])
 def test_beliefs_do_better_than_flips(method, monkeypatch):
     circuit = hf.memory_circuit(CODE, rounds=4, error_rate=0.006)
     events, flips = sampled(circuit, 800)

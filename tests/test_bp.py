@@ -26,9 +26,14 @@ def test_flooding_is_textbook_min_sum(seeds, error_type, scaling, rounds):
     code = hf.HgpCode(*seeds)
     checks = checks_of(code, error_type).toarray()
     decoder = hf.Decoder(
-        code, "bp", error_rate=0.05, error_type=error_type,
-        bp_schedule="flooding", bp_rounds=rounds, bp_scaling=scaling,
-    )  # fmt: skip
+        code,
+        "bp",
+        error_rate=0.05,
+        error_type=error_type,
+        bp_schedule="flooding",
+        bp_rounds=rounds,
+        bp_scaling=scaling,
+    )
     for syndrome in sample(code, 0.06, 3, 0, error_type)[1]:
         beliefs = flooding_min_sum(
             checks, syndrome, 16, rounds, lambda size: size - int(size * (1 - scaling)), 63
@@ -43,9 +48,13 @@ def test_layered_bp_converges_about_as_often_as_ldpc():
 
     errors, syndromes = sample(CODE, 0.03, 500, 1)
     peer = BpDecoder(
-        CODE.hx, error_rate=0.03, bp_method="ms", ms_scaling_factor=0.75, max_iter=50,
+        CODE.hx,
+        error_rate=0.03,
+        bp_method="ms",
+        ms_scaling_factor=0.75,
+        max_iter=50,
         schedule="serial",
-    )  # fmt: skip
+    )
     theirs = failures(CODE, errors, np.array([peer.decode(s) for s in syndromes])).sum()
     patient = hf.Decoder(CODE, "bp", error_rate=0.03, bp_patience=100)
     ours = failures(CODE, errors, patient.decode_batch(syndromes))

@@ -7,21 +7,13 @@ import threading
 import numpy as np
 import pytest
 import stim
-from helpers import (
-    HAMMING,
-    degenerate_seed,
-    outside_file,
-    pack,
-    random_code,
-    repetition,
-    ring,
-)
+from helpers import HAMMING, degenerate_seed, outside_file, pack, random_code, repetition, ring
 from oracles import all_words
 
 import hgp_fast as hf
 from hgp_fast import _kernels
 from hgp_fast._circuits.models import faults_of
-from hgp_fast._circuits.schedule import Layout
+from hgp_fast._circuits.schedule import ProductLayout
 from hgp_fast._model.bases import split_bases
 from hgp_fast._model.faults import merged
 
@@ -57,7 +49,7 @@ def test_every_detector_is_deterministic(noise, basis):
 
 def test_the_schedule_is_short_and_measures_the_checks():
     code = hf.HgpCode(hf.peg(12, 3, 4), hf.peg(16, 3, 4))
-    layers = Layout(code).layers
+    layers = ProductLayout(code).layers
     assert len(layers) == 8 and all(len(set(layer)) == len(layer) for layer in layers)
     pairs = {tuple(pair) for layer in layers for pair in layer.reshape(-1, 2).tolist()}
     first_z = code.n + code.hx.shape[0]
@@ -167,9 +159,12 @@ def test_stims_surface_codes_do_as_well_as_matching(kind):
     import pymatching
 
     circuit = stim.Circuit.generated(
-        f"surface_code:{kind}", distance=5, rounds=5, after_clifford_depolarization=0.007,
+        f"surface_code:{kind}",
+        distance=5,
+        rounds=5,
+        after_clifford_depolarization=0.007,
         before_measure_flip_probability=0.007,
-    )  # fmt: skip
+    )
     dem = circuit.detector_error_model(decompose_errors=True)
     events, flips = shots_of(circuit, 10_000)
     matched = (pymatching.Matching(dem).decode_batch(events) != flips).sum()

@@ -29,9 +29,14 @@ def test_simulate_prints_what_the_function_returns(cli):
         "--option bp_rounds=2"
     )
     expected = hf.simulate(
-        hf.HgpCode(HAMMING), ["ssf", "bp"], error_rate=[0.02, 0.05], error_type="X", seed=3,
-        max_failures=40, bp_rounds=2,
-    )  # fmt: skip
+        hf.HgpCode(HAMMING),
+        ["ssf", "bp"],
+        error_rate=[0.02, 0.05],
+        error_type="X",
+        seed=3,
+        max_failures=40,
+        bp_rounds=2,
+    )
     assert status == 0
     assert [line.split()[:5] for line in out.splitlines()[2:]] == [
         list(map(str, (s.method, s.error_rate, s.shots, s.halts, s.logical_errors)))
@@ -146,7 +151,7 @@ def test_plots_tell_noises_and_codes_apart(cli):
         cli(f"simulate {code} --noise circuit --rounds 2 -p 0.001 0.002 --shots 50 -o c.csv")
     curves = rate_curves(read_results("r.csv") + read_results("c.csv"))
     assert [len(curve) for curve in curves.values()] == [2] * 8
-    assert "[[13,1]] bp+repair+retry, circuit noise, 2 rounds" in curves
+    assert "[[13,1]] bp+repair+retry+review, circuit noise, 2 rounds" in curves
     assert cli("plot rates c.csv --per-round")[0] == 0 != cli("plot rates r.csv --per-round")[0]
 
 
@@ -179,10 +184,10 @@ def test_methods_that_do_not_apply_are_skipped(cli):
         ("simulate --shots 1.5", "invalid count"),
         ("simulate --option rounds", "NAME=VALUE"),
         ("simulate -o hamming.txt", "expected sinter's header"),
-        ("simulate hamming.txt hamming.txt --checks", "general decoder"),
+        ("simulate hamming.txt hamming.txt --checks -m ssf", "needs a hypergraph product"),
         ("simulate hamming.txt --noise circuit", "needs rounds"),
         ("simulate hamming.txt --bias 2", "not a setting of independent noise"),
-        ("simulate memory.stim -p 0.01", "brings its own noise"),
+        ("simulate memory.stim --basis X", "brings its own noise"),
         ("simulate memory.stim -m ssf", "needs a hypergraph product"),
         ("simulate broken.stim", "broken.stim is not a valid stim.Circuit"),
         ("simulate endless.dem", "too large"),

@@ -45,7 +45,9 @@ def test_logicals_commute_with_the_checks_and_pair_up(code):
 
 def test_a_circuit_measures_x_checks_and_then_z_checks_in_the_fewest_layers():
     code = bicycle()
-    steps = [each for each in hf.memory_circuit(code, rounds=1, error_rate=1e-3) if each.name == "CX"]
+    steps = [
+        each for each in hf.memory_circuit(code, rounds=1, error_rate=1e-3) if each.name == "CX"
+    ]
     layers = [np.array([target.value for target in step.targets_copy()]) for step in steps]
     assert len(layers) == 12 and all(len(set(layer)) == len(layer) for layer in layers)
     assert [layer[0] >= code.n for layer in layers] == [True] * 6 + [False] * 6
@@ -131,7 +133,9 @@ def test_a_model_is_scaled_from_its_nominal_rate():
 
 
 def test_a_scale_past_a_channels_limit_names_the_instruction():
-    circuit = stim.Circuit("X_ERROR(0.01) 0 1\nDEPOLARIZE1(0.1) 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]")
+    circuit = stim.Circuit(
+        "X_ERROR(0.01) 0 1\nDEPOLARIZE1(0.1) 0\nM 0\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    )
     with pytest.raises(ValueError, match=r"DEPOLARIZE1\(0.1\) would .* 0.8; expected at most 0.75"):
         hf.simulate(circuit, error_rate=0.08)
     with pytest.raises(ValueError, match="nominal rate, which is 0"):

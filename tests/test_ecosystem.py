@@ -9,15 +9,7 @@ import pytest
 import scipy.sparse as sp
 import sinter
 import stim
-from helpers import (
-    HAMMING,
-    degenerate_seed,
-    pack,
-    random_code,
-    repetition,
-    ring,
-    run_python,
-)
+from helpers import HAMMING, degenerate_seed, pack, random_code, repetition, ring, run_python
 
 import hgp_fast as hf
 from hgp_fast._circuits.capacity import has_only_data_errors
@@ -245,10 +237,22 @@ def test_as_the_inner_decoder_of_quits_windows():
     windows, whole, nothing = mispredicted(
         circuit,
         lambda events: sliding_window_circuit_mem(
-            events, circuit, code.hz, code.lz, 3, 1, hf.FaultDecoder, hf.FaultDecoder, {}, {},
-            "error_rate", "error_rate", "decode", "decode",
+            events,
+            circuit,
+            code.hz,
+            code.lz,
+            3,
+            1,
+            hf.FaultDecoder,
+            hf.FaultDecoder,
+            {},
+            {},
+            "error_rate",
+            "error_rate",
+            "decode",
+            "decode",
         ),
-    )  # fmt: skip
+    )
     assert windows <= 2 * whole + 5 < nothing / 5
 
 
@@ -258,9 +262,8 @@ def test_as_the_inner_decoder_of_qldpcs_sinter_decoders(windows):
     from qldpc import circuits, codes
 
     circuit = circuits.get_memory_experiment(
-        codes.HGPCode(SMALL), num_rounds=4,
-        noise_model=circuits.DepolarizingNoiseModel(5e-4),
-    )  # fmt: skip
+        codes.HGPCode(SMALL), num_rounds=4, noise_model=circuits.DepolarizingNoiseModel(5e-4)
+    )
     outer = qldpc.decoders.SinterDecoder(decoder=hf.CircuitDecoder)
     if windows:
         outer = qldpc.decoders.SlidingWindowDecoder(3, 1, decoder=hf.FaultDecoder)
@@ -288,9 +291,11 @@ def test_observables_in_both_bases():
 def test_sinter_collects_a_noisy_circuit_in_its_workers():
     circuit = hf.memory_circuit(hf.HgpCode(SMALL), rounds=2, error_rate=0.004)
     [stats] = sinter.collect(
-        num_workers=1, tasks=[sinter.Task(circuit=circuit, decoder="hgp_fast")],
-        custom_decoders=decoders(), max_shots=2000,
-    )  # fmt: skip
+        num_workers=1,
+        tasks=[sinter.Task(circuit=circuit, decoder="hgp_fast")],
+        custom_decoders=decoders(),
+        max_shots=2000,
+    )
     ours = hf.simulate(circuit, shots=2000).failures
     assert stats.shots == 2000 and abs(stats.errors - ours) < 5 * np.sqrt(stats.errors + ours)
 
@@ -298,11 +303,23 @@ def test_sinter_collects_a_noisy_circuit_in_its_workers():
 def test_sinters_command_line(tmp_path):
     code_capacity_circuit(CODE, error_rate=0.02).to_file(tmp_path / "code.stim")
     run_python(
-        Path(sys.executable).with_name("sinter"), "collect", "--circuits", tmp_path / "code.stim",
-        "--decoders", "hgp_fast", "hgp_fast_ssf", "--max_shots", 3000, "--processes", 2,
-        "--custom_decoders_module_function", "hgp_fast.sinter:decoders",
-        "--save_resume_filepath", tmp_path / "out.csv", check=True,
-    )  # fmt: skip
+        Path(sys.executable).with_name("sinter"),
+        "collect",
+        "--circuits",
+        tmp_path / "code.stim",
+        "--decoders",
+        "hgp_fast",
+        "hgp_fast_ssf",
+        "--max_shots",
+        3000,
+        "--processes",
+        2,
+        "--custom_decoders_module_function",
+        "hgp_fast.sinter:decoders",
+        "--save_resume_filepath",
+        tmp_path / "out.csv",
+        check=True,
+    )
     rows = {row.decoder: row for row in sinter.read_stats_from_csv_files(tmp_path / "out.csv")}
     assert rows["hgp_fast"].shots == 3000
     assert 5 * rows["hgp_fast"].errors < rows["hgp_fast_ssf"].errors

@@ -13,6 +13,7 @@ import hgp_fast as hf
 from hgp_fast import _kernels
 
 METHODS = ["bp", "repair", "retry", "bp+repair", "bp+retry", "repair+retry", "bp+repair+retry"]
+METHODS += ["bp+review", "default"]
 BUILDS = [name for name in _kernels.available_instruction_sets() if name != "avx512"]
 
 

@@ -1,6 +1,5 @@
-"""Gaps against brute force; post-selection in `simulate`, files, commands and sinter; `review`."""
+"""Gaps against brute force; post-selection in `simulate`, files, commands and sinter."""
 
-import pickle
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -21,7 +20,6 @@ from hgp_fast.sinter import SinterDecoder, code_capacity_circuit
 
 CODE = hf.HgpCode(hf.peg(12, 3, 4))
 CIRCUIT = hf.memory_circuit(CODE, rounds=2, error_rate=0.005)
-REVIEW = "bp+repair+retry+review"
 
 
 def sampled(circuit, shots):
@@ -127,11 +125,15 @@ def test_the_counts_survive_resuming_processes_and_sinter_combine():
 @pytest.mark.parametrize(
     "settings, message",
     [
-        ({"min_gap": -1}, "at least 0"), ({"min_gap": np.nan}, "at least 0"),
-        ({"discard": 1.5}, "between 0 and 1"), ({"discard": np.nan}, "between 0 and 1"),
-        ({}, "one of"), ({"min_gap": 1, "discard": 0.1}, "one of"), ({"min_gap": 1}, "gaps=True"),
+        ({"min_gap": -1}, "at least 0"),
+        ({"min_gap": np.nan}, "at least 0"),
+        ({"discard": 1.5}, "between 0 and 1"),
+        ({"discard": np.nan}, "between 0 and 1"),
+        ({}, "one of"),
+        ({"min_gap": 1, "discard": 0.1}, "one of"),
+        ({"min_gap": 1}, "gaps=True"),
     ],
-)  # fmt: skip
+)
 def test_bad_post_selection_is_named(settings, message):
     with pytest.raises(ValueError, match=message):
         hf.Stats("bp", 0.1, shots=10).post_selected(**settings)
@@ -164,32 +166,13 @@ def test_commands(cli):
 def test_sinter_discards():
     circuits = [CIRCUIT, code_capacity_circuit(CODE, error_rate=0.04)]
     found = sinter.collect(
-        num_workers=1, max_shots=2000, decoders=["all", "sure"],
+        num_workers=1,
+        max_shots=2000,
+        decoders=["all", "sure"],
         tasks=[sinter.Task(circuit=each, json_metadata=at) for at, each in enumerate(circuits)],
         custom_decoders={"all": SinterDecoder(), "sure": SinterDecoder(min_gap=6)},
-    )  # fmt: skip
+    )
     stats = {(each.json_metadata, each.decoder): each for each in found}
     for at in (0, 1):
         every, sure = stats[at, "all"], stats[at, "sure"]
         assert every.discards == 0 < sure.discards < 1600 and 2 * sure.errors < every.errors
-
-
-def test_review_mends_more_than_it_breaks_and_is_repeatable():
-    circuit = hf.memory_circuit(CODE, rounds=2, error_rate=0.007)
-    decoder, (events, flips) = hf.CircuitDecoder(circuit, REVIEW), sampled(circuit, 500)
-    before, gaps = hf.CircuitDecoder(circuit).predict_batch(events, return_gaps=True)
-    after = decoder.predict_batch(events)
-    assert (after != flips).any(axis=1).sum() < (before != flips).any(axis=1).sum()
-    changed = np.flatnonzero((before != after).any(axis=1))
-    assert (gaps[changed] < 10).all()
-    copy = pickle.loads(pickle.dumps(decoder))
-    singles = [copy.predict(events[shot], return_gap=True)[0] for shot in changed[:10]]
-    np.testing.assert_array_equal(singles, after[changed[:10]])
-    assert hf.simulate(CIRCUIT, REVIEW, shots=100).method == REVIEW
-
-
-def test_review_is_refused_where_it_cannot_run():
-    with pytest.raises(ValueError, match="CircuitDecoder"):
-        hf.FaultDecoder([[1]], REVIEW, error_rate=0.1)
-    with pytest.raises(ValueError, match="needs bp"):
-        SinterDecoder("repair+review")

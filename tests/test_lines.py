@@ -141,9 +141,13 @@ def test_a_curve_is_sampled_descended_and_then_taken_along_lines(monkeypatch):
 
     def job(**more):
         found = hf.estimate(
-            SMALL, error_rate=[0.03, 1e-3, 1e-5, 1e-6], noise="phenomenological", rounds=1,
-            precision=5, **more,
-        )  # fmt: skip
+            SMALL,
+            error_rate=[0.03, 1e-3, 1e-5, 1e-6],
+            noise="phenomenological",
+            rounds=1,
+            precision=5,
+            **more,
+        )
         return [replace(each, seconds=0) for each in found]
 
     out = Path("e.jsonl")

@@ -1,4 +1,4 @@
-"""Other people's Cython and C, built against the installed package. The examples are the manual's."""
+"""Other people's Cython and C, from the manual, built against the installed package."""
 
 import subprocess
 import sysconfig

@@ -143,7 +143,7 @@ def test_the_rate_per_round_compounds_to_the_rate_per_shot():
         (CODE, {"noise": "white", "error_rate": 0.01}, "noise must be"),
         (CODE, {"noise": "depolarizing", "error_rate": 0.01, "bias": -1}, "bias must be"),
         (CODE, {"noise": "depolarizing"}, "needs error_rate"),
-        (CIRCUIT, {"error_rate": 0.01}, "brings its own noise"),
+        (CIRCUIT, {"basis": "X"}, "brings its own noise"),
         (CIRCUIT, {"method": "ssf"}, "needs a hypergraph product"),
     ],
     ids=range(7),

@@ -14,10 +14,12 @@ def check_contract(code, method, rng, **options):
     checks = checks_of(code, error_type)
     rates = rng.choice([0, 1e-9, 0.02, 0.2, 0.5], code.n) if rng.random() < 0.5 else 0.05
     decoder = hf.Decoder(code, method, error_rate=rates, error_type=error_type, **options)
-    syndromes = np.vstack([
-        sample(code, np.array([[0], [0.02], [0.1], [0.5]]), 4, rng.integers(99), error_type)[1],
-        *(random_seed(rng, 1, checks.shape[0], density) for density in (0.05, 0.5, 1)),
-    ])  # fmt: skip
+    syndromes = np.vstack(
+        [
+            sample(code, np.array([[0], [0.02], [0.1], [0.5]]), 4, rng.integers(99), error_type)[1],
+            *(random_seed(rng, 1, checks.shape[0], density) for density in (0.05, 0.5, 1)),
+        ]
+    )
     corrections, converged = decoder.decode_batch(syndromes, return_converged=True)
     residuals = syndromes_of(checks, corrections) ^ syndromes
     np.testing.assert_array_equal(converged, ~residuals.any(axis=1))

@@ -24,9 +24,12 @@ FAILURES = int((PREDICTIONS != FLIPS).sum())
 
 def written(kind, detectors=EVENTS, observables=FLIPS[:, :0]):
     stim.write_shot_data_file(
-        data=np.hstack([detectors, observables]), path="scratch", format=kind,
-        num_detectors=detectors.shape[1], num_observables=observables.shape[1],
-    )  # fmt: skip
+        data=np.hstack([detectors, observables]),
+        path="scratch",
+        format=kind,
+        num_detectors=detectors.shape[1],
+        num_observables=observables.shape[1],
+    )
     return Path("scratch").read_bytes()
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import stim
 from helpers import HAMMING, run_python, sample
 
 import hgp_fast as hf
@@ -21,9 +22,14 @@ def rerun(row, out=None):
     names = {"noise", "rounds", "basis", "error_type", "seed", "gaps"} & row.metadata.keys()
     code = SMALL if row.metadata["n"] == SMALL.n else hf.bundled_code("peg34_900")
     stats = hf.simulate(
-        code, row.stats.method, error_rate=row.stats.error_rate, shots=row.stats.shots, out=out,
-        **{name: row.metadata[name] for name in names}, **row.metadata["options"],
-    )  # fmt: skip
+        code,
+        row.stats.method,
+        error_rate=row.stats.error_rate,
+        shots=row.stats.shots,
+        out=out,
+        **{name: row.metadata[name] for name in names},
+        **row.metadata["options"],
+    )
     return stats.halts, stats.logical_errors, stats.gap_counts
 
 
@@ -34,6 +40,7 @@ def rerun(row, out=None):
         ("results_2.csv", 5, {"bp+repair+retry", "bp+ssf+repair+retry"}),
         ("results_3.csv", 2, set()),
         ("results_4.csv", 2, set()),
+        ("results_6.csv", 2, set()),
     ],
 )
 def test_results_open_and_resume_unless_their_method_has_changed(name, count, outdated, tmp_path):
@@ -54,6 +61,13 @@ def test_rows_of_one_basis_still_resume(tmp_path):
         assert rerun(row, out) == rerun(row) and out.read_bytes() == stored.read_bytes()
 
 
+def test_rows_of_a_model_with_a_repeated_detector(tmp_path):
+    out = Path(shutil.copy(STORED / "results_5.csv", tmp_path))
+    model = stim.DetectorErrorModel("error(0.1) D0 D2 L0\nerror(0.1) D0 D1 D2\nerror(0.1) D1")
+    found = [hf.simulate(model, "bp+repair", shots=3000, out=each).failures for each in (out, None)]
+    assert found[0] == found[1] and out.read_bytes() == (STORED / "results_5.csv").read_bytes()
+
+
 def unpickled(name):
     # Protocol 0 is text. These files are ours; matrix files are never unpickled.
     return pickle.loads((STORED / f"{name}.pickle.txt").read_bytes())
@@ -70,9 +84,16 @@ def test_a_fault_decoder():
     assert decoder.method == "bp+repair" and decoder.decode([1, 0]).tolist() == [0, 1, 1]
 
 
-def test_a_circuit_decoder():
-    decoder = unpickled("circuit_decoder_1")
+@pytest.mark.parametrize("name", ["circuit_decoder_1", "circuit_decoder_2"])
+def test_a_circuit_decoder(name):
+    decoder = unpickled(name)
     assert decoder.predict_batch([[1, 0], [1, 1], [0, 1]]).tolist() == [[1], [0], [1]]
+    assert len(decoder.explain([1, 1])) == 1
+
+
+def test_a_css_code():
+    code = unpickled("css_code_1")
+    assert code.k == 1 and (code.hz.toarray() == HAMMING).all()
 
 
 def test_a_pauli_decoder():
@@ -95,10 +116,14 @@ def test_new_pickles_name_only_the_package():
 @pytest.mark.parametrize(
     "name",
     [
-        "_decoder.DecodeResult", "_matrix_decoder.DecodeResult", "_pauli_decoder.PauliCorrection",
-        "_fault_decoder.FaultDecoder", "_simulation.stats.Stats",
+        "_decoder.DecodeResult",
+        "_matrix_decoder.DecodeResult",
+        "_pauli_decoder.PauliCorrection",
+        "_fault_decoder.FaultDecoder",
+        "_simulation.stats.Stats",
+        "_circuits.decoder.CircuitDecoder",
     ],
-)  # fmt: skip
+)
 def test_former_names_open_in_a_fresh_process(name):
     module, _, kind = name.rpartition(".")
     stored = f"chgp_fast.{module}\n{kind}\n.".encode()
@@ -119,9 +144,22 @@ def test_estimates_open_and_resume(tmp_path):
 def test_estimates_along_lines_open_and_resume(tmp_path):
     out = Path(shutil.copy(STORED / "estimates_2.jsonl", tmp_path))
     found = hf.estimate(
-        hf.bundled_code("peg34_900"), noise="circuit", rounds=3, precision=1, out=out,
+        hf.bundled_code("peg34_900"),
+        "bp+repair+retry",
+        noise="circuit",
+        rounds=3,
+        precision=1,
+        out=out,
         error_rate=[0.0065, 0.006, 0.005, 0.004, 0.002, 0.001, 0.0005],
-    )  # fmt: skip
+    )
     assert out.read_bytes() == (STORED / "estimates_2.jsonl").read_bytes()
     assert [(each.along_lines, each.populations) for each in found[3:5]] == [(False, 0), (True, 8)]
     assert found[5].reliable and found[5].failure_rate == pytest.approx(5.08e-8, rel=0.01, abs=0)
+
+
+def test_estimates_with_post_selection_open_and_resume(tmp_path):
+    out = Path(shutil.copy(STORED / "estimates_3.jsonl", tmp_path))
+    settings = {"noise": "phenomenological", "rounds": 1, "min_gap": 2, "precision": 5}
+    found = hf.estimate(SMALL, error_rate=1e-4, out=out, **settings)
+    assert out.read_bytes() == (STORED / "estimates_3.jsonl").read_bytes()
+    assert found.populations == 8 and found.discard_rate < 0.01

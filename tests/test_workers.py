@@ -87,7 +87,7 @@ def test_a_lost_scheduler_is_named(tmp_path):
     with (
         LocalCluster(n_workers=1, processes=False, **local) as cluster,
         Client(cluster.scheduler_address, timeout=3) as client,
-    ):  # fmt: skip
+    ):
 
         def close_once_under_way():
             wait_until(lambda: out.exists() and out.read_text().count("\n") >= 2)
@@ -105,10 +105,11 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path, capsys):
 
     out, shots = tmp_path / "out.csv", 1_500_000
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-        as cluster,
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
         Client(cluster) as client,
-    ):  # fmt: skip
+    ):
         victim = next(iter(client.run(os.getpid).values()))
         killed_at = []
 

@@ -16,7 +16,9 @@ def code_capacity_circuit(code: CssCode, *, error_rate: float, error_type: str =
     import stim
 
     checks, logicals = require_css(code)._seeing(error_type)
-    width = code._product(error_type).grid_shape[1] if isinstance(code, HgpCode) else checks.shape[0]
+    width = (
+        code._product(error_type).grid_shape[1] if isinstance(code, HgpCode) else checks.shape[0]
+    )
     basis = "X" if error_type == "Z" else "Z"
     qubits = " ".join(map(str, range(code.n)))
     lines = [
@@ -30,7 +32,7 @@ def code_capacity_circuit(code: CssCode, *, error_rate: float, error_type: str =
 
 
 def pauli_circuit(code: CssCode, rates: list[float], erasure_rate: float = 0.0) -> Any:
-    """X, Y and Z errors at these rates, and erasures, between two perfect readouts of everything."""
+    """X, Y and Z errors at these rates, and erasures, between two perfect readouts."""
     import stim
 
     def products(x_rows: Any, z_rows: Any, joint: str) -> list[str]:

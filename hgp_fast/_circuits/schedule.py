@@ -48,11 +48,13 @@ class ProductLayout(Layout):
             "Z": code.n + rows * columns + np.arange(a * b),
         }
         sectors = [_grid(0, a, 0, columns), _grid(a, rows, columns, b)]
-        self.places = np.concatenate([
-            *(sectors if product.columns_first else sectors[::-1]),
-            _grid(a, rows, 0, columns),
-            _grid(0, a, columns, b),
-        ])  # fmt: skip
+        self.places = np.concatenate(
+            [
+                *(sectors if product.columns_first else sectors[::-1]),
+                _grid(a, rows, 0, columns),
+                _grid(0, a, columns, b),
+            ]
+        )
 
         split, whole = map(colour_edges, product.line_codes)
         early, late = split[: (len(split) + 1) // 2], split[(len(split) + 1) // 2 :]

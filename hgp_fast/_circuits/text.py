@@ -29,7 +29,7 @@ class Instruction(NamedTuple):
 
 def rewritten(source: Any, change: Callable[[Instruction], list[Instruction] | None]) -> Any:
     """With other instructions for each, unless `change` returns None. Blocks stay as they are."""
-    lines = []
+    lines: list[str] = []
     for line in exact_text(source).split("\n"):
         changed = None
         if (match := _INSTRUCTION.fullmatch(line)) and match[1].upper() != "REPEAT":

@@ -25,7 +25,9 @@ def add_code_arguments(
         + ("; or a .stim or .dem file" if circuits else "")
         + (f" (default: {default})" if default else ""),
     )
-    parser.add_argument("--checks", action="store_true", help="the two matrices are Hx and Hz of any CSS code")
+    parser.add_argument(
+        "--checks", action="store_true", help="the two matrices are Hx and Hz of any CSS code"
+    )
     parser.add_argument("--select", help="which matrix of a file with several: position or name")
     parser.add_argument(
         "--alist-first",

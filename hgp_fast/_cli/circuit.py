@@ -32,10 +32,14 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.out:
         require_new(arguments.out)
     circuit = memory_circuit(
-        load_code(arguments), rounds=arguments.rounds, error_rate=arguments.error_rate,
-        noise=arguments.noise, basis=arguments.basis, both_bases=not arguments.one_basis,
+        load_code(arguments),
+        rounds=arguments.rounds,
+        error_rate=arguments.error_rate,
+        noise=arguments.noise,
+        basis=arguments.basis,
+        both_bases=not arguments.one_basis,
         erasure_fraction=arguments.erasure_fraction,
-    )  # fmt: skip
+    )
     if arguments.out:
         with new_file(arguments.out) as file:
             file.write(f"{exact_text(circuit)}\n".encode())

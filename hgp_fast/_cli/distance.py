@@ -34,9 +34,12 @@ def run(arguments: argparse.Namespace) -> None:
         )
     else:
         subject = memory_circuit(
-            subject, rounds=arguments.rounds, error_rate=0.001,
-            noise=arguments.noise or "circuit", basis=arguments.basis or "Z",
-        )  # fmt: skip
+            subject,
+            rounds=arguments.rounds,
+            error_rate=0.001,
+            noise=arguments.noise or "circuit",
+            basis=arguments.basis or "Z",
+        )
     errors = lightest_logical(subject, effort=arguments.effort, seed=arguments.seed)
     print(f"distance: at most {len(errors)}, as these faults flip an observable unseen")
     print(errors)

@@ -15,9 +15,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--min-gap", type=float, metavar="NATS", help="discard the shots whose gap is lower")
     add(
-        "--precision", type=float, default=DEFAULT_PRECISION, metavar="SHARE",
+        "--precision",
+        type=float,
+        default=DEFAULT_PRECISION,
+        metavar="SHARE",
         help=f"how far above an estimate its interval may end (default: {DEFAULT_PRECISION})",
-    )  # fmt: skip
+    )
     add("-o", "--out", type=Path, metavar="JSONL", help="add to this file, and resume from it")
     parser.set_defaults(run=run)
 
@@ -37,9 +40,14 @@ def run(arguments: argparse.Namespace) -> None:
     doubted = []
     with ExitStack() as stack:
         curves = run_estimates(
-            tasks, arguments.min_gap, arguments.precision, arguments.workers,
-            connect(stack, arguments.scheduler), arguments.out, progress=True,
-        )  # fmt: skip
+            tasks,
+            arguments.min_gap,
+            arguments.precision,
+            arguments.workers,
+            connect(stack, arguments.scheduler),
+            arguments.out,
+            progress=True,
+        )
         for index, curve in enumerate(stack.enter_context(closing(curves))):
             if index == 0:
                 print(heading(tasks[0]))

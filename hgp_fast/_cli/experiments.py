@@ -19,13 +19,19 @@ def add_experiment_arguments(parser: argparse.ArgumentParser, other_methods: str
     add = parser.add_argument
     add("--noise", choices=list(NOISES), help="for a code (default: independent)")
     add(
-        "-p", "--error-rate", type=_rate, metavar="P", **several,
+        "-p",
+        "--error-rate",
+        type=_rate,
+        metavar="P",
+        **several,
         help="(default: 0.01, or 0.001 for circuit noise); a circuit's noise is scaled to it",
-    )  # fmt: skip
+    )
     add(
-        "-m", "--method", **several,
+        "-m",
+        "--method",
+        **several,
         help=f"stages joined by + (default: the most accurate{other_methods})",
-    )  # fmt: skip
+    )
     add("--rounds", type=int, help="of noisy syndromes; with a circuit, for the rate per round")
     add("--basis", type=str.upper, choices=["Z", "X"], help="of noisy syndromes (default: Z)")
     add("--bias", type=_bias, help="of depolarizing noise: pz / (px + py), or weights as X:Y:Z")

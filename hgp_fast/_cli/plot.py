@@ -6,6 +6,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from .._codes.hgp import require_code
 from .._core.inputs import one_probability, whole_number
 from .._decoders.product.decoder import Decoder
 from .._plots.curves import rate_curves
@@ -45,9 +46,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     syndrome.set_defaults(run=plot_syndrome)
     for name, kind in (("rates", rates), ("gaps", gaps), ("syndrome", syndrome)):
         kind.add_argument(
-            "-o", "--out", type=Path, default=Path(f"{name}.png"), metavar="IMAGE",
+            "-o",
+            "--out",
+            type=Path,
+            default=Path(f"{name}.png"),
+            metavar="IMAGE",
             help=f".png, .pdf or .svg (default: {name}.png)",
-        )  # fmt: skip
+        )
 
 
 def plot_rates(arguments: argparse.Namespace) -> None:
@@ -87,7 +92,7 @@ def _save(figure: Any, path: Path) -> None:
 
 def plot_syndrome(arguments: argparse.Namespace) -> None:
     figure = new_figure(6.5, 5.6)
-    code, rate = load_code(arguments), one_probability(arguments.error_rate)
+    code, rate = require_code(load_code(arguments)), one_probability(arguments.error_rate)
     settings: dict[str, Any] = {"error_rate": rate, "error_type": arguments.error_type or "Z"}
     decoder = Decoder(code, arguments.method, **settings, **dict(arguments.option))
     seed = whole_number(arguments.seed, "--seed", 0)

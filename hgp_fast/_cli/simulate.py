@@ -49,9 +49,14 @@ def run(arguments: argparse.Namespace) -> None:
     with ExitStack() as stack:
         client, finished = connect(stack, arguments.scheduler), []
         results = run_tasks(
-            tasks, arguments.shots, arguments.max_failures, arguments.workers, client,
-            arguments.out, progress=True,
-        )  # fmt: skip
+            tasks,
+            arguments.shots,
+            arguments.max_failures,
+            arguments.workers,
+            client,
+            arguments.out,
+            progress=True,
+        )
         for index, stats in enumerate(stack.enter_context(closing(results))):
             if index == 0:
                 print(title)
@@ -84,10 +89,15 @@ def _print_trade_offs(stats: Stats) -> None:
     print(f"\n{stats.method} at p = {stats.error_rate:g}, post-selected")
     print(row.format("min gap", "discarded", "failures", "failure", "95% interval"))
     for kept in selections.values():
-        print(row.format(
-            f"{kept.gap_counts[0].gap:g}", f"{kept.discard_rate:.2%}", kept.failures,
-            f"{kept.failure_rate:.2e}", "{:.2e}..{:.2e}".format(*kept.interval),
-        ))  # fmt: skip
+        print(
+            row.format(
+                f"{kept.gap_counts[0].gap:g}",
+                f"{kept.discard_rate:.2%}",
+                kept.failures,
+                f"{kept.failure_rate:.2e}",
+                "{:.2e}..{:.2e}".format(*kept.interval),
+            )
+        )
 
 
 def _papers_methods(experiment: Experiment) -> list[str]:

@@ -1,5 +1,6 @@
 """The parsing of methods, and the settings that stages of both engines have."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,7 +27,7 @@ def stage_names(method: Any, default: str) -> list[str]:
     return [name.strip() for name in method.split("+")]
 
 
-def reject_unused_options(names: list[str], options: dict[str, Any], known: list[str]) -> None:
+def reject_unused_options(names: list[str], options: Mapping[str, Any], known: list[str]) -> None:
     if unused := [option for option in options if option not in known]:
         raise TypeError(
             f"{unused[0]!r} is not an option of {', '.join(dict.fromkeys(names))}; "

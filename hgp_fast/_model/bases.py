@@ -85,19 +85,26 @@ def _groupings(faults: Faults, kinds: Kinds) -> Iterator[NDArray[np.int32]]:
 
     def start() -> Grouping:
         return Grouping(
-            matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False),
-            row_keys(rows), kinds.flips, kinds.table, kinds.flips[kinds.likeliest],
+            matrix.indptr.astype(np.int32, copy=False),
+            matrix.indices.astype(np.int32, copy=False),
+            row_keys(rows),
+            kinds.flips,
+            kinds.table,
+            kinds.flips[kinds.likeliest],
             (kinds.counts > 1).view(np.uint8),
-        )  # fmt: skip
+        )
 
     grouping = start()
     grouping.join(by_size, rows)
     yield grouping.labels()
     grouping, by_row = start(), matrix.tocsr()
     strays = grouping.join_pieces(
-        by_size, by_row.indptr.astype(np.int32, copy=False),
-        by_row.indices.astype(np.int32, copy=False), kinds.keys, kinds.of_fault.astype(np.int64),
-    )  # fmt: skip
+        by_size,
+        by_row.indptr.astype(np.int32, copy=False),
+        by_row.indices.astype(np.int32, copy=False),
+        kinds.keys,
+        kinds.of_fault.astype(np.int64),
+    )
     by_rate = strays[np.argsort(-faults.rates[strays], kind="stable")]
     grouping.join(by_rate, max(int(_LARGE_SHARE * rows), 2))
     yield grouping.labels()
@@ -194,9 +201,12 @@ def _columns_or_zeros(matrix: sp.csc_matrix, columns: NDArray[np.intp]) -> sp.cs
 
 
 def _basis(
-    faults: Faults, chosen: NDArray[np.bool_], sources: NDArray[np.intp], odd: NDArray[np.intp],
+    faults: Faults,
+    chosen: NDArray[np.bool_],
+    sources: NDArray[np.intp],
+    odd: NDArray[np.intp],
     odd_flips: sp.csc_matrix,
-) -> Basis:  # fmt: skip
+) -> Basis:
     """Each fault's part is that of its source: a fault within the basis, an odd one, or -1."""
     present, used = sources >= 0, np.zeros(len(sources), dtype=bool)
     used[sources[present]] = True

@@ -68,6 +68,14 @@ class ErrorMap:
     def observables(self) -> Any:
         return bit_matrix(self.source.observables)
 
+    @cached_property
+    def heralds(self) -> Any:
+        return bit_matrix(self.plan.readout.heralds)
+
+    @cached_property
+    def usual_events(self) -> Bits:
+        return self.effect(np.flatnonzero(self.source.rates > 0.5))[0]
+
     def effect(self, errors: NDArray[np.intp]) -> tuple[Bits, Bits]:
         """Their packed events and flips."""
         listed = np.array([0, len(errors)]), errors.astype(np.int32)

@@ -19,7 +19,7 @@ from .faults import Faults, fault_keys, merged, mod_2, row_keys
 # The Paulis on up to two qubits, with the identity or without it.
 _CASE_COUNTS = (1, 2, 3, 4, 7, 8, 15, 16)
 # The identity may stand in for a case that is at most so much likelier.
-_MOST_ODDS = 2
+MOST_ODDS = 2
 # Any three faults could be cases. They are if their other detectors have so many times as many.
 _BUSIER = 3
 _MOST_NESTED = 4
@@ -99,7 +99,7 @@ def _find(faults: Faults, known: NDArray[np.intp]) -> tuple[NDArray[np.intp], ND
         rows = np.flatnonzero(degrees == count)
         members = by_row.indices[by_row.indptr[rows, None] + np.arange(count)]
         cases, rates = effects[members] ^ row_keys(len(degrees))[rows, None], faults.rates[members]
-        order = np.lexsort((sizes[members], -rates * np.where(cases, 1, _MOST_ODDS * 1.000001)))
+        order = np.lexsort((sizes[members], -rates * np.where(cases, 1, MOST_ODDS * 1.000001)))
         likeliest[rows] = members[np.arange(len(rows)), order[:, 0]]
         # Less one of them, or with the identity, the cases of a channel form a group.
         found[rows] = _is_group(np.pad(cases, ((0, 0), (1, 0))) if count % 2 else cases)

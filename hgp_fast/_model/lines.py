@@ -79,9 +79,13 @@ def lines_of(product: Product, plan: Plan, rounds: int) -> Lines | None:
 
 
 def _entries(
-    detectors: sp.csc_matrix, seed: sp.csr_matrix, shape: tuple[int, int, int], lines: Indices,
-    checks: Indices, layers: Indices,
-) -> tuple[Indices, Indices, Rates]:  # fmt: skip
+    detectors: sp.csc_matrix,
+    seed: sp.csr_matrix,
+    shape: tuple[int, int, int],
+    lines: Indices,
+    checks: Indices,
+    layers: Indices,
+) -> tuple[Indices, Indices, Rates]:
     """The parts, cells and favours, given each detector's line, check of the seed and layer."""
     owners = np.repeat(np.arange(detectors.shape[1]), np.diff(detectors.indptr))
     pairs = owners * shape[0] + lines[detectors.indices]

@@ -41,18 +41,25 @@ def draw_rates(axes: Any, curves: Mapping[str, Sequence[Point]], per_round: bool
         seen = [each for each in points if each.failure_rate > 0]
         style = {"color": f"C{index % 10}", "marker": _MARKERS[index % len(_MARKERS)]}
         handles[label] = axes.errorbar(
-            *_places(seen, per_round), yerr=error_bars(seen, per_round), **style, markersize=4,
-            capsize=2, linewidth=1.2,
-        )  # fmt: skip
+            *_places(seen, per_round),
+            yerr=error_bars(seen, per_round),
+            **style,
+            markersize=4,
+            capsize=2,
+            linewidth=1.2,
+        )
         for kind, (applies, marks) in _MARKS.items():
             if marked := [each for each in seen if isinstance(each, Estimate) and applies(each)]:
                 axes.plot(*_places(marked, per_round), **style | marks)
                 kinds.add(kind)
         unseen = [each for each in points if not each.failure_rate > 0]
         axes.plot(
-            *_places(unseen, per_round, 2), linestyle="none", marker=r"$\downarrow$", markersize=10,
+            *_places(unseen, per_round, 2),
+            linestyle="none",
+            marker=r"$\downarrow$",
+            markersize=10,
             color=style["color"],
-        )  # fmt: skip
+        )
     for kind in sorted(kinds):
         [handles[kind]] = axes.plot([], [], **{"color": "0.3", "marker": "o"} | _MARKS[kind][1])
     unit = " per round" if per_round else ""

@@ -8,7 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from itertools import compress
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from tqdm import tqdm
@@ -16,7 +16,7 @@ from tqdm import tqdm
 from .._codes.css import CssCode
 from .._core.inputs import real_number
 from .._sampling.campaign import asks_for_list, make_tasks, run_task
-from .._sampling.experiments import SETTINGS, make_experiments
+from .._sampling.experiments import SETTINGS, Settings, make_experiments
 from .._sampling.stats import Stats
 from .._sampling.task import Task, strong_id
 from .._sampling.workers import Workers, workers_for
@@ -24,6 +24,9 @@ from .pilot import size_for, suits_lines
 from .populations import Populations
 from .records import EstimatesFile, Population, Run, Sample, Start
 from .summary import LEAST_POPULATIONS, Estimate, estimates_of
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 DEFAULT_PRECISION = 0.2
 # Raise them when stored populations may no longer be averaged with new ones. The second is that of
@@ -33,6 +36,37 @@ REVISION, SEEDS_REVISION = 1, 2
 _FAILURES_TO_SAMPLE = 5
 _ENOUGH_KEPT = 400  # for their share to be known within a tenth
 _SITES_IN_A_SHORT_TRIAL = 2 * 10**9
+
+
+class _EstimateSettings(Settings, total=False):
+    noise: str | None
+    min_gap: float | None
+    precision: float
+    seed: int
+    workers: int | None
+    executor: Any
+    out: str | os.PathLike[str] | None
+    progress: bool
+
+
+@overload
+def estimate(
+    code: Any,
+    method: str | None = ...,
+    *,
+    error_rate: float | None = ...,
+    **settings: "Unpack[_EstimateSettings]",
+) -> Estimate: ...
+
+
+@overload
+def estimate(
+    code: Any,
+    method: str | Sequence[str | None] | None = ...,
+    *,
+    error_rate: float | Sequence[float] | np.ndarray | None = ...,
+    **settings: "Unpack[_EstimateSettings]",
+) -> list[Estimate]: ...
 
 
 def estimate(
@@ -48,8 +82,8 @@ def estimate(
     executor: Any = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
-    **settings: Any,
-) -> Any:
+    **settings: "Unpack[Settings]",
+) -> Estimate | list[Estimate]:
     """Estimate failure rates, also far below those that sampling can reach.
 
     It can err low, so look at `reliable`. Arguments that are not listed here, the settings of the
@@ -70,10 +104,11 @@ def estimate(
     >>> low.reliable, 1e-11 < low.failure_rate < 1e-10
     (True, True)
     """
-    of_noise = {name: settings.pop(name) for name in SETTINGS if name in settings}
+    options = dict(settings)
+    of_noise = {name: options.pop(name) for name in SETTINGS if name in options}
     experiments = make_experiments(code, error_rate, noise, seed, **of_noise)
     tasks = make_tasks(
-        [each.thinnable() for each in experiments], method, settings, min_gap is not None
+        [each.thinnable() for each in experiments], method, options, min_gap is not None
     )
     found = list(run_estimates(tasks, min_gap, precision, workers, executor, out, progress))
     results = [each[at] for at in range(len(experiments)) for each in found]
@@ -81,9 +116,14 @@ def estimate(
 
 
 def run_estimates(
-    tasks: list[Task], min_gap: float | None, precision: float, workers: int | None, executor: Any,
-    out: str | os.PathLike[str] | None, progress: bool,
-) -> Generator[list[Estimate], None, None]:  # fmt: skip
+    tasks: list[Task],
+    min_gap: float | None,
+    precision: float,
+    workers: int | None,
+    executor: Any,
+    out: str | os.PathLike[str] | None,
+    progress: bool,
+) -> Generator[list[Estimate], None, None]:
     """For each method, its estimates in the order of the rates."""
     min_gap = 0.0 if min_gap is None else real_number(min_gap, "min_gap", 0)
     precision = real_number(precision, "precision", 0.001, 10)
@@ -111,9 +151,14 @@ class _Curve:
     """One method at falling rates."""
 
     def __init__(
-        self, tasks: list[Task], min_gap: float, precision: float, pool: Workers,
-        file: EstimatesFile | None, progress: bool,
-    ) -> None:  # fmt: skip
+        self,
+        tasks: list[Task],
+        min_gap: float,
+        precision: float,
+        pool: Workers,
+        file: EstimatesFile | None,
+        progress: bool,
+    ) -> None:
         self._tasks, self._min_gap, self._precision = tasks, min_gap, precision
         self._pool, self._file, self._progress = pool, file, progress
         self._size = size_for(len(tasks[0].experiment.site_means()))
@@ -173,9 +218,12 @@ class _Curve:
             new = replace(new, shots=new.shots - sample.shots)
             new = new.post_selected(min_gap=self._min_gap) if self._min_gap else new
             sample = Sample(
-                rate, sample.shots + new.shots + new.discards, sample.discards + new.discards,
-                sample.failures + new.failures, sample.seconds + new.seconds,
-            )  # fmt: skip
+                rate,
+                sample.shots + new.shots + new.discards,
+                sample.discards + new.discards,
+                sample.failures + new.failures,
+                sample.seconds + new.seconds,
+            )
             self._record(sample)
         if sample.discards == sample.shots >= self._size.shots:
             raise ValueError(
@@ -196,10 +244,14 @@ class _Curve:
         numbers = iter([number for number in range(most) if number not in done])
         with ExitStack() as stack:
             stack.callback(lambda: [future.cancel() for future in pending.values()])
-            bar = stack.enter_context(tqdm(
-                desc=f"{self._run.method}, populations", total=LEAST_POPULATIONS, leave=False,
-                disable=None if self._progress else True,
-            ))  # fmt: skip
+            bar = stack.enter_context(
+                tqdm(
+                    desc=f"{self._run.method}, populations",
+                    total=LEAST_POPULATIONS,
+                    leave=False,
+                    disable=None if self._progress else True,
+                )
+            )
             for count in range(1, most + 1):
                 while count - 1 not in done:
                     running = [future for future in pending.values() if not future.done()]

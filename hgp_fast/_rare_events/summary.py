@@ -78,12 +78,18 @@ def _counted(run: Run, sample: Sample) -> Estimate:
             f"only {sample.failures} of the {shots} shots that were kept failed; use simulate"
         )
     return Estimate(
-        run.method, sample.error_rate, sample.failures / shots if shots else math.nan,
-        clopper_pearson_interval(sample.failures, shots), tuple(doubts), sampled=True,
-        ancestors=sample.failures, discard_rate=sample.discards / max(sample.shots, 1),
-        seconds=sample.seconds, rounds=run.metadata.get("rounds"),
+        run.method,
+        sample.error_rate,
+        sample.failures / shots if shots else math.nan,
+        clopper_pearson_interval(sample.failures, shots),
+        tuple(doubts),
+        sampled=True,
+        ancestors=sample.failures,
+        discard_rate=sample.discards / max(sample.shots, 1),
+        seconds=sample.seconds,
+        rounds=run.metadata.get("rounds"),
         discard_interval=_discard_interval(run, sample),
-    )  # fmt: skip
+    )
 
 
 def _discard_interval(run: Run, sample: Sample | None) -> tuple[float, float]:
@@ -159,10 +165,20 @@ def _estimated(run: Run, error_rate: float, populations: list[Population], at: i
         below, above = max(below, _BELOW_ALONG_LINES), max(above, _ABOVE_ALONG_LINES)
     interval = (min(mean / below, 1), min(mean * above, 1)) if mean else (0.0, 1.0)
     return Estimate(
-        run.method, error_rate, min(mean, 1), interval, tuple(doubts), populations=count,
-        ancestors=ancestors, start_rate=start_rate,
+        run.method,
+        error_rate,
+        min(mean, 1),
+        interval,
+        tuple(doubts),
+        populations=count,
+        ancestors=ancestors,
+        start_rate=start_rate,
         lightest_failure=None if math.isinf(lightest) else int(lightest),
-        lightest_logical=run.start.lightest_logical, discard_rate=discard_rate,
-        seconds=sum(each.seconds for each in populations), rounds=run.metadata.get("rounds"),
-        along_lines=along_lines, discard_interval=discards, _spread=factor,
-    )  # fmt: skip
+        lightest_logical=run.start.lightest_logical,
+        discard_rate=discard_rate,
+        seconds=sum(each.seconds for each in populations),
+        rounds=run.metadata.get("rounds"),
+        along_lines=along_lines,
+        discard_interval=discards,
+        _spread=factor,
+    )

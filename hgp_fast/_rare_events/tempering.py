@@ -48,9 +48,11 @@ class _Members(NamedTuple):
 
     def at(self, shots: Shots) -> "_Members":
         return _Members(
-            self.lines[shots], chosen(self.on_line, shots), chosen(self.off_line, shots),
+            self.lines[shots],
+            chosen(self.on_line, shots),
+            chosen(self.off_line, shots),
             self.ancestors[shots],
-        )  # fmt: skip
+        )
 
 
 class Tempering:

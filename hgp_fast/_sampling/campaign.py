@@ -3,11 +3,11 @@
 import os
 import time
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from tqdm import tqdm
@@ -15,12 +15,16 @@ from tqdm import tqdm
 from .._codes.css import CssCode
 from .._core.inputs import true_or_false, whole_number
 from .._decoders.methods import reject_unused_options
-from .experiments import make_experiments
+from .._decoders.options import Options
+from .experiments import Settings, make_experiments
 from .experiments.base import Experiment
 from .results import ResultsFile
 from .stats import Stats
 from .task import Chunk, Task
 from .workers import Workers, workers_for
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 DEFAULT_SHOTS = 100_000
 SHOTS_WITH_MAX_FAILURES = 10**9
@@ -28,9 +32,25 @@ _MAX_CHUNK = 1 << 20
 _LONGEST_CHUNK_SECONDS = 2
 
 
+class _SimulateSettings(Settings, total=False):
+    noise: str | None
+    gaps: bool
+    shots: int | None
+    max_failures: int | None
+    seed: int
+    workers: int | None
+    executor: Any
+    out: str | os.PathLike[str] | None
+    progress: bool
+
+
 @overload
 def simulate(
-    code: Any, method: str | None = ..., *, error_rate: float | None = ..., **settings: Any
+    code: Any,
+    method: str | None = ...,
+    *,
+    error_rate: float | None = ...,
+    **settings: "Unpack[_SimulateSettings]",
 ) -> Stats: ...
 
 
@@ -40,7 +60,7 @@ def simulate(
     method: str | Sequence[str | None] | None = ...,
     *,
     error_rate: float | Sequence[float] | np.ndarray | None = ...,
-    **settings: Any,
+    **settings: "Unpack[_SimulateSettings]",
 ) -> list[Stats]: ...
 
 
@@ -65,7 +85,7 @@ def simulate(
     executor: Any = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
-    **options: Any,
+    **options: "Unpack[Options]",
 ) -> Stats | list[Stats]:
     """Count the failures of a code under some noise, or of a stim circuit.
 
@@ -109,10 +129,18 @@ def simulate(
     True
     """
     experiments = make_experiments(
-        code, error_rate, noise, seed, error_type=error_type, bias=bias,
-        depolarizing_rate=depolarizing_rate, rounds=rounds, basis=basis,
-        erasure_fraction=erasure_fraction, nominal_rate=nominal_rate,
-    )  # fmt: skip
+        code,
+        error_rate,
+        noise,
+        seed,
+        error_type=error_type,
+        bias=bias,
+        depolarizing_rate=depolarizing_rate,
+        rounds=rounds,
+        basis=basis,
+        erasure_fraction=erasure_fraction,
+        nominal_rate=nominal_rate,
+    )
     tasks = make_tasks(experiments, method, options, gaps)
     del experiments  # Each is freed once its tasks are done.
     results = list(run_tasks(tasks, shots, max_failures, workers, executor, out, progress))
@@ -124,7 +152,7 @@ def asks_for_list(method: Any, error_rate: Any) -> bool:
 
 
 def make_tasks(
-    experiments: list[Experiment], method: Any, options: dict[str, Any], gaps: bool = False
+    experiments: list[Experiment], method: Any, options: Mapping[str, Any], gaps: bool = False
 ) -> list[Task]:
     first = experiments[0]
     if gaps := true_or_false(gaps, "gaps"):
@@ -190,9 +218,14 @@ def run_task(
     next_shot, size, least = stats.shots, 1, 1
     started = saved_at = time.monotonic()
     bar = tqdm(
-        desc=f"{task.method}, p = {stats.error_rate:g}", total=shots, initial=stats.shots,
-        unit="shot", unit_scale=True, leave=False, disable=None if progress else True,
-    )  # fmt: skip
+        desc=f"{task.method}, p = {stats.error_rate:g}",
+        total=shots,
+        initial=stats.shots,
+        unit="shot",
+        unit_scale=True,
+        leave=False,
+        disable=None if progress else True,
+    )
     try:
         while stats.shots < shots and (max_failures is None or stats.failures < max_failures):
             width = pool.width(task)

@@ -42,9 +42,15 @@ class ResultsFile(LockedFile):
         counts = {"halts": new.halts, "logical_errors": new.logical_errors}
         counts |= as_custom_counts(new.gap_counts)
         values = [
-            new.shots, new.failures, 0, f"{new.seconds:.6f}", task.method, task.strong_id,
-            task.metadata, json.dumps(counts, separators=(",", ":")),
-        ]  # fmt: skip
+            new.shots,
+            new.failures,
+            0,
+            f"{new.seconds:.6f}",
+            task.method,
+            task.strong_id,
+            task.metadata,
+            json.dumps(counts, separators=(",", ":")),
+        ]
         cells, line = dict(zip(COLUMNS, values, strict=True)), io.StringIO()
         csv.writer(line, lineterminator="\n").writerow(cells.get(name) for name in self._columns)
         # Noted first: if Ctrl-C comes in between, the shots are run again, not written twice.

@@ -18,9 +18,15 @@ from .stats import Stats, summed
 from .task import strong_id
 
 COLUMNS = [
-    "shots", "errors", "discards", "seconds", "decoder", "strong_id", "json_metadata",
+    "shots",
+    "errors",
+    "discards",
+    "seconds",
+    "decoder",
+    "strong_id",
+    "json_metadata",
     "custom_counts",
-]  # fmt: skip
+]
 HEADER = (",".join(COLUMNS) + "\n").encode()
 # The beginnings of a row, as we or sinter write it. A crash may leave zero bytes too.
 _ROW_START = re.compile(

@@ -124,9 +124,14 @@ class Stats(PerRound):
         kept = tuple(each for each in self.gap_counts if each.gap >= least)
         shots, halts = sum(each.shots for each in kept), self.halts * (least <= 0)
         return replace(
-            self, shots=shots, discards=self.discards + self.shots - shots, gap_counts=kept,
-            halts=halts, logical_errors=sum(each.failures for each in kept) - halts, unclassified=0,
-        )  # fmt: skip
+            self,
+            shots=shots,
+            discards=self.discards + self.shots - shots,
+            gap_counts=kept,
+            halts=halts,
+            logical_errors=sum(each.failures for each in kept) - halts,
+            unclassified=0,
+        )
 
 
 def summed(first: Stats, second: Stats, sign: int = 1) -> Stats:

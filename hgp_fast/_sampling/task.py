@@ -66,15 +66,17 @@ class Task:
     @cached_property
     def metadata(self) -> str:
         """As JSON, all that decides the counts beside the method."""
-        return _as_json({
-            **self.experiment.metadata(),
-            "p": self.experiment.error_rate,
-            "seed": self.experiment.seed,
-            **({"gaps": True} if self.gaps else {}),
-            "options": self.changed(self.options) if self.spelling is None else self.spelling,
-            # When it rises, stored rows stay in their files, and are not added to.
-            "revision": self.experiment.revision(self.method.split("+"), self.options),
-        })  # fmt: skip
+        return _as_json(
+            {
+                **self.experiment.metadata(),
+                "p": self.experiment.error_rate,
+                "seed": self.experiment.seed,
+                **({"gaps": True} if self.gaps else {}),
+                "options": self.changed(self.options) if self.spelling is None else self.spelling,
+                # When it rises, stored rows stay in their files, and are not added to.
+                "revision": self.experiment.revision(self.method.split("+"), self.options),
+            }
+        )
 
     def changed(self, options: dict[str, Any]) -> dict[str, Any]:
         """Those that are not at their defaults."""

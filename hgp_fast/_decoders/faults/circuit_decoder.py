@@ -14,9 +14,10 @@ from ..._core.inputs import Bits, Matrix
 from ..._model.errors import ErrorMap
 from ..._model.faults import Faults, merged, parity_matrix, usual_effect
 from ..._model.plan import plan_for
+from ..options import FaultOptions
 from .explanation import Explainer
 from .predictor import Predictor
-from .settings import FaultOptions, fault_settings, parse_fault_method
+from .settings import fault_settings, parse_fault_method
 from .shot_priors import ShotPriors
 from .tables import Tables
 

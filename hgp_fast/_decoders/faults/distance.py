@@ -41,7 +41,9 @@ def lightest_logical(circuit: Any, *, effort: int = 1, seed: int = 0) -> Any:
     effort, seed = whole_number(effort, "effort", 1, 1 << 16), whole_number(seed, "seed", 0)
     if isinstance(circuit, CssCode):
         each_type = (pauli_circuit(circuit, rates) for rates in ([0.01, 0, 0], [0, 0, 0.01]))
-        return min((lightest_logical(each, effort=effort, seed=seed) for each in each_type), key=len)
+        return min(
+            (lightest_logical(each, effort=effort, seed=seed) for each in each_type), key=len
+        )
     given = require_observables(faults_of(without_herald_records(circuit)))
     faults = merged(replace(given, rates=np.minimum(given.rates, 0.5)))
     certain = replace(faults, rates=np.ones(len(faults.rates)))

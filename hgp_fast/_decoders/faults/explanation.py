@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ..._core.bits import bit_matrix, unpack
+from ..._core.bits import unpack
 from ..._core.inputs import Bits, Rates
 from ..._model.bases import Basis, whole_basis
 from ..._model.errors import ErrorMap
@@ -42,7 +42,7 @@ class _Cover:
         left = np.concatenate([*(corrections[span] for span in self._spans), heralds, [1]]) > 0
         errors = self._by_last[np.flatnonzero(left[:-1])].indices
         errors = errors[left[self._marks[errors]].all(axis=1)]
-        marks, chances = self._marks[errors], np.minimum(rates[errors], 1 - rates[errors])
+        marks, chances = self._marks[errors], rates[errors]
         costs = -np.log(np.maximum(chances / (1 - chances), np.exp(-_IMPOSSIBLE_NATS))).round(6)
         alone, single = np.full(len(left), _IMPOSSIBLE_NATS), (marks >= 0).sum(axis=1) == 1
         np.minimum.at(alone, marks[single].max(axis=1), costs[single])
@@ -60,7 +60,6 @@ class _Cover:
 class Explainer:
     def __init__(self, errors: ErrorMap) -> None:
         self._errors, self._cover = errors, _Cover(errors, errors.plan.bases, 0)
-        self._heralds = bit_matrix(errors.plan.readout.heralds)
 
     @cached_property
     def _whole_cover(self) -> _Cover:
@@ -78,24 +77,38 @@ class Explainer:
     ) -> Iterator[Indices | None]:
         """For each shot its errors, or None if it halts."""
         assert answers.corrections is not None
+        model = self._errors
         for shot, converged in enumerate(answers.converged):
-            rates = self._errors.source.rates
+            if not converged:
+                yield None
+                continue
+            span, rates, is_usual = (
+                slice(shot, shot + 1),
+                model.folded_rates,
+                model.source.rates > 0.5,
+            )
+            usual_events, usual_flips = model.effect(np.flatnonzero(is_usual))
+            seen, flips = events[span], answers.flips[span]
+            cases: dict[int, int] = {}
             if priors:
-                rates, (_, errors, changed) = rates.copy(), priors.stored(slice(shot, shot + 1))
+                _, errors, given = priors.stored(span)
+                is_usual[errors] = given > 0.5
+                (_, errors, changed), seen, shifted, cases = priors.reframe(span, seen)
+                rates, flips = rates.copy(), (flips ^ shifted).astype(np.uint8)
                 rates[errors] = changed
             row = unpack(answers.corrections[shot], 8 * answers.corrections.shape[1])
-            yield (
-                self._errors_of(events[shot], answers.flips[shot], row, rates)
-                if converged
-                else None
-            )
+            found = self._errors_of(seen[0] ^ usual_events, flips[0] ^ usual_flips, row, rates)
+            if found is not None:
+                found = np.array([cases.get(each, each) for each in found.tolist()], dtype=np.intp)
+                found = np.setxor1d(found, np.flatnonzero(is_usual))
+            yield found
 
     def _errors_of(self, events: Bits, flips: Bits, row: Bits, rates: Rates) -> Indices | None:
-        model, usual = self._errors, np.flatnonzero(rates > 0.5)
-        heralds = self._heralds.multiply(events ^ model.effect(usual)[0][None])[0]
+        model = self._errors
+        heralds = model.heralds.multiply(events[None])[0]
         cover = self._whole_cover if row[self._cover.end_bit :].any() else self._cover
         chosen = cover.errors(row, unpack(heralds, model.cases.shape[0]), rates)
-        errors = np.setxor1d(usual, np.array(self._absorbed(chosen, rates), dtype=np.intp))
+        errors = np.array(self._absorbed(chosen, rates), dtype=np.intp)
         own_events, own_flips = model.effect(errors)
         left = np.append(
             unpack(events ^ own_events, model.source.detectors.shape[0]),
@@ -103,7 +116,7 @@ class Explainer:
         )
         if not left.any():
             return errors
-        rest = self._solver.decode_detailed(left, error_rate=np.minimum(rates, 1 - rates))
+        rest = self._solver.decode_detailed(left, error_rate=rates)
         return np.setxor1d(errors, np.flatnonzero(rest.correction)) if rest.converged else None
 
     def _absorbed(self, chosen: list[int], rates: Rates) -> list[int]:

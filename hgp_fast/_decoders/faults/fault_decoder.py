@@ -14,7 +14,8 @@ from ..._model.faults import parity_matrix
 from ..._model.plan import plan_of_matrix
 from ..batch import borrowed, run_batch
 from ..matrix_decoder import Counts, MatrixDecoder
-from .settings import SHOTS_PER_PIECE, FaultOptions, parse_fault_method
+from ..options import FaultOptions
+from .settings import SHOTS_PER_PIECE, parse_fault_method
 from .tables import Tables
 
 if TYPE_CHECKING:

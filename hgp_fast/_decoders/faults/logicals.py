@@ -193,9 +193,11 @@ class _Search:
     def _closed(self, errors: list[Columns]) -> list[Columns]:
         """Each error plus its correction; or nothing, after a halt."""
         corrections, solved = self._decoder.decode_batch(
-            self._detectors.add_up(*_flat(errors)), bit_packed_shots=True,
-            bit_packed_corrections=True, return_converged=True,
-        )  # fmt: skip
+            self._detectors.add_up(*_flat(errors)),
+            bit_packed_shots=True,
+            bit_packed_corrections=True,
+            return_converged=True,
+        )
         shots, columns = ones_of(corrections)
         flips = np.split(columns, np.searchsorted(shots, np.arange(1, len(errors))))
         return [

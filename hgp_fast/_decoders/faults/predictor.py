@@ -48,8 +48,7 @@ class Predictor:
             if not priors:
                 pipeline.decode_rows(events[span], converged[span], *answers, stop=failures)
                 return span.stop
-            changes, shifted_events, shifted_flips = priors.of(span)
-            rows = events[span] ^ shifted_events
+            changes, rows, shifted_flips, _ = priors.reframe(span, events[span])
             pipeline.decode_rows(rows, converged[span], *answers, changes=changes, stop=failures)
             flips[span] ^= shifted_flips
             return span.stop

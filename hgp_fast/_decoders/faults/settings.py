@@ -4,7 +4,7 @@ import csv
 import json
 from dataclasses import asdict
 from importlib.resources import files
-from typing import Any, TypedDict
+from typing import Any
 
 from ..._core.inputs import whole_number
 from ..methods import (
@@ -38,14 +38,6 @@ CONSTANTS: dict[str, dict[str, Any]] = {
 }
 
 Settings = dict[str, dict[str, Any]]
-
-
-class FaultOptions(TypedDict, total=False):
-    """The options of the stages on faults."""
-
-    bp_rounds: int
-    bp_scaling: float | None
-    retry_attempts: int
 
 
 def parse_fault_method(method: Any) -> list[str]:

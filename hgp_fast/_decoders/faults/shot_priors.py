@@ -1,18 +1,29 @@
 """The caller's other rates for the errors of a model, as sparse changes for the pipeline."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from ..._core.bits import unpack
 from ..._core.inputs import Bits, Rates, numeric_array, probabilities
 from ..._model.errors import ErrorMap
+from .herald_cases import relabellings
 from .settings import SHOTS_PER_PIECE
 
 _DENSE_ENTRIES = 1 << 23  # that are turned into changes at a time
 
 Changes = tuple[NDArray[np.int64], NDArray[np.int32], Rates]  # compressed rows
+
+
+class Reframed(NamedTuple):
+    """Shots with the effect taken off of what has most likely happened."""
+
+    changes: Changes  # up to 1/2
+    events: Bits
+    flips: Bits | int  # that were taken off
+    cases: dict[int, int]  # for one shot: the error that a herald's case stands for
 
 
 class ShotPriors:
@@ -21,7 +32,7 @@ class ShotPriors:
     def __init__(self, error_rate: Any, errors: ErrorMap, shots: int) -> None:
         self._errors, count = errors, len(errors.source.rates)
         is_sparse = sp.issparse(error_rate)
-        rows = error_rate if is_sparse else numeric_array(error_rate, "error_rate")
+        rows: Any = error_rate if is_sparse else numeric_array(error_rate, "error_rate")
         if rows.shape not in ((count,), (1, count), (shots, count)):
             raise ValueError(
                 f"error_rate must have shape ({count},) or ({shots}, {count}), with a rate for "
@@ -55,11 +66,8 @@ class ShotPriors:
         errors = np.broadcast_to(np.arange(rows.shape[1], dtype=np.int32), changed.shape)[changed]
         return starts, errors, rows[first:last][changed].astype(np.float64, copy=False)
 
-    def of(self, span: slice) -> tuple[Changes, Bits | int, Bits | int]:
-        """Also the events and flips of the errors whose rates have crossed 1/2.
-
-        What is left to chance of an error that is likelier than not is its absence.
-        """
+    def reframe(self, span: slice, events: Bits) -> Reframed:
+        """What is left to chance of an error that is likelier than not is its absence."""
         (starts, errors, rates), model = self.stored(span), self._errors
         folded = np.minimum(rates, 1 - rates).astype(np.float64, copy=False)
         if (wrong := errors[model.is_left_out[errors] & (folded > 0)]).size:
@@ -67,9 +75,57 @@ class ShotPriors:
                 f"error_rate leaves error {wrong[0]} to chance, but the decoder was built with it "
                 "certain or impossible; expected a model that gives it some small probability"
             )
-        changes = starts, errors, folded
+        flips: Bits | int = 0
         crossed = np.flatnonzero((rates > 0.5) != (model.source.rates[errors] > 0.5))
-        if not len(crossed):
-            return changes, 0, 0
-        listed = np.searchsorted(crossed, starts), errors[crossed]
-        return changes, model.detectors.add_up(*listed), model.observables.add_up(*listed)
+        if len(crossed):
+            listed = np.searchsorted(crossed, starts), errors[crossed]
+            events, flips = (
+                events ^ model.detectors.add_up(*listed),
+                model.observables.add_up(*listed),
+            )
+        shots = Reframed((starts, errors, folded), events, flips, {})
+        return self._relabelled(shots, rates) if model.cases.shape[0] else shots
+
+    def _relabelled(self, shots: Reframed, given: Rates) -> Reframed:
+        """See herald_cases.py."""
+        (starts, errors, rates), events, flips, _ = shots
+        model, count = self._errors, len(self._errors.source.rates)
+        fired = (
+            unpack(model.heralds.multiply(events ^ model.usual_events), model.cases.shape[0]) > 0
+        )
+        rows, heralds = np.arange(len(starts) - 1).repeat(np.diff(starts)), model.herald_of[errors]
+        is_shared = len(starts) - 1 < len(events)
+        own = (heralds >= 0) & (is_shared | fired[rows, heralds])
+        found = [
+            each
+            for each in relabellings(model, rows[own], errors[own], given[own])
+            if len(each.shots)
+        ]
+        if not found:
+            return shots
+        for each in found:
+            shot, pair = (
+                np.nonzero(fired[:, each.heralds]) if is_shared else (each.shots, slice(None))
+            )
+            listed = (
+                2 * np.searchsorted(shot, np.arange(len(events) + 1)),
+                np.column_stack([each.cases[pair, 0], each.stand_for[pair, 0]])
+                .ravel()
+                .astype("i4"),
+            )
+            events, flips = (
+                events ^ model.detectors.add_up(*listed),
+                flips ^ model.observables.add_up(*listed),
+            )
+        keys = [(count * each.shots[:, None] + each.cases).ravel() for each in found]
+        places, first = np.unique(np.concatenate([*keys, count * rows + errors]), return_index=True)
+        rates = np.concatenate([*(each.rates.ravel() for each in found), rates])[first]
+        starts = np.searchsorted(places, count * np.arange(len(starts)))
+        cases = {
+            case: error
+            for each in found * (len(events) == 1)
+            for case, error in zip(
+                each.cases.ravel().tolist(), each.stand_for.ravel().tolist(), strict=True
+            )
+        }
+        return Reframed((starts, (places % count).astype(np.int32), rates), events, flips, cases)

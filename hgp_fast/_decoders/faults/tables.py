@@ -58,9 +58,8 @@ class Tables:
         block = 8 * _BLOCK_BYTES // (max(sizes) + 1)
         self.block = min(max(block, SHOTS_PER_PIECE), 8 * SHOTS_PER_PIECE)
         # A row of corrections has each basis, and then the whole model for fragile shots.
-        sizes += (
-            [np.count_nonzero(plan.faults.detectors.getnnz(0))] if plan.fragile is not None else []
-        )
+        if plan.fragile is not None:
+            sizes.append(int(np.count_nonzero(plan.faults.detectors.getnnz(0))))
         own_bytes = sum((size + 7) // 8 for size in sizes)
         self.correction_bytes = correction_bytes or own_bytes
         orders = [_shuffled(len(basis.rows)) for basis in plan.bases]
@@ -103,9 +102,14 @@ class Tables:
         assert self._errors
         errors, plan = self._errors, self._plan
         parts_of = [*(basis.part_of for basis in plan.bases), np.full(len(plan.faults.rates), -1)]
-        link_faults = [self._links(side).data if plan.linked else [] for side in (0, 1)]
+        link_faults: list[Any] = [self._links(side).data if plan.linked else [] for side in (0, 1)]
         return self._kernels.ErrorTable(
-            errors.folded_rates, errors.fault_of, errors.herald_of, errors.cases, parts_of, link_faults
+            errors.folded_rates,
+            errors.fault_of,
+            errors.herald_of,
+            errors.cases,
+            parts_of,
+            link_faults,
         )
 
     def _basis(self, side: int, order: NDArray[np.intp], flat_cost: int) -> Any:

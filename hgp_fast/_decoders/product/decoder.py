@@ -1,7 +1,7 @@
 """The decoder: a code, an error type and a pipeline of stages."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,8 +15,12 @@ from ..._kernels.product import core
 from ..batch import borrowed, run_batch
 from ..matrix_decoder import Counts, MatrixDecoder
 from ..methods import reject_unused_options
+from ..options import ProductOptions
 from .stages import STAGES, option_names, parse_method, pipeline_factory
 from .stages.problem import Problem
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 class Decoder(MatrixDecoder):
@@ -48,7 +52,7 @@ class Decoder(MatrixDecoder):
         *,
         error_rate: ArrayLike | None = None,
         error_type: str = "Z",
-        **options: Any,
+        **options: "Unpack[ProductOptions]",
     ) -> None:
         self._code = require_code(code)
         self._error_type = error_type
@@ -80,7 +84,7 @@ class Decoder(MatrixDecoder):
         method: str | None = None,
         *,
         error_rate: ArrayLike | None = None,
-        **options: Any,
+        **options: "Unpack[ProductOptions]",
     ) -> "Decoder":
         """A decoder for syndromes of `check_matrix`, which may be either of a code's two.
 

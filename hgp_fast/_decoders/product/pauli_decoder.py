@@ -1,6 +1,7 @@
 """The decoder of both error types at once."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +13,13 @@ from ..._core.inputs import Bits, Rates, Words
 from ..._kernels.common.base import Pool
 from ..batch import run_batch
 from ..methods import reject_unused_options
+from ..options import ProductOptions
 from .pauli_channel import cost_rows, marginal, pauli_rates
 from .stages import STAGES, option_names, parse_method, pipeline_factory
 from .stages.problem import Problem
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 # Raise it when a change to the coupling alters any correction: see docs/architecture.md.
 REVISION = 2
@@ -61,7 +66,7 @@ class PauliDecoder:
         *,
         error_rate: ArrayLike,
         both_bases: bool = True,
-        **options: Any,
+        **options: "Unpack[ProductOptions]",
     ) -> None:
         self._code = require_code(code)
         self._names = parse_pauli_method(method, code)
@@ -165,7 +170,7 @@ class PauliDecoder:
 
 
 def _pool_for(
-    code: HgpCode, names: list[str], rates: Rates, both_bases: bool, options: dict[str, Any]
+    code: HgpCode, names: list[str], rates: Rates, both_bases: bool, options: Mapping[str, Any]
 ) -> Pool:
     vector_bound = any(STAGES[name].vector_bound for name in names)
     products = [code._product(kind) for kind in "XZ"]

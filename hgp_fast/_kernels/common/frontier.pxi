@@ -140,7 +140,8 @@ cdef class Frontier(Scratch):
 
     cdef inline void queue(self, Py_ssize_t column, Py_ssize_t distance) noexcept nogil:
         cdef uint8_t* posterior = self.draft.posterior + column * self.draft.stride
-        cdef Py_ssize_t node = self.used, place = min(posterior[0] + distance, <Py_ssize_t>MOST_CERTAIN)
+        cdef Py_ssize_t node = self.used
+        cdef Py_ssize_t place = min(posterior[0] + distance, <Py_ssize_t>MOST_CERTAIN)
         if self.draft.costs[column] == FORBIDDEN:
             place = LAST_RESORT
         self.waiting[node] = Waiting(column, 0, posterior[0], distance)

@@ -188,7 +188,9 @@ cdef class Engine(Scratch):
 
     cdef bint start_lane(self, Shot* shot, Py_ssize_t lane) noexcept nogil:
         """False if it needs no work. Then it has its answer."""
-        cdef Py_ssize_t events = count_ones(self.syndrome_of(shot), words_for(self.basis.graph.rows))
+        cdef Py_ssize_t events = count_ones(
+            self.syndrome_of(shot), words_for(self.basis.graph.rows)
+        )
         self.shot_in[lane], self.rounds_of[lane] = shot, 0
         self.events_of[lane] = self.weight_of[lane] = events
         if events or self.stage.gap:
@@ -283,7 +285,9 @@ cdef class Engine(Scratch):
         shot.first_doubt[self.side] = self.doubts_size
         for index in range(self.osd.spot_count):
             spot = self.osd.spots + index
-            unsettled = self.relay is not None and self.relay.retry(&self.draft, spot, self.osd.seeds)
+            unsettled = self.relay is not None and self.relay.retry(
+                &self.draft, spot, self.osd.seeds
+            )
             if self.doubting and (unsettled or spot.searched >= self.doubt.least_searched):
                 words = <int32_t*>self.doubts.resize(4 * (self.doubts_size + 2 + spot.seeds))
                 words += self.doubts_size
@@ -313,7 +317,8 @@ cdef class Engine(Scratch):
             doubt_flips(&self.draft)
         else:
             suspect_flips(&self.draft)
-            shot.outcomes[self.side] = CONVERGED if self.osd.solve(&self.draft, self.effort) else HALTED
+            solved = self.osd.solve(&self.draft, self.effort)
+            shot.outcomes[self.side] = CONVERGED if solved else HALTED
         return self.watch.note_work(self.basis.edges * self.doubt.survey_rounds)
 
     cdef bint has_hard_spot(self, const Gate* gate) noexcept nogil:

@@ -1,9 +1,9 @@
 # The complementary gap: a search for a correction's *rival*, the lightest in another logical class.
 # Leans on subproblem.pxi and common/local_osd.pxi.
 #
-# The flipped and the least trusted columns are cut out as a subproblem, which drops those that lie on
-# no cycle. What is left falls into clusters. In each, local OSD lists the cycles. From
-# each of the cheapest that flip an observable, the search descends while one stays flipped.
+# The flipped and the least trusted columns are cut out as a subproblem, which drops those that lie
+# on no cycle. What is left falls into clusters. In each, local OSD lists the cycles. From each of
+# the cheapest that flip an observable, the search descends while one stays flipped.
 
 # Explained in _decoders/faults/constants.csv.
 cdef struct GapSettings:

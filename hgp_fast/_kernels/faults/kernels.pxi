@@ -1,4 +1,5 @@
-# Everything of the pipeline on faults: start with stages.pxi. It is compiled once for each instruction set.
+# Everything of the pipeline on faults: start with stages.pxi. It is compiled once for each
+# instruction set.
 cimport cython
 from libc.math cimport INFINITY, llrint
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t

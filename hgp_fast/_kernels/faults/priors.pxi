@@ -30,7 +30,8 @@ cdef class Priors(Scratch):
     cdef uint8_t* own_bytes
 
     def __init__(self, list bases, Py_ssize_t side, ShotRates rates):
-        self.basis, self.other, self.side, self.rates = bases[side], bases[len(bases) - 1 - side], side, rates
+        self.basis, self.other = bases[side], bases[len(bases) - 1 - side]
+        self.side, self.rates = side, rates
         cdef Py_ssize_t columns = self.basis.graph.columns
         self.costs = <int32_t*>self.allocate(columns, 4)
         self.changed = <int32_t*>self.reserve(columns + 1, 4)
@@ -159,7 +160,9 @@ cdef class Priors(Scratch):
         cdef Sparse links = self.other.links
         cdef uint64_t word
         cdef double rate
-        add_product(self.other.heralds, self.rates.heralds, 8 * self.rates.herald_words, self.erased)
+        add_product(
+            self.other.heralds, self.rates.heralds, 8 * self.rates.herald_words, self.erased
+        )
         for index in range(words_for(self.other.graph.columns)):
             word, self.erased[index] = flips[index] & ~self.erased[index], 0
             while word:

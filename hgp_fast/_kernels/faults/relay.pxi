@@ -1,4 +1,5 @@
-# Relay-BP, the `retry` stage: decode the neighbourhood of each doubtful spot again, in every lane at once.
+# Relay-BP, the `retry` stage: decode the neighbourhood of each doubtful spot again, in every lane
+# at once.
 # Leans on bp/batch.pxi, subproblem.pxi, common/local_osd.pxi and common/merger.pxi.
 #
 # In each round a lane mixes every column's belief into its prior, with a strength drawn for that

@@ -1,8 +1,8 @@
 # The way of a block of shots, from events and priors to corrections, flips and gaps.
 # Leans on engine.pxi and correlated_bp/.
 #
-# With two linked bases, every shot first takes the quick stages: the other basis is decoded, and its
-# flips inform the wanted one. A shot that proves hard there starts again from correlated BP.
+# With two linked bases, every shot first takes the quick stages: the other basis is decoded, and
+# its flips inform the wanted one. A shot that proves hard there starts again from correlated BP.
 
 cdef enum:
     LEVEL_BYTES = 1 << 23  # of the shots that correlated BP takes at a time
@@ -230,7 +230,7 @@ cdef class Stages(Pipeline):
     cdef Py_ssize_t run(
         self, Py_ssize_t sides, Stage stage, Shot** shots, Py_ssize_t count
     ) except -1 nogil:
-        """Each basis among the bits of `sides`. It moves the HARD shots last, and counts the rest."""
+        """Each basis in the bits of `sides`. It moves the HARD shots last, and counts the rest."""
         cdef Py_ssize_t side, index, easy, hard
         for side in range(self.bases):
             if not sides >> side & 1:

@@ -1,8 +1,8 @@
 # The neighbourhood of a doubtful spot, cut out as a small decoding problem of its own.
 # Leans on common/frontier.pxi.
 #
-# Columns outside keep their values. So does one that is alone on a row of the subproblem, and these are
-# peeled off. What is left has the syndrome of the draft's flips within it.
+# Columns outside keep their values. So does one that is alone on a row of the subproblem, and these
+# are peeled off. What is left has the syndrome of the draft's flips within it.
 
 @cython.final
 cdef class Subproblem(Scratch):

@@ -25,14 +25,10 @@ class Crowd(Shortcut):
     def __init__(self, grid: Grid, settings: Any) -> None: ...
 
 class Bp(Stage):
-    def __init__(
-        self, grid: Grid, settings: Any, shortcut: Shortcut | None = None
-    ) -> None: ...
+    def __init__(self, grid: Grid, settings: Any, shortcut: Shortcut | None = None) -> None: ...
 
 class Repair(Stage):
-    def __init__(
-        self, grid: Grid, column_tables: Any, row_tables: Any
-    ) -> None: ...
+    def __init__(self, grid: Grid, column_tables: Any, row_tables: Any) -> None: ...
 
 class Retry(Stage):
     def __init__(

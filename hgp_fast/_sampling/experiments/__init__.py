@@ -1,6 +1,6 @@
 """One small experiment for each noise, and the choice among them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..._circuits.text import commonest_probability, scaled
 from ..._codes.css import CssCode
 from ..._codes.hgp import HgpCode
 from ..._core.inputs import one_of, one_probability, probabilities, real_number, whole_number
+from ..._decoders.options import Options
 from .base import Experiment
 from .circuits import Capacity, Given, Memory
 from .independent import Independent
@@ -25,6 +26,18 @@ NOISES = {
     "circuit": ["rounds", "basis", "erasure_fraction"],
 }
 SETTINGS = sorted({"nominal_rate", *(name for names in NOISES.values() for name in names)})
+
+
+class Settings(Options, total=False):
+    """Those of the noise, and the options of the stages."""
+
+    error_type: str | None
+    bias: float | Sequence[float] | None
+    depolarizing_rate: float | None
+    rounds: int | None
+    basis: str | None
+    erasure_fraction: float | None
+    nominal_rate: float | None
 
 
 def make_experiments(

@@ -1,7 +1,7 @@
 """The stages that a method may name. To add one, write its module and list it in STAGES."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -22,9 +22,9 @@ class StageKind:
     vector_bound: bool = False  # most of its time goes into vector instructions
     # When a change alters the stage's corrections, set this above every revision in the package.
     # A method has the highest of its stages', so the stored results of others still resume.
-    revision: Callable[[Product, dict[str, Any]], int] = lambda product, options: 1
+    revision: Callable[[Product, Mapping[str, Any]], int] = lambda product, options: 1
     # The defaults that depend on the product, or on other options.
-    own_defaults: Callable[[Product, dict[str, Any]], dict[str, Any]] = lambda product, options: {}
+    own_defaults: Callable[[Product, Mapping[str, Any]], dict[str, Any]] = lambda product, options: {}
 
     @cached_property
     def options(self) -> dict[str, Any]:
@@ -71,7 +71,7 @@ def parse_method(method: Any, product: Product) -> list[str]:
 
 
 def pipeline_factory(
-    problem: Problem, names: list[str], options: dict[str, Any], rates: Rates
+    problem: Problem, names: list[str], options: Mapping[str, Any], rates: Rates
 ) -> Callable[[], Any]:
     """Builds the stages' tables, and returns a function that makes one thread's pipeline."""
     makers = [STAGES[name].prepare(problem, **options_for([name], options)) for name in names]
@@ -83,14 +83,16 @@ def option_names(names: Iterable[str]) -> list[str]:
     return sorted({option for name in names for option in STAGES[name].options})
 
 
-def option_defaults(names: list[str], product: Product, options: dict[str, Any]) -> dict[str, Any]:
+def option_defaults(
+    names: list[str], product: Product, options: Mapping[str, Any]
+) -> dict[str, Any]:
     defaults: dict[str, Any] = {}
     for name in names:
         defaults |= STAGES[name].options | STAGES[name].own_defaults(product, options)
     return defaults
 
 
-def options_for(names: Iterable[str], options: dict[str, Any]) -> dict[str, Any]:
+def options_for(names: Iterable[str], options: Mapping[str, Any]) -> dict[str, Any]:
     """Those of `options` that one of these stages takes."""
     known = option_names(names)
     return {option: value for option, value in options.items() if option in known}

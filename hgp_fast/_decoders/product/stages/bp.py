@@ -1,5 +1,6 @@
 """The settings of belief propagation. The algorithm is in _kernels/product/bp/."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,7 +51,7 @@ def prepare(
     return lambda: problem.kernels.Bp(grid, settings, widest.Crowd(grid, settings))
 
 
-def own_defaults(product: Product, options: dict[str, Any]) -> dict[str, Any]:
+def own_defaults(product: Product, options: Mapping[str, Any]) -> dict[str, Any]:
     return {"bp_scaling": 1 - damping_for(product, None) / 8}
 
 

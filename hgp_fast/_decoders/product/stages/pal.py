@@ -1,6 +1,6 @@
 """Projection Along a Line, as in the paper: a thin layer over a classical decoder."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any, Protocol
@@ -108,12 +108,12 @@ def bp_osd(code: sp.csr_matrix, error_rate: float, *, method: str, order: int) -
     )
 
 
-def revision(product: Product, options: dict[str, Any]) -> int:
+def revision(product: Product, options: Mapping[str, Any]) -> int:
     """Only the corrections for a prior of 1/2 differ from those of revision 1."""
     return 2 if 0.5 in np.ravel(options.get("pal_priors", ())) else 1
 
 
-def own_defaults(product: Product, options: dict[str, Any]) -> dict[str, Any]:
+def own_defaults(product: Product, options: Mapping[str, Any]) -> dict[str, Any]:
     return {"pal_osd_order": OSD_ORDERS[options.get("pal_osd_method", "osd_cs")][0]}
 
 

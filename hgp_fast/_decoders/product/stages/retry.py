@@ -1,5 +1,6 @@
 """The settings of the retry stage. The algorithm is in _kernels/product/repair/retry.pxi."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -48,22 +49,44 @@ SETTINGS = {
     "sparse": Settings(),
     # Only long, calm legs get through, and brisk ones diverge.
     "dense": Settings(
-        attempts=150, rounds=30, scaling=0.5, least_strength=-20, most_strength=60, calm=20,
+        attempts=150,
+        rounds=30,
+        scaling=0.5,
+        least_strength=-20,
+        most_strength=60,
+        calm=20,
         calm_if_agreed=10,
     ),
     # With qubits on two checks, errors are strings that turn corners, which no line explains.
     "stringlike": Settings(
-        rounds=10, scaling=None, least_strength=-40, most_strength=75, least_doubt=8,
-        strong_doubt=0, light_weight=1 << 30, hopeless_weight=1 << 30,
+        rounds=10,
+        scaling=None,
+        least_strength=-40,
+        most_strength=75,
+        least_doubt=8,
+        strong_doubt=0,
+        light_weight=1 << 30,
+        hopeless_weight=1 << 30,
     ),
-}  # fmt: skip
+}
 # For a solved shot with equal priors and little doubt. On a heavier one, such legs would diverge.
 BRISK = Settings(
-    rounds=13, patience=0, scaling=0.75, least_strength=-30, most_strength=5,
-    doubt_per_round=2, least_doubt=70, slight_doubt=140, strong_doubt=0, most_doubt=380,
-    light_weight=30, region_period=1, calm=6, agreements=2,
+    rounds=13,
+    patience=0,
+    scaling=0.75,
+    least_strength=-30,
+    most_strength=5,
+    doubt_per_round=2,
+    least_doubt=70,
+    slight_doubt=140,
+    strong_doubt=0,
+    most_doubt=380,
+    light_weight=30,
+    region_period=1,
+    calm=6,
+    agreements=2,
     effort=Effort(extra=20, paired=40, horizon=90),
-)  # fmt: skip
+)
 # On larger products, near threshold, brisk legs miss too much.
 _MOST_BRISK_CHECKS = 600
 
@@ -77,11 +100,11 @@ def _is_brisk(product: Product) -> bool:
     return _kind_of(product) == "sparse" and product.num_checks <= _MOST_BRISK_CHECKS
 
 
-def revision(product: Product, options: dict[str, Any]) -> int:
+def revision(product: Product, options: Mapping[str, Any]) -> int:
     return 4 if _is_brisk(product) else 2
 
 
-def own_defaults(product: Product, options: dict[str, Any]) -> dict[str, Any]:
+def own_defaults(product: Product, options: Mapping[str, Any]) -> dict[str, Any]:
     return {"retry_attempts": SETTINGS[_kind_of(product)].attempts}
 
 

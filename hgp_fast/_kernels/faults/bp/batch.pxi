@@ -175,7 +175,8 @@ cdef class BatchBp(Scratch):
                 belief = v_load(beliefs + at)
                 lanes |= v_sign_bits(belief) << (LANES * part)
                 v_store(posterior + at, v_pick(
-                    restarted[part], posterior_of(belief), next_posterior(v_load(posterior + at), belief)
+                    restarted[part], posterior_of(belief),
+                    next_posterior(v_load(posterior + at), belief),
                 ))
             guessed[count] = column
             count += (lanes | guess[column]) != 0
@@ -203,7 +204,8 @@ cdef class BatchBp(Scratch):
         """Until the next look. A long search gains by it, since the cache then holds one lane."""
         self.set_apart = lanes
         copy_lanes(
-            self.posterior, self.graph.columns, lanes, self.lane_posterior, padded(self.graph.columns)
+            self.posterior, self.graph.columns, lanes, self.lane_posterior,
+            padded(self.graph.columns),
         )
 
     cdef void hand_over(self, Py_ssize_t lane, Draft* draft) noexcept nogil:
@@ -213,7 +215,8 @@ cdef class BatchBp(Scratch):
         draft.posterior, draft.stride = self.posterior + lane, WIDTH
         if self.set_apart >> lane & 1:
             index = popcount(self.set_apart & low_bits(lane))
-            draft.posterior, draft.stride = self.lane_posterior + index * padded(self.graph.columns), 1
+            draft.posterior = self.lane_posterior + index * padded(self.graph.columns)
+            draft.stride = 1
         memset(draft.residual, 0, 8 * words_for(self.graph.rows))
         for index in range(self.unsatisfied_count if self.weights[lane] else 0):
             row = self.unsatisfied[index]

@@ -118,7 +118,7 @@ cdef class SingleBp(Scratch):
             slots += LANES
 
     cdef Py_ssize_t look(self, bint first, Draft* draft) noexcept nogil:
-        """Give the draft the guess, its residual and the posterior. Returns the residual's weight."""
+        """Give the draft the guess, its residual and the posterior. Returns the weight left."""
         cdef uint8_t* beliefs = self.beliefs
         cdef uint8_t* posterior = self.posterior
         cdef Py_ssize_t index, part, at, words = words_for(self.graph.rows)

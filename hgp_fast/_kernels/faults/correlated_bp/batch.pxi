@@ -52,7 +52,9 @@ cdef class BatchSide(Scratch):
     cdef void take_offers(self, const uint8_t* offers, Py_ssize_t averaged) noexcept nogil:
         cdef const uint8_t* lone = self.lone if self.own_lone else NULL
         cdef const CorrelationSettings* settings = &self.basis.correlation
-        cdef Links links = Links(self.basis.links.start, self.basis.partners, self.basis.lone_levels)
+        cdef Links links = Links(
+            self.basis.links.start, self.basis.partners, self.basis.lone_levels
+        )
         if self.own_costs:
             hear_partners(self.parts, links, settings, lone, self.link_costs, offers, averaged)
         else:

@@ -8,7 +8,7 @@ cdef struct EnsembleSettings:
     Py_ssize_t base_columns, per_searched, horizon, cuts, legs, rounds, repairs, agreements
     Py_ssize_t damping, least_strength, most_strength, hopeless_weight, most_undecided
     Py_ssize_t largest_message, other_share, light_weight
-    double jitter, agreeing_nats
+    double jitter, agreeing_nats, typical_nats
 
 
 @cython.final
@@ -17,7 +17,7 @@ cdef class Draws(Scratch):
     cdef Basis basis
     cdef const EnsembleSettings* settings
     cdef bint linked
-    cdef double unit  # of a nat, in `local.costs`
+    cdef double unit, rough_unit  # of a nat, in `local.costs`
     cdef Subproblem local  # Its costs are those of each part with no partner.
     cdef BatchBp bp
     cdef LocalOsd osd
@@ -58,7 +58,9 @@ cdef class Draws(Scratch):
             self.unit = basis.correlation.per_nat * (1 << FINE_BITS)
             self.trial.costs = self.trial_costs = <int32_t*>self.reserve(columns, 4)
             self.link_start = <int32_t*>self.reserve(columns + 1, 4)
-            self.partners = <Partner*>self.reserve(basis.links.start[columns] + AHEAD, sizeof(Partner))
+            self.partners = <Partner*>self.reserve(
+                basis.links.start[columns] + AHEAD, sizeof(Partner)
+            )
             self.lone_levels = <uint8_t*>self.reserve(columns, 1)
             self.shot_lone = <uint8_t*>self.reserve(columns, 1)
             self.shot_plain = <uint8_t*>self.reserve(columns, 1)
@@ -67,9 +69,14 @@ cdef class Draws(Scratch):
     cdef use(self, const EnsembleSettings* settings):
         cdef Py_ssize_t index, size = (1 << STRENGTH_BITS) + 64
         cdef uint64_t word
+        # The costs of one basis are scaled to the typical fault, perhaps anew for each shot.
+        self.rough_unit = (
+            self.unit if self.linked else (TYPICAL_COST << FINE_BITS) / settings.typical_nats
+        )
         # A belief has half as many steps as a level. The difference of two random bytes has a
         # standard deviation of 104.5.
-        cdef double step = settings.jitter * self.unit / (1 << FINE_BITS) / (1 + self.linked) / 104.5
+        cdef double step = self.rough_unit / (1 << FINE_BITS) / (1 + self.linked)
+        step *= settings.jitter / 104.5
         self.settings = settings
         self.strengths = draw_strengths(self, settings.least_strength, settings.most_strength)
         self.noise = <uint8_t*>self.reserve(size, 1)
@@ -130,7 +137,9 @@ cdef class Draws(Scratch):
             for part in range(PARTS):
                 at = WIDTH * column + LANES * part
                 if self.linked:
-                    level = min(self.shot_plain[self.local.origin[column]], self.lone_levels[column])
+                    level = min(
+                        self.shot_plain[self.local.origin[column]], self.lone_levels[column]
+                    )
                     start_parts(self.parts, at, v_set(level))
                 else:
                     v_store(self.parts.priors + at, v_set(prior_of(self.local.costs[column])))
@@ -144,14 +153,18 @@ cdef class Draws(Scratch):
         cdef Py_ssize_t column, part, at, place
         cdef vec prior
         for column in range(parts.count if opening else 0):
-            random_at[column] = strength_place(2 * leg + self.engine.side, self.local.origin[column])
+            random_at[column] = strength_place(
+                2 * leg + self.engine.side, self.local.origin[column]
+            )
         for column in range(parts.count):
             for part in range(PARTS):
                 at, place = WIDTH * column + LANES * part, random_at[column] + LANES * part
                 prior = v_load(parts.priors + at)
                 if opening:
                     prior = v_add_saturated(prior, v_load(self.noise + place))
-                remember(parts.beliefs + at, mixed_in + at, prior, v_load(strengths + place), opening)
+                remember(
+                    parts.beliefs + at, mixed_in + at, prior, v_load(strengths + place), opening
+                )
         self.bp.send_messages(
             ALL_LANES if opening else 0, self.settings.largest_message, self.settings.damping
         )
@@ -170,7 +183,9 @@ cdef class Draws(Scratch):
         if not self.bp.weights[lane]:
             return 0
         for column in range(self.parts.count if self.linked else 0):
-            self.trial_costs[column] = self.basis.cost_of_level[self.parts.mean[WIDTH * column + lane]]
+            self.trial_costs[column] = self.basis.cost_of_level[
+                self.parts.mean[WIDTH * column + lane]
+            ]
         self.bp.set_apart_lanes(bit_of(lane))
         self.bp.hand_over(lane, &self.trial)
         return self.osd.solve(&self.trial, self.settings.effort)

@@ -90,7 +90,8 @@ cdef class Ensemble(Scratch):
     cdef int settle(self, const int32_t* seeds, const Doubt* doubt) except -1 nogil:
         """1 if the draws came to agree."""
         cdef const EnsembleSettings* settings = &self.settings
-        cdef Py_ssize_t turn, leg, size = settings.base_columns + settings.per_searched * doubt.searched
+        cdef Py_ssize_t turn, leg
+        cdef Py_ssize_t size = settings.base_columns + settings.per_searched * doubt.searched
         self.merger.start()
         self.agreed = 0
         self.spots += 1
@@ -124,7 +125,9 @@ cdef class Ensemble(Scratch):
     cdef void cut(self, const int32_t* seeds, Py_ssize_t count, Py_ssize_t size) noexcept nogil:
         self.own.cut(seeds, count, size)
         if self.other is not None:
-            self.other.cut(self.other_seeds, self.list_other_seeds(), size * self.settings.other_share >> 4)
+            self.other.cut(
+                self.other_seeds, self.list_other_seeds(), size * self.settings.other_share >> 4
+            )
             self.own.link_to(self.other, self.rates)
             self.other.link_to(self.own, self.rates)
 
@@ -164,7 +167,9 @@ cdef class Ensemble(Scratch):
             if self.other is not None:
                 self.own.speak_to(self.other)
             self.watch.note_work(self.own.local.graph.row_start[self.own.local.graph.rows])
-            self.least_weight = min(self.least_weight, self.own.bp.weights[self.own.bp.lightest(ALL_LANES)])
+            self.least_weight = min(
+                self.least_weight, self.own.bp.weights[self.own.bp.lightest(ALL_LANES)]
+            )
             while solved:
                 lane = lowest_bit(solved)
                 solved &= solved - 1
@@ -186,13 +191,15 @@ cdef class Ensemble(Scratch):
     cdef int offer(self, Py_ssize_t lane) except -1 nogil:
         cdef uint64_t effect = self.merger.effect
         cdef int64_t cost = self.merger.cost
-        cdef double close = self.settings.agreeing_nats * self.own.unit
+        cdef double close = self.settings.agreeing_nats * self.own.rough_unit
         self.own.complete(lane)
         if self.other is not None:
             self.other.complete(lane)
         self.merger.merge()
         self.improvements += self.merger.improved
-        if self.merger.improved and (self.merger.effect != effect or cost - self.merger.cost > close):
+        if self.merger.improved and (
+            self.merger.effect != effect or cost - self.merger.cost > close
+        ):
             self.agreed = 0
         elif not (self.merger.is_open or self.merger.differs_by or self.merger.excess > close):
             self.agreed += 1

@@ -19,6 +19,7 @@ cdef struct Pair:
 cdef enum:
     IN_BEST = 1
     IN_TRIAL = 2
+    DIFFERS = 4  # marks the root of a group that differs in the first basis
 
 
 cdef int by_saving(const void* a, const void* b) noexcept nogil:
@@ -154,14 +155,14 @@ cdef class JointMerger(Scratch):
                 self.note_rival(-flip.change, flip.effect)
         for index in range(self.count):
             flip = self.flips + index
-            if flip.sets != IN_BEST | IN_TRIAL and not flip.side and self.flips[flip.parent].change >= 0:
-                self.flips[flip.parent].paired = 0xFF
+            if flip.sets != IN_BEST | IN_TRIAL and not flip.side:
+                self.flips[flip.parent].paired = DIFFERS
         for index in range(self.count):
             flip = self.flips + index
             if flip.parent == index and flip.change >= 0:
                 self.note_rival(flip.change, flip.effect)
                 self.differs_by ^= flip.effect
-                if flip.paired == 0xFF:
+                if flip.paired == DIFFERS:
                     self.excess = max(self.excess, flip.change)
 
     cdef inline void note_rival(self, int64_t change, uint64_t effect) noexcept nogil:

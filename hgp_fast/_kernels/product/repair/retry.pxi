@@ -215,5 +215,7 @@ cdef class Retry(Stage):
                 if opening:
                     v_store(posterior + at, posterior_of(v_load(beliefs + at)))
                 else:
-                    v_store(posterior + at, next_posterior(v_load(posterior + at), v_load(beliefs + at)))
+                    v_store(
+                        posterior + at, next_posterior(v_load(posterior + at), v_load(beliefs + at))
+                    )
                 at += 64

@@ -1,0 +1,54 @@
+"""Move the constants of hgp_fast/_decoders/faults/constants.csv, one at a time."""
+
+import time
+from typing import Any
+from unittest.mock import patch
+
+import hgp_fast as hf
+from hgp_fast._decoders.faults.settings import CONSTANTS
+
+from .harness import Row, Run
+from .models import own_circuit, stim_shots
+
+# Other shots than those that any part reports.
+_TUNING_TURN = 1 << 40
+_FACTORS = 2 / 3, 3 / 2
+
+
+def tune(run: Run) -> None:
+    """Failures and time with each `--constant` a third lower and a half higher."""
+    names = [
+        name for name in CONSTANTS if name.startswith(tuple(run.constants or ["ensemble.legs"]))
+    ]
+    if not names:
+        raise ValueError(f"no constant starts with {run.constants[0]!r}; see constants.csv")
+    rows: list[Row] = []
+    circuits = run.circuits(lambda: {"225 qubits": own_circuit(run.size(8, 12, 12), 3, 0.005)})
+    for label, circuit in circuits.items():
+        shots = stim_shots(circuit, run.seed, _TUNING_TURN, run.size(8, 500, 20_000))
+        usual, seconds = _decode(circuit, *shots)
+        for name, factor in run.each((name, each) for name in names for each in _FACTORS):
+            moved = {
+                kind: round(factor * value, None if isinstance(value, int) else 3)
+                for kind, value in CONSTANTS[name].items()
+            }
+            with patch.dict(CONSTANTS, {name: moved}):
+                failed, spent = _decode(circuit, *shots)
+            rows.append(
+                {
+                    "circuit": label,
+                    "constant": name,
+                    "value": moved["value"],
+                    "usual failures": int(usual.sum()),
+                    "mended": int((usual & ~failed).sum()),
+                    "broken": int((failed & ~usual).sum()),
+                    "time over usual": spent / seconds,
+                }
+            )
+            run.table("Each change", rows, show=len(rows) == 2 * len(names) * len(circuits))
+
+
+def _decode(circuit: Any, events: Any, flips: Any) -> tuple[Any, float]:
+    decoder, started = hf.CircuitDecoder(circuit), time.thread_time()
+    found = decoder.predict_batch(events, bit_packed_shots=True, bit_packed_predictions=True)
+    return (found != flips).any(axis=1), time.thread_time() - started
