@@ -24,7 +24,7 @@ class StageKind:
     # A method has the highest of its stages', so the stored results of others still resume.
     revision: Callable[[Product, Mapping[str, Any]], int] = lambda product, options: 1
     # The defaults that depend on the product, or on other options.
-    own_defaults: Callable[[Product, Mapping[str, Any]], dict[str, Any]] = lambda product, options: {}
+    own_defaults: Callable[[Product, Mapping[str, Any]], dict[str, Any]] = lambda *given: {}
 
     @cached_property
     def options(self) -> dict[str, Any]:
