@@ -72,6 +72,7 @@ kernels = {
     "faults.portable": UNROLLED,
     "product.core": PLAIN,
     "faults.pipeline": PLAIN,
+    "faults.windows": PLAIN,
     "common.base": PLAIN,
     "common.sampling": [],
 }

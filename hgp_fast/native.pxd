@@ -5,7 +5,7 @@
 #
 # All methods return 1 if the shot converged and 0 on a halt. They raise ValueError for input that
 # is not binary.
-from libc.stdint cimport uint8_t
+from libc.stdint cimport int64_t, uint8_t
 
 
 cdef class NativeDecoder:
@@ -28,3 +28,10 @@ cdef class NativeCircuitDecoder:
 
     # Little bit order: (num_detectors + 7) // 8 bytes in, (num_observables + 7) // 8 out.
     cdef int predict_packed(self, const uint8_t* events, uint8_t* flips) except -1 nogil
+
+    # A stream of one shot. `push` takes a byte for each of the next `count` detectors. `settled`
+    # writes the flips so far, and returns the committed rounds. `finish` writes those of the whole
+    # shot, and starts the next. Too many events or too few raise ValueError, and change nothing.
+    cdef int push(self, const uint8_t* events, size_t count) except -1 nogil
+    cdef int64_t settled(self, uint8_t* flips) noexcept nogil
+    cdef int finish(self, uint8_t* flips) except -1 nogil

@@ -4,12 +4,13 @@ cimport cython
 from cpython.exc cimport PyErr_Clear
 from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_New, PyCapsule_SetContext
 from cpython.ref cimport Py_INCREF, Py_XDECREF, PyObject
-from libc.stdint cimport uint8_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from hgp_fast._kernels.common.base cimport Scratch, ignore_signals
+from hgp_fast._kernels.common.base cimport Buffer, Scratch, ignore_signals
 from hgp_fast._kernels.common.simd cimport *
-from hgp_fast._kernels.faults.pipeline cimport Batch, Pipeline
+from hgp_fast._kernels.faults.pipeline cimport Batch
+from hgp_fast._kernels.faults.windows cimport Progress, Windows
 from hgp_fast._kernels.product.core cimport NOT_BINARY, Workspace
 
 from hgp_fast._decoders.faults.circuit_decoder import CircuitDecoder
@@ -23,6 +24,7 @@ cdef extern from "hgp_fast.h":
     enum:
         HGP_FAST_NOT_BINARY
         HGP_FAST_FAILED
+        HGP_FAST_WRONG_COUNT
 
     const char* HGP_FAST_DECODER
     const char* HGP_FAST_CIRCUIT_DECODER
@@ -36,6 +38,13 @@ cdef extern from "hgp_fast.h":
         size_t num_detectors, num_observables
         void* state
         Call predict, predict_packed
+        int (*push)(void* state, const uint8_t* events, size_t count) noexcept nogil
+        int64_t (*settled)(void* state, uint8_t* flips) noexcept nogil
+        int (*finish)(void* state, uint8_t* flips) noexcept nogil
+
+
+cdef enum:
+    WRONG_COUNT = -7
 
 
 cdef int checked(int outcome, const char* name) except -1 nogil:
@@ -65,17 +74,53 @@ cdef class NativeDecoder:
 
 @cython.final
 cdef class CircuitState(Scratch):
-    cdef Pipeline pipeline
+    cdef Windows pipeline
+    cdef Progress progress
     cdef Py_ssize_t detectors, observables
-    cdef uint8_t* events
+    cdef Buffer events
     cdef uint8_t* flips
 
     def __init__(self, decoder):
-        self.pipeline = decoder._predictor.tables.new_pipeline()
+        self.pipeline, self.events = decoder._stream_pool.take(), Buffer()
         self.pipeline.prepare_all()
+        self.pipeline.watch.start(None)
+        self.progress = self.pipeline.start(1)
         self.detectors, self.observables = decoder.num_detectors, decoder.num_observables
-        self.events = <uint8_t*>self.allocate(self.pipeline.event_bytes + 16, 1)
         self.flips = <uint8_t*>self.allocate(self.pipeline.flip_bytes + 16, 1)
+
+    cdef int push(self, const uint8_t* events, size_t count) except -1 nogil:
+        cdef Batch batch
+        if count > <size_t>(self.detectors - self.progress.received):
+            return WRONG_COUNT
+        memset(&batch, 0, sizeof(Batch))
+        batch.events = <uint8_t*>self.events.resize(count // 8 + 24)
+        if not pack_bytes(events, count, <uint8_t*>self.events.data):
+            return NOT_BINARY
+        ignore_signals(True)
+        self.pipeline.push(self.progress, &batch, count)
+        ignore_signals(False)
+        return self.read(NULL)
+
+    cdef int read(self, uint8_t* flips) noexcept nogil:
+        cdef uint8_t converged
+        self.pipeline.read(self.progress, self.flips, &converged)
+        if flips != NULL:
+            unpack_bytes(self.flips, self.observables, flips)
+        return converged
+
+    cdef int finish(self, uint8_t* flips) except -1 nogil:
+        if self.progress.received < self.detectors:
+            return WRONG_COUNT
+        cdef int converged = self.read(flips)
+        self.pipeline.restart(self.progress, 1)
+        return converged
+
+    cdef int counted(self, int outcome, size_t more) except -1 nogil:
+        if outcome == WRONG_COUNT:
+            with gil:
+                total = <object>self.progress.received + <object>more
+                raise ValueError(f"the shot would have {total} events; expected {self.detectors}")
+        return checked(outcome, "events")
 
     cdef int predict(self, const uint8_t* events, uint8_t* flips, bint packed) except -1 nogil:
         cdef uint8_t converged
@@ -83,8 +128,9 @@ cdef class CircuitState(Scratch):
         memset(&batch, 0, sizeof(Batch))
         batch.count, batch.converged, batch.events, batch.flips = 1, &converged, events, flips
         if not packed:
-            batch.events, batch.flips = self.events, self.flips
-            if not pack_bytes(events, self.detectors, self.events):
+            batch.events = <uint8_t*>self.events.resize(self.detectors // 8 + 24)
+            batch.flips = self.flips
+            if not pack_bytes(events, self.detectors, <uint8_t*>self.events.data):
                 return NOT_BINARY
         elif self.detectors & 7 and events[self.detectors >> 3] >> (self.detectors & 7):
             return NOT_BINARY
@@ -111,6 +157,16 @@ cdef class NativeCircuitDecoder:
     cdef int predict_packed(self, const uint8_t* events, uint8_t* flips) except -1 nogil:
         return checked((<CircuitState>self._state).predict(events, flips, True), "events")
 
+    cdef int push(self, const uint8_t* events, size_t count) except -1 nogil:
+        cdef int outcome = (<CircuitState>self._state).push(events, count)
+        return (<CircuitState>self._state).counted(outcome, count)
+
+    cdef int64_t settled(self, uint8_t* flips) noexcept nogil:
+        return c_settled(<void*>self._state, flips)
+
+    cdef int finish(self, uint8_t* flips) except -1 nogil:
+        return (<CircuitState>self._state).counted((<CircuitState>self._state).finish(flips), 0)
+
 
 cdef int run(void* state, const uint8_t* bits, uint8_t* answer, bint packed) except -1 nogil:
     return (<Workspace>state).decode(bits, packed, answer, packed)
@@ -129,7 +185,13 @@ cdef int for_c(
     """A C caller may hold the GIL on another thread, and cannot take an exception."""
     ignore_signals(True)
     cdef int outcome = (<Run>function)(state, bits, answer, packed)
+    return c_outcome(outcome)
+
+
+cdef int c_outcome(int outcome) noexcept nogil:
     ignore_signals(False)
+    if outcome == WRONG_COUNT:
+        return HGP_FAST_WRONG_COUNT
     if outcome == -1:
         with gil:
             PyErr_Clear()
@@ -151,6 +213,30 @@ cdef int c_predict(void* state, const uint8_t* bits, uint8_t* answer) noexcept n
 
 cdef int c_predict_packed(void* state, const uint8_t* bits, uint8_t* answer) noexcept nogil:
     return for_c(<void*>run_circuit, state, bits, answer, True)
+
+
+cdef int run_push(void* state, const uint8_t* events, size_t count) except -1 nogil:
+    return (<CircuitState>state).push(events, count)
+
+
+cdef int run_finish(void* state, const uint8_t* bits, uint8_t* flips, bint packed) except -1 nogil:
+    return (<CircuitState>state).finish(flips)
+
+
+ctypedef int (*Push)(void* state, const uint8_t* events, size_t count) noexcept nogil
+
+
+cdef int c_push(void* state, const uint8_t* events, size_t count) noexcept nogil:
+    return c_outcome((<Push><void*>run_push)(state, events, count))
+
+
+cdef int64_t c_settled(void* state, uint8_t* flips) noexcept nogil:
+    (<CircuitState>state).read(flips)
+    return (<CircuitState>state).progress.committed_rounds
+
+
+cdef int c_finish(void* state, uint8_t* flips) noexcept nogil:
+    return for_c(<void*>run_finish, state, NULL, flips, False)
 
 
 @cython.final
@@ -179,7 +265,7 @@ def capsule(decoder):
         owner.state = CircuitState(decoder)
         owner.circuit_decoder = hgp_fast_circuit_decoder(
             decoder.num_detectors, decoder.num_observables, <void*>owner.state, c_predict,
-            c_predict_packed,
+            c_predict_packed, c_push, c_settled, c_finish,
         )
         owning = PyCapsule_New(&owner.circuit_decoder, HGP_FAST_CIRCUIT_DECODER, release)
     else:

@@ -8,9 +8,11 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._circuits.capacity import code_capacity_circuit, has_only_data_errors
-from ._circuits.error_models import read_faults
+from ._circuits.error_models import ModelText, read_faults
+from ._circuits.periodic import unflattened_text
 from ._circuits.products import ErrorModel, find_product
 from ._codes.hgp import HgpCode
 from ._core import inputs
@@ -18,6 +20,7 @@ from ._core.bits import bit_matrix, pack
 from ._core.extras import import_extra
 from ._core.inputs import Bits
 from ._decoders.faults.circuit_decoder import CircuitDecoder, check_settings
+from ._decoders.faults.windows import Sliding, sliding_of
 from ._decoders.methods import stage_names
 from ._decoders.options import ProductOptions
 from ._decoders.product.decoder import Decoder
@@ -34,13 +37,14 @@ _sinter = import_extra("sinter", "sinter")
 class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
     """Decodes any error model: as `Decoder` if it is a product, and else as `CircuitDecoder`.
 
-    With `min_gap`, it discards the shots whose gap is lower. Then every model goes to
-    `CircuitDecoder`. sinter resumes by a decoder's name, so give each setting a name of its own.
+    With `min_gap`, it discards the shots whose gap is lower. Then, or with a `window`, every model
+    goes to `CircuitDecoder`. sinter resumes by a decoder's name, so give each setting its own.
     """
 
     # For pickles from before these could be chosen.
     _both_bases = True
     _min_gap: float | None = None
+    _sliding: Sliding | None = None
 
     def __init__(
         self,
@@ -48,12 +52,18 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
         *,
         both_bases: bool = True,
         min_gap: float | None = None,
+        window: int | None = None,
+        commit: int | None = None,
+        detector_rounds: ArrayLike | None = None,
         **options: "Unpack[ProductOptions]",
     ) -> None:
         self._method, self._options = method, options
         self._both_bases = inputs.true_or_false(both_bases, "both_bases")
         # A bad setting is to raise here, not in a worker.
         self._min_gap = None if min_gap is None else inputs.real_number(min_gap, "min_gap", 0)
+        self._sliding = sliding_of(window, commit, detector_rounds)
+        if self._sliding and min_gap is not None:
+            raise ValueError("gaps need the whole shot; expected min_gap or window, not both")
         if self._needs_faults:
             check_settings(method, **options)
         else:
@@ -61,10 +71,20 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
 
     @property
     def _needs_faults(self) -> bool:
-        return self._min_gap is not None or "review" in stage_names(self._method, "")
+        is_chosen = self._min_gap is not None or self._sliding is not None
+        return is_chosen or "review" in stage_names(self._method, "")
 
     def compile_decoder_for_dem(self, *, dem: Any) -> Any:
+        if self._sliding and dem.num_observables:
+            return _CompiledDecoder(self._on_faults(unflattened_text(dem), self._sliding))
         return _CompiledDecoder(self._predictor(read_faults(dem), dem))
+
+    def _on_faults(self, model: ModelText | Faults, sliding: Sliding | None = None) -> Any:
+        check_settings(self._method, **self._options)
+        decoder = CircuitDecoder._of_model(
+            model, self._method, sliding, self._both_bases, **self._options
+        )
+        return partial(decoder.predict_batch, bit_packed_shots=True, bit_packed_predictions=True)
 
     def _predictor(self, faults: Faults, dem: Any) -> Callable[[Bits], Bits]:
         least, (usual_events, usual_flips) = self._min_gap, map(pack, usual_effect(faults))
@@ -76,9 +96,7 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
         if not (faults.observables.nnz and (faults.detectors.nnz or least)):
             answer = np.pad(usual_flips, (0, int(least is not None)))
             return lambda events: np.tile(answer, (len(events), 1))
-        check_settings(self._method, **self._options)
-        decoder = CircuitDecoder._of_faults(faults, self._method, self._both_bases, **self._options)
-        predict = partial(decoder.predict_batch, bit_packed_shots=True, bit_packed_predictions=True)
+        predict = self._on_faults(faults)
         if least is None:
             return predict
 

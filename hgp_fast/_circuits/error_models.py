@@ -11,21 +11,38 @@ from .._model.faults import Faults, parity_matrix
 from .dem_text import scan
 
 LIMITS = {"detectors": 1 << 22, "observables": 1 << 16, "faults": 1 << 24, "targets": 1 << 27}
-_BRACES = re.compile(rb"\n *(?:repeat(?:\[[^\]\n]*\])? (\d+) \{|\})")
+LONG_REMEDY = ". For many rounds in a REPEAT block, pass window="
+BRACES = re.compile(rb"\n *(?:repeat(?:\[[^\]\n]*\])? (\d+) \{|\})")
 
 
-class _Block(NamedTuple):
+class Block(NamedTuple):
     rates: Rates
     sizes: NDArray[np.int32]
     targets: NDArray[np.int32]
     shift: int
+
+    @property
+    def reach(self) -> int:
+        """One more than its last detector."""
+        return int(self.targets.max(initial=-1)) + 1
+
+    def faults(self, detectors: int, observables: int) -> Faults:
+        require_size(self.reach - 1, "detectors")
+        targets, starts = self.targets, np.concatenate([[0], np.cumsum(self.sizes)])
+        observed = np.flatnonzero(targets < 0)
+        before = np.searchsorted(observed, starts)
+        return Faults(
+            parity_matrix(targets[targets >= 0], starts - before, detectors),
+            parity_matrix(-1 - targets[observed], before, observables),
+            self.rates,
+        )
 
 
 def require_size(count: int, what: str) -> None:
     if count > LIMITS[what]:
         raise ValueError(
             f"the error model is too large: it has {count} {what} with its repeats written out; "
-            f"expected at most {LIMITS[what]}"
+            f"expected at most {LIMITS[what]}" + LONG_REMEDY * (what != "observables")
         )
 
 
@@ -43,6 +60,10 @@ class ModelText(NamedTuple):
         require_size(dem.num_observables, "observables")
         return cls(str(dem), dem.num_detectors, dem.num_observables)
 
+    def within_limits(self) -> "ModelText":
+        require_size(self.detectors, "detectors")
+        return self
+
     def parsed(self) -> Any:
         import stim
 
@@ -50,16 +71,10 @@ class ModelText(NamedTuple):
 
     def faults(self) -> Faults:
         """One for each error, in its order."""
-        rates, sizes, targets, _ = _unrolled(b"\n" + self.text.encode().replace(b"\0", b""))
-        require_size(int(targets.max(initial=0)), "detectors")
-        starts = np.concatenate([[0], np.cumsum(sizes)])
-        observed = np.flatnonzero(targets < 0)
-        before = np.searchsorted(observed, starts)
-        return Faults(
-            parity_matrix(targets[targets >= 0], starts - before, self.detectors),
-            parity_matrix(-1 - targets[observed], before, self.observables),
-            rates,
-        )
+        return unrolled(self.encoded()).faults(self.detectors, self.observables)
+
+    def encoded(self) -> bytes:
+        return b"\n" + self.text.encode().replace(b"\0", b"")
 
 
 def read_faults(dem: Any) -> Faults:
@@ -79,16 +94,16 @@ def as_error_model(faults: Faults, declared: bool = True) -> Any:
     return ModelText("\n".join(lines), *sizes).parsed()
 
 
-def _unrolled(text: bytes) -> _Block:
-    first, *rest = _BRACES.split(text)
-    open_blocks = [(1, [_Block(*scan(first))])]
+def unrolled(text: bytes) -> Block:
+    first, *rest = BRACES.split(text)
+    open_blocks = [(1, [Block(*scan(first))])]
     for times, following in zip(rest[::2], rest[1::2], strict=True):
         if times is None:
             times, body = open_blocks.pop()
             open_blocks[-1][1].append(_repeated(_joined(body), times))
         else:
             open_blocks.append((int(times), []))
-        open_blocks[-1][1].append(_Block(*scan(following)))
+        open_blocks[-1][1].append(Block(*scan(following)))
     return _joined(open_blocks[0][1])
 
 
@@ -99,17 +114,17 @@ def _shifted(targets: NDArray[np.int32], shifts: Any) -> NDArray[np.int32]:
     return shifted.ravel()
 
 
-def _joined(blocks: list[_Block]) -> _Block:
+def _joined(blocks: list[Block]) -> Block:
     require_size(sum(len(block.targets) for block in blocks), "targets")
     shift, targets = 0, []
     for block in blocks:
         targets.append(_shifted(block.targets, min(shift, LIMITS["detectors"] + 1)))
         shift += block.shift
     rates, sizes, *_ = zip(*blocks, strict=True)
-    return _Block(np.concatenate(rates), np.concatenate(sizes), np.concatenate(targets), shift)
+    return Block(np.concatenate(rates), np.concatenate(sizes), np.concatenate(targets), shift)
 
 
-def _repeated(block: _Block, times: int) -> _Block:
+def _repeated(block: Block, times: int) -> Block:
     if not len(block.rates):
         return block._replace(shift=block.shift * times)
     require_size(len(block.rates) * times, "faults")
@@ -117,6 +132,6 @@ def _repeated(block: _Block, times: int) -> _Block:
     beyond = LIMITS["detectors"] + 1
     shifts = np.minimum(np.arange(times) * min(block.shift, beyond), beyond).astype(np.int32)
     targets = _shifted(block.targets, shifts[:, None])
-    return _Block(
+    return Block(
         np.tile(block.rates, times), np.tile(block.sizes, times), targets, block.shift * times
     )

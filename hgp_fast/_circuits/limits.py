@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .error_models import LIMITS, require_size
+from .error_models import LIMITS, LONG_REMEDY, require_size
 from .text import Instruction, lines_of, rewritten
 
 MAX_CIRCUIT_TARGETS = 1 << 25
@@ -18,7 +18,7 @@ def require_small(circuit: Any) -> None:
     if targets > MAX_CIRCUIT_TARGETS:
         raise ValueError(
             f"the circuit is too large: it has {targets} targets with its repeats written out; "
-            f"expected at most {MAX_CIRCUIT_TARGETS}"
+            f"expected at most {MAX_CIRCUIT_TARGETS}{LONG_REMEDY}"
         )
     require_size(circuit.num_observables, "observables")
     require_size(circuit.num_detectors, "detectors")

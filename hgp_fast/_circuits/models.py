@@ -76,6 +76,10 @@ def error_model_of(source: Any) -> Any:
     if not is_stim(source, "Circuit"):
         return source
     require_small(source)
+    return stims_model(source)
+
+
+def stims_model(source: Any) -> Any:
     try:
         return source.detector_error_model(approximate_disjoint_errors=True)
     except (ValueError, IndexError) as error:

@@ -10,7 +10,9 @@ from .._codes.bundled import bundled_code, bundled_names
 from .._codes.css import CssCode
 from .._codes.hgp import HgpCode
 from .._decoders.product.stages import STAGES, option_names
-from .._files import load_for_code, load_matrix
+from .._files import load_for_code, load_matrix, read_file
+from .._files.common import FormatError
+from .._files.text import decode_text
 
 
 def add_code_arguments(
@@ -46,9 +48,13 @@ def load_code_or_model(arguments: argparse.Namespace) -> Any:
     return load_model(arguments.code[0])
 
 
+def is_given(arguments: argparse.Namespace, name: str) -> bool:
+    return (value := getattr(arguments, name)) is not None and value is not False
+
+
 def refuse_for_models(arguments: argparse.Namespace, *names: str) -> None:
     for name in names:
-        if (value := getattr(arguments, name)) is not None and value is not False:
+        if is_given(arguments, name):
             flag = "--" + name.replace("_", "-")
             raise ValueError(f"{flag} is for codes; a .stim or .dem file needs none")
 
@@ -98,6 +104,27 @@ def add_decoder_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="a setting of a stage, such as bp_rounds=30; may be repeated",
     )
+
+
+def add_window_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--window", type=int, metavar="ROUNDS", help="decode so many rounds at a time")
+    add("--commit", type=int, metavar="ROUNDS", help="of a window (default: half)")
+    add(
+        "--detector-rounds",
+        type=_whole_numbers,
+        metavar="FILE",
+        help="has each detector's round (default: they are found)",
+    )
+
+
+def _whole_numbers(path: str) -> list[int]:
+    try:
+        return [int(word) for word in decode_text(read_file(Path(path))).replace(",", " ").split()]
+    except (FormatError, OSError, ValueError) as error:
+        raise argparse.ArgumentTypeError(
+            f"expected a file of whole numbers, but {path} is not: {str(error)[:100]}"
+        ) from None
 
 
 def _option(text: str) -> tuple[str, Any]:

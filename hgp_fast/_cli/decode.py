@@ -26,15 +26,21 @@ from .._core.inputs import Bits, whole_number
 from .._decoders.batch import MAX_THREADS
 from .._decoders.faults.circuit_decoder import CircuitDecoder
 from .._decoders.faults.fault_decoder import FaultDecoder
+from .._decoders.faults.windows import Sliding
 from .._decoders.matrix_decoder import MatrixDecoder
 from .._decoders.product.decoder import Decoder
 from .arguments import (
     add_code_arguments,
     add_decoder_arguments,
+    add_window_arguments,
+    is_given,
     load_code_or_model,
     refuse_for_models,
 )
 from .output import refuse_overlap, replacing
+from .streams import decode_streams
+
+_OF_WHOLE_SHOTS = "gaps", "errors", "observables", "appended_observables"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -49,6 +55,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("-m", "--method", help="stages joined by + (default: the most accurate)")
     add_decoder_arguments(parser)
+    add_window_arguments(parser)
+    add(
+        "--stream",
+        action="store_true",
+        help="take events as they come, and write a line of the committed rounds and their flips",
+    )
     add("-i", "--in", dest="source", type=Path, metavar="FILE", help="(default: standard input)")
     add("-o", "--out", type=Path, metavar="FILE", help="(default: standard output)")
     add("--in-format", choices=FORMATS, help="(default: by the file's suffix, or else 01)")
@@ -91,7 +103,11 @@ def run(arguments: argparse.Namespace) -> None:
             each and stack.enter_context(replacing(each)) for each in outputs
         )
         out = out or sys.stdout.buffer
-        for rows, truth in _shots(stack, arguments, layout, bits_out):
+        for converged in _streams(stack, arguments, decoder, out) if arguments.stream else ():
+            shots, halts = shots + 1, halts + (not converged)
+            if flags:
+                flags.write(b"0\n" if converged else b"1\n")
+        for rows, truth in () if arguments.stream else _shots(stack, arguments, layout, bits_out):
             answers, converged, *measured = decode(
                 rows, bit_packed_shots=True, threads=threads, return_converged=True
             )
@@ -117,6 +133,20 @@ def run(arguments: argparse.Namespace) -> None:
     print(
         f"{shots} shots, {halts} halts" + f", {failures} failures" * bool(judged), file=sys.stderr
     )
+
+
+def _streams(
+    stack: ExitStack, arguments: argparse.Namespace, decoder: CircuitDecoder, out: Any
+) -> Iterator[bool]:
+    for name in (*_OF_WHOLE_SHOTS, "out_format"):
+        if is_given(arguments, name):
+            raise ValueError(
+                f"--{name.replace('_', '-')} is for whole shots; expected no --stream with it"
+            )
+    path = arguments.source
+    file = stack.enter_context(path.open("rb")) if path else sys.stdin.buffer
+    kind = arguments.in_format or format_named_by(path) or "01"
+    return decode_streams(decoder, file, str(path or "standard input"), kind, out)
 
 
 def _shots(
@@ -156,8 +186,8 @@ def _decoder(arguments: argparse.Namespace) -> tuple[Any, Callable[..., Any], La
     if arguments.observables_format and not arguments.observables:
         raise ValueError("--observables-format expects a file named by --observables")
     if isinstance(subject, CssCode):
-        for name in ("gaps", "errors", "observables", "appended_observables"):
-            if getattr(arguments, name):
+        for name in (*_OF_WHOLE_SHOTS, *Sliding._fields, "stream"):
+            if is_given(arguments, name):
                 raise ValueError(
                     f"--{name.replace('_', '-')} expects a circuit or an error model, got a code"
                 )
@@ -175,7 +205,11 @@ def _decoder(arguments: argparse.Namespace) -> tuple[Any, Callable[..., Any], La
             qubits,
         )
     refuse_for_models(arguments, "error_rate", "error_type")
+    options |= {name: getattr(arguments, name) for name in Sliding._fields}
     predictor = CircuitDecoder(subject, arguments.method, **options)
+    for name in ("gaps", "errors"):
+        if is_given(arguments, name):
+            predictor._refuse_windows(f"--{name} would")
     if sys.stderr.isatty():
         print(repr(predictor).strip("<>"), file=sys.stderr)
     predict = partial(

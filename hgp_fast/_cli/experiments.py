@@ -10,7 +10,12 @@ from .._core.extras import import_extra
 from .._sampling.experiments import NOISES, SETTINGS, make_experiments
 from .._sampling.experiments.base import Experiment
 from .._sampling.task import Task
-from .arguments import add_code_arguments, add_decoder_arguments, load_code_or_model
+from .arguments import (
+    add_code_arguments,
+    add_decoder_arguments,
+    add_window_arguments,
+    load_code_or_model,
+)
 
 
 def add_experiment_arguments(parser: argparse.ArgumentParser, other_methods: str = "") -> None:
@@ -44,6 +49,7 @@ def add_experiment_arguments(parser: argparse.ArgumentParser, other_methods: str
     )
     add("--nominal-rate", type=float, metavar="P", help="labels a circuit (default: its commonest)")
     add_decoder_arguments(parser)
+    add_window_arguments(parser)
     add("--seed", type=int, default=0, help="chooses the shots (default: 0)")
     add("--workers", type=int, metavar="N", help="(default: all cores)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")

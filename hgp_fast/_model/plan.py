@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from .._core.inputs import Rates
 from .bases import Basis, find_bases, whole_basis
@@ -26,6 +27,7 @@ class Readout(NamedTuple):
     heralds: sp.csr_matrix
     flips: sp.csr_matrix  # of the observables, by the likeliest cases of the heralds
     parities: sp.csr_matrix  # which no fault flips
+    detectors: NDArray[np.intp]  # that each row stands for
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,7 @@ class Plan:
     polished: bool = False  # two faults can fail, so no correction is taken on BP's word
     # [detector, part]: a shot in which all of some part's detectors fire is decoded whole.
     fragile: sp.csc_matrix | None = None
+    commits_both: bool = False  # a window, whose successor needs a correction of each basis
 
     @property
     def is_plain(self) -> bool:
@@ -48,12 +51,21 @@ class Plan:
 
     def whole(self) -> "Plan":
         bases = [whole_basis(self.faults)]
-        return replace(self, bases=bases, wanted=[0], linked=False, polished=True, fragile=None)
+        return replace(
+            self,
+            bases=bases,
+            wanted=[0],
+            linked=False,
+            polished=True,
+            fragile=None,
+            commits_both=False,
+        )
 
-    def describe(self) -> str:
+    def describe(self, counted: bool = True) -> str:
         text = "split into two bases" if len(self.bases) == 2 else "decoded whole"
         counts = {"heralds": self.readout.heralds, "redundant detectors": self.readout.parities}
-        return text + "".join(f", {m.shape[0]} {name}" for name, m in counts.items() if m.shape[0])
+        found = {name: each.shape[0] for name, each in counts.items() if each.shape[0]}
+        return text + "".join(f", {found[name] if counted else 'with'} {name}" for name in found)
 
 
 def plan_of_matrix(checks: sp.csc_matrix, rates: Rates) -> Plan:
@@ -61,7 +73,7 @@ def plan_of_matrix(checks: sp.csc_matrix, rates: Rates) -> Plan:
     height, width = checks.shape
     faults = Faults(checks, sp.csc_matrix((0, width), dtype=np.uint8), rates)
     none = sp.csr_matrix((0, height), dtype=np.uint8)
-    readout = Readout(sp.identity(height, np.uint8, "csr"), none, none, none)
+    readout = Readout(sp.identity(height, np.uint8, "csr"), none, none, none, np.arange(height))
     bases = [Basis(np.arange(height), faults, np.arange(width))]
     return Plan(*without_heralds(faults, np.zeros(0, np.intp)), readout, bases, [0], False)
 
@@ -105,6 +117,8 @@ def _simplified(faults: Faults, small: bool) -> tuple[Faults, Heralds, Readout, 
     has_three_cases = len(rows) and (faults.detectors.getnnz(axis=1)[rows] == 3).any()
     detectors, others = mod_2(select + added[: len(kept)] @ select), np.ones(len(kept), dtype=bool)
     others[rows] = False
-    readout = Readout(detectors[others], detectors[rows], added[len(kept) :] @ select, parities)
+    readout = Readout(
+        detectors[others], detectors[rows], added[len(kept) :] @ select, parities, kept[others]
+    )
     irregular = bool(len(redundant) or added.nnz or has_three_cases)
     return *without_heralds(faults, rows), readout, irregular

@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from .._codes.css import CssCode
@@ -77,6 +78,9 @@ def simulate(
     basis: str | None = None,
     erasure_fraction: float | None = None,
     nominal_rate: float | None = None,
+    window: int | None = None,
+    commit: int | None = None,
+    detector_rounds: ArrayLike | None = None,
     gaps: bool = False,
     shots: int | None = None,
     max_failures: int | None = None,
@@ -108,6 +112,8 @@ def simulate(
         basis: For noisy syndromes, "Z" (the default) or "X".
         erasure_fraction: For noisy syndromes, the share of the noise that is heralded.
         nominal_rate: The p that labels a circuit; by default its commonest probability.
+        window: With `commit` and `detector_rounds`, as for `CircuitDecoder`. The shots are sampled
+            and decoded as their rounds go by.
         gaps: With noisy syndromes, also count by gap, for `Stats.post_selected`.
         shots: Stop after this many: by default 100,000, or a billion with `max_failures`.
         max_failures: Stop a method at this many failures. With few, the rate errs high: see
@@ -140,6 +146,9 @@ def simulate(
         basis=basis,
         erasure_fraction=erasure_fraction,
         nominal_rate=nominal_rate,
+        window=window,
+        commit=commit,
+        detector_rounds=detector_rounds,
     )
     tasks = make_tasks(experiments, method, options, gaps)
     del experiments  # Each is freed once its tasks are done.

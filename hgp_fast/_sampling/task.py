@@ -128,12 +128,12 @@ class Task:
         for start in range(0, shots, trial.block):
             part = slice(start, start + trial.block)
             truth, seen = trial.sample(first_shot + start, min(trial.block, shots - start))
-            decode_seconds -= time.thread_time()
+            before = time.thread_time()
             if gaps is None:
                 answers, converged[part] = trial.decode(seen, stop)
             else:
                 answers, converged[part], gaps[part] = trial.decode_with_gaps(seen, stop)
-            decode_seconds += time.thread_time()
+            decode_seconds += trial.decoding_seconds(seen, time.thread_time() - before)
             flipped[part] = trial.judge(truth, answers)
         failed = np.flatnonzero(~converged | flipped)
         total_seconds = time.perf_counter() - started

@@ -31,7 +31,8 @@ enum {
     HGP_FAST_CONVERGED = 1,
     HGP_FAST_HALTED = 0,
     HGP_FAST_NOT_BINARY = -1, /* a byte is neither 0 nor 1, or a padding bit is set */
-    HGP_FAST_FAILED = -2      /* out of memory, or `pal` raised; make a new capsule */
+    HGP_FAST_FAILED = -2,     /* out of memory, or `pal` raised; make a new capsule */
+    HGP_FAST_WRONG_COUNT = -3 /* too many events, or `finish` too early; nothing has changed */
 };
 
 /* The plain calls take and give a byte for each bit. The packed ones take and give eight bits to a
@@ -49,6 +50,12 @@ typedef struct hgp_fast_circuit_decoder {
     void *state;
     int (*predict)(void *state, const uint8_t *events, uint8_t *flips);
     int (*predict_packed)(void *state, const uint8_t *events, uint8_t *flips);
+    /* A stream of one shot. `push` takes a byte for each of the next `count` detectors. `settled`
+     * writes the flips so far, and returns the committed rounds. `finish` writes those of the whole
+     * shot, and starts the next. */
+    int (*push)(void *state, const uint8_t *events, size_t count);
+    int64_t (*settled)(void *state, uint8_t *flips);
+    int (*finish)(void *state, uint8_t *flips);
 } hgp_fast_circuit_decoder;
 
 #ifdef __cplusplus

@@ -1,25 +1,37 @@
 """The decoder of stim circuits: detection events in, observable flips out."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._circuits.error_models import ModelText, as_error_model
+from ..._circuits.error_models import ModelText, as_error_model, require_size
 from ..._circuits.models import error_model_of, require_observables
+from ..._circuits.periodic import PeriodicModel, unflattened_text
 from ..._core import inputs
 from ..._core.bits import pack, unpack
 from ..._core.inputs import Bits, Matrix
+from ..._kernels.common.base import Pool
 from ..._model.errors import ErrorMap
 from ..._model.faults import Faults, merged, parity_matrix, usual_effect
 from ..._model.plan import plan_for
 from ..options import FaultOptions
 from .explanation import Explainer
-from .predictor import Predictor
+from .predictor import Answers, Predictor
 from .settings import fault_settings, parse_fault_method
 from .shot_priors import ShotPriors
+from .stream import Stream
 from .tables import Tables
+from .windows import (
+    Sliding,
+    Timeline,
+    WindowTables,
+    count_rounds,
+    one_window,
+    periodic_tables,
+    sliding_of,
+)
 
 if TYPE_CHECKING:
     import stim
@@ -40,6 +52,10 @@ class CircuitDecoder:
         method: As for `FaultDecoder`.
         both_bases: Where the model has detectors of both bases, let each inform the other. That
             fails several times less often, and takes up to twice as long.
+        window: Decode so many rounds at a time. Then set-up and memory do not grow with the rounds
+            of a `REPEAT` block, and a `stream` answers as they arrive.
+        commit: Settle the faults of so many of a window's oldest rounds; by default half.
+        detector_rounds: The round of each detector, in place of those that are found.
         **options: Settings of the stages, as for `FaultDecoder`.
 
     >>> import hgp_fast as hf
@@ -56,38 +72,128 @@ class CircuitDecoder:
         method: str | None = None,
         *,
         both_bases: bool = True,
+        window: int | None = None,
+        commit: int | None = None,
+        detector_rounds: ArrayLike | None = None,
         **options: "Unpack[FaultOptions]",
     ) -> None:
         check_settings(method, both_bases=both_bases, **options)  # before the slow part
-        text = ModelText.of(error_model_of(circuit))
-        self._build(require_observables(text.faults()), text, method, both_bases, options)
+        sliding = sliding_of(window, commit, detector_rounds)
+        text = unflattened_text(circuit) if sliding else ModelText.of(error_model_of(circuit))
+        self._build(text, method, both_bases, options, sliding)
 
     @classmethod
-    def _of_faults(
-        cls, faults: Faults, method: str | None, both_bases: bool = True, **options: Any
+    def _of_model(
+        cls,
+        model: ModelText | Faults,
+        method: str | None,
+        sliding: Sliding | None = None,
+        both_bases: bool = True,
+        **options: Any,
     ) -> "CircuitDecoder":
         decoder = cls.__new__(cls)
-        decoder._build(faults, None, method, both_bases, options)
+        decoder._build(model, method, both_bases, options, sliding)
         return decoder
 
     def _build(
-        self, faults: Faults, text: ModelText | None, method: Any, both_bases: bool, options: Any
+        self,
+        model: ModelText | Faults,
+        method: Any,
+        both_bases: bool,
+        options: Any,
+        sliding: Sliding | None = None,
     ) -> None:
-        self._faults, self._text, self._names = faults, text, parse_fault_method(method)
-        self._settings = {"both_bases": both_bases, **options}
-        self._plan = plan_for(merged(faults), both_bases)
-        self._errors = ErrorMap(faults, self._plan)
-        self._predictor = Predictor(
-            Tables(self._plan, self._names, options, usual_effect(faults), self._errors)
-        )
+        self._model, self._names, self._sliding = model, parse_fault_method(method), sliding
+        self._both_bases, self._options = both_bases, options
+        tables: Tables | WindowTables | None = None
+        if sliding and isinstance(model, ModelText):
+            self._sizes = model.detectors, model.observables
+            periodic = PeriodicModel(model)
+            tables = periodic_tables(periodic, sliding, both_bases, self._names, options)
+            if not tables and self._timeline.count > sliding.window + 1:
+                tables = WindowTables(self._timeline, sliding, self._names, options)
+        if not tables:
+            faults = self._errors.source
+            self._sizes = faults.detectors.shape[0], faults.observables.shape[0]
+            tables = Tables(
+                self._errors.plan, self._names, options, usual_effect(faults), self._errors
+            )
+        self._predictor = Predictor(tables)
+
+    @cached_property
+    def _timeline(self) -> Timeline:
+        given = self._sliding and self._sliding.detector_rounds
+        return Timeline(self._model_text().within_limits(), self._both_bases, given)
+
+    @cached_property
+    def _errors(self) -> ErrorMap:
+        if self._sliding:
+            return ErrorMap(self._timeline.faults, self._timeline.plan)
+        faults = self._model if isinstance(self._model, Faults) else self._model.faults()
+        return ErrorMap(require_observables(faults), plan_for(merged(faults), self._both_bases))
 
     @cached_property
     def error_model(self) -> "stim.DetectorErrorModel":
         """The flattened model. `explain` and `error_rate` count its errors, in order."""
-        return self._model_text().parsed().flattened()
+        model = self._model_text().within_limits().parsed()
+        require_size(model.num_errors, "faults")
+        return model.flattened()
 
     def _model_text(self) -> ModelText:
-        return self._text or ModelText.of(as_error_model(self._faults))
+        model = self._model
+        return model if isinstance(model, ModelText) else ModelText.of(as_error_model(model))
+
+    def _predict(self, rows: Bits, threads: int, gaps: bool, error_rate: Matrix | None) -> Answers:
+        if gaps:
+            self._refuse_windows("gaps")
+        priors = self._priors(error_rate, len(rows))
+        predictor = self._predictor_with_priors if priors else self._predictor
+        return predictor.predict(rows, threads, gaps=gaps, priors=priors)
+
+    @cached_property
+    def _predictor_with_priors(self) -> Predictor:
+        if not (self._sliding and isinstance(self._predictor.tables, WindowTables)):
+            return self._predictor
+        return Predictor(
+            WindowTables(self._timeline, self._sliding, self._names, self._options, self._errors)
+        )
+
+    def _refuse_windows(self, what: str) -> None:
+        if isinstance(self._predictor.tables, WindowTables):
+            raise ValueError(
+                f"{what} need the whole shot, which a window never sees; "
+                "expected a decoder without window="
+            )
+
+    def stream(self, shots: int | None = None) -> Stream:
+        """A shot, or so many at once, that takes its events as they come.
+
+        Without a `window`, nothing is settled before the last.
+
+        >>> import hgp_fast as hf
+        >>> circuit = hf.memory_circuit(hf.HgpCode(hf.peg(12, 3, 4)), rounds=30, error_rate=1e-3)
+        >>> decoder = hf.CircuitDecoder(circuit, window=6, commit=3)
+        >>> [events] = circuit.compile_detector_sampler().sample(1)
+        >>> stream = decoder.stream()
+        >>> stream.push(events[:2000])
+        >>> stream.committed_rounds
+        6
+        >>> stream.push(events[2000:])
+        >>> bool((stream.finish() == decoder.predict(events)).all())
+        True
+        """
+        return Stream(self._stream_pool, *self._sizes, shots)
+
+    @cached_property
+    def _stream_pool(self) -> Pool:
+        if isinstance(self._predictor.tables, WindowTables):
+            return self._predictor.pool
+        count = (
+            self._timeline.count
+            if self._sliding
+            else count_rounds(self._errors.plan, self._model_text())
+        )
+        return Pool(partial(one_window, self._predictor.tables, self.num_detectors, count))
 
     @property
     def method(self) -> str:
@@ -96,11 +202,11 @@ class CircuitDecoder:
 
     @property
     def num_detectors(self) -> int:
-        return self._faults.detectors.shape[0]
+        return self._sizes[0]
 
     @property
     def num_observables(self) -> int:
-        return self._faults.observables.shape[0]
+        return self._sizes[1]
 
     @overload
     def predict(
@@ -124,7 +230,7 @@ class CircuitDecoder:
         `error_rate` is as for `predict_batch`.
         """
         row = pack(inputs.one_syndrome(events, self.num_detectors, inputs.EVENTS))[None]
-        found = self._predictor.predict(row, gaps=return_gap, priors=self._priors(error_rate, 1))
+        found = self._predict(row, 1, return_gap, error_rate)
         prediction = unpack(found.flips[0], self.num_observables)
         return prediction if found.gaps is None else (prediction, float(found.gaps[0]))
 
@@ -153,6 +259,7 @@ class CircuitDecoder:
     def _explain_rows(
         self, rows: Bits, threads: int, priors: ShotPriors | None = None
     ) -> list[NDArray[np.intp] | None]:
+        self._refuse_windows("explanations")
         answers = self._predictor.predict(rows, threads, corrections=True, priors=priors)
         return list(self._explainer.explain(rows, answers, priors))
 
@@ -241,11 +348,8 @@ class CircuitDecoder:
                 shots, or a row for each. A scipy sparse matrix changes only what it stores.
         """
         rows = inputs.syndrome_rows(events, self.num_detectors, bit_packed_shots, inputs.EVENTS)
-        flips, converged, gaps, _ = self._predictor.predict(
-            rows if bit_packed_shots else pack(rows),
-            threads,
-            gaps=return_gaps,
-            priors=self._priors(error_rate, len(rows)),
+        flips, converged, gaps, _ = self._predict(
+            rows if bit_packed_shots else pack(rows), threads, return_gaps, error_rate
         )
         if not bit_packed_predictions:
             flips = unpack(flips, self.num_observables)
@@ -257,25 +361,48 @@ class CircuitDecoder:
     decode_observables_batch = predict_batch
 
     def __repr__(self) -> str:
-        plan = self._plan.describe()
-        return f"<CircuitDecoder {self.method} for {self.num_detectors} detectors, {plan}>"
+        return (
+            f"<CircuitDecoder {self.method} for {self.num_detectors} detectors, {self._describe()}>"
+        )
+
+    def _describe(self) -> str:
+        if isinstance(self._predictor.tables, WindowTables):
+            return self._predictor.tables.describe()
+        text = self._errors.plan.describe()
+        if self._sliding:
+            text += f", {self._timeline.count} rounds {self._timeline.source}, in one window"
+        return text
 
     def __getstate__(self) -> dict[str, Any]:
+        settings = {"both_bases": self._both_bases, **self._options}
+        sliding = self._sliding and tuple(self._sliding)
         model = tuple(self._model_text())
-        return {"format": 2, "model": model, "method": self.method, "settings": self._settings}
+        return {
+            "format": 2,
+            "model": model,
+            "method": self.method,
+            "settings": settings,
+            "sliding": sliding,
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        model: ModelText | Faults
         if state["format"] == 1:
             detectors, observables = (
                 parity_matrix(np.array(rows), np.array(starts), height)
                 for rows, starts, height in state["matrices"]
             )
-            text, faults = None, Faults(detectors, observables, state["rates"])
+            model = Faults(detectors, observables, state["rates"])
         else:
-            text = ModelText(*state["model"])
-            faults = text.faults()
-        options = dict(state["settings"])
-        self._build(faults, text, state["method"], options.pop("both_bases"), options)
+            model = ModelText(*state["model"])
+        options, sliding = dict(state["settings"]), state.get("sliding")
+        self._build(
+            model,
+            state["method"],
+            options.pop("both_bases"),
+            options,
+            sliding and Sliding(*sliding),
+        )
 
 
 def check_settings(method: Any, *, both_bases: Any = True, **options: Any) -> None:

@@ -11,6 +11,7 @@ from ..batch import run_batch
 from .settings import SHOTS_PER_PIECE
 from .shot_priors import ShotPriors
 from .tables import Tables
+from .windows import WindowTables
 
 Stop = list[BaseException]
 
@@ -23,7 +24,7 @@ class Answers(NamedTuple):
 
 
 class Predictor:
-    def __init__(self, tables: Tables) -> None:
+    def __init__(self, tables: Tables | WindowTables) -> None:
         self.tables, self.pool = tables, Pool(tables.new_pipeline)
 
     def predict(

@@ -15,6 +15,7 @@ from ..._kernels.faults.pipeline import EVEN_LEVEL
 from ..._model.errors import ErrorMap
 from ..._model.faults import combined, observable_keys
 from ..._model.plan import Plan
+from ..._model.windows import WindowErrors
 from .settings import SHOTS_PER_PIECE, fault_settings
 
 MAX_ONES = 1 << 26
@@ -36,7 +37,7 @@ class Tables:
         names: list[str],
         options: Any,
         usual: tuple[Bits, Bits] | None = None,
-        errors: ErrorMap | None = None,
+        errors: ErrorMap | WindowErrors | None = None,
         correction_bytes: int | None = None,
         flat_cost: int = 0,
     ) -> None:
@@ -74,6 +75,7 @@ class Tables:
             "gates": {name: _NEVER | self._settings[0][name] for name in gates},
             "wanted": sum(1 << side for side in plan.wanted),
             "linked": plan.linked,
+            "commits_both": plan.commits_both,
             "polished": plan.polished,
             "unseen_gap": round(math.log((1 - unseen) / unseen), 4) if unseen else math.inf,
             "block": self.block,
@@ -113,14 +115,15 @@ class Tables:
         )
 
     def _basis(self, side: int, order: NDArray[np.intp], flat_cost: int) -> Any:
-        parts, settings = self._plan.bases[side].parts, self._settings[side]
-        heralds = self._plan.heralds.raised(self._plan.bases[side])
+        own, settings = self._plan.bases[side], self._settings[side]
+        parts, heralds = own.parts, self._plan.heralds.raised(own)
         basis = self._kernels.Basis(
             parts.detectors.tocsr()[order],
             parts.rates,
             parts.observables,
-            observable_keys(parts.observables),
+            observable_keys(parts.observables) if own.effects is None else own.effects,
             heralds,
+            np.zeros(len(order), bool) if own.deferred is None else own.deferred[order],
             settings,
             flat_cost,
         )

@@ -285,6 +285,8 @@ cdef class Engine(Scratch):
         shot.first_doubt[self.side] = self.doubts_size
         for index in range(self.osd.spot_count):
             spot = self.osd.spots + index
+            if self.is_deferred(spot):
+                continue
             unsettled = self.relay is not None and self.relay.retry(
                 &self.draft, spot, self.osd.seeds
             )
@@ -327,8 +329,16 @@ cdef class Engine(Scratch):
         for index in range(self.osd.spot_count):
             spot = self.osd.spots + index
             if spot.searched >= gate.least_searched or spot.rise >= gate.least_rise:
-                return True
+                if not self.is_deferred(spot):
+                    return True
         return False
+
+    cdef bint is_deferred(self, const Spot* spot) noexcept nogil:
+        cdef Py_ssize_t index
+        for index in range(spot.first_seed, spot.first_seed + spot.seeds):
+            if not self.basis.deferred[self.osd.seeds[index]]:
+                return False
+        return True
 
 
 cdef void doubt_flips(Draft* draft) noexcept nogil:

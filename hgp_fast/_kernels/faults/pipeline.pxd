@@ -21,6 +21,7 @@ cdef struct Batch:
     const int64_t* change_starts  # compressed rows of some of the model's errors, and their rates
     const int32_t* changed_errors
     const double* changed_rates
+    int64_t first_error  # A window knows only some errors, from this one on. Each row rises.
     # Answers.
     uint8_t* flips
     uint8_t* converged

@@ -116,8 +116,11 @@ cdef class ShotRates(Scratch):
             return
         self.forget()
         memcpy(self.kept_heralds, self.heralds, 8 * self.herald_words)
-        for index in range(batch.change_starts[row], batch.change_starts[row + 1]):
-            error = batch.changed_errors[index]
+        for index in range(
+            first_change(batch, row, batch.first_error),
+            first_change(batch, row, batch.first_error + self.table.errors),
+        ):
+            error = batch.changed_errors[index] - batch.first_error
             amount = fixed(batch.changed_rates[index]) - self.table.rates[error]
             herald = self.table.herald_of[error]
             if herald < 0:
@@ -226,6 +229,18 @@ cdef class ShotRates(Scratch):
                 for link in range(basis.heralds.start[herald], basis.heralds.start[herald + 1]):
                     level = lone + stride * basis.heralds.indices[link]
                     level[0] = min(level[0], basis.herald_levels[link])
+
+
+cdef Py_ssize_t first_change(const Batch* batch, Py_ssize_t row, int64_t error) noexcept nogil:
+    """Of this error or a later one."""
+    cdef Py_ssize_t middle, low = batch.change_starts[row], high = batch.change_starts[row + 1]
+    while low < high:
+        middle = (low + high) >> 1
+        if batch.changed_errors[middle] < error:
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
 
 cdef inline int level_of(double rate, double per_nat) noexcept nogil:

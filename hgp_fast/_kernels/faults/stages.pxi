@@ -43,7 +43,7 @@ cdef class Stages(Pipeline):
         self.listed = <Shot**>self.reserve(plan.block, sizeof(Shot*))
         self.hard = <Shot**>self.reserve(plan.block, sizeof(Shot*))
         self.fragile = <Py_ssize_t*>self.reserve(plan.block, sizeof(Py_ssize_t))
-        self.prepare_engines(3 if plan.linked else plan.wanted)
+        self.prepare_engines(3 if plan.linked or plan.commits_both else plan.wanted)
         if plan.linked and self.engine_0.bp is not None:
             engines = self.engine_0, self.engine_1
             self.correlated_shots = WIDTH * (
@@ -162,15 +162,19 @@ cdef class Stages(Pipeline):
             self.decode_linked(batch, count)
         else:
             self.run_wanted(Stage(batch, PLAIN, NULL, True, gap), self.listed, count)
-        if batch.corrections != NULL and others:
+        if others and (batch.corrections != NULL or self.plan.commits_both):
             for index in range(count):
                 self.listed[left] = self.shots + index
-                left += not (self.plan.linked and self.shots[index].reviewed)
+                left += not (self.plan.linked and self.has_both(batch, self.shots + index))
             self.run(others, Stage(batch, source, NULL, True, False), self.listed, left)
             wanted |= others
         for index in range(count):
             self.write(batch, self.shots + index, wanted)
         return 0
+
+    cdef inline bint has_both(self, const Batch* batch, const Shot* shot) noexcept nogil:
+        """For a window, the quick pass's correction of the other basis will do."""
+        return shot.reviewed or (batch.corrections == NULL and shot.outcomes[self.first] != HARD)
 
     cdef int decode_linked(self, const Batch* batch, Py_ssize_t count) except -1 nogil:
         cdef const Gates* gates = &self.plan.gates
@@ -259,9 +263,9 @@ cdef class Stages(Pipeline):
         cdef double gap = INFINITY
         for side in range(self.bases):
             size = (self.columns[side] + 7) >> 3
-            if sides >> side & 1:
+            if sides >> side & 1 and (self.plan.wanted >> side & 1 or batch.corrections != NULL):
                 converged &= shot.outcomes[side] == CONVERGED
-            if self.plan.wanted >> side & 1 and batch.flips != NULL:
+            if (self.plan.wanted >> side & 1 or self.plan.commits_both) and batch.flips != NULL:
                 add_product(
                     self.engine_1.basis.observables if side else self.engine_0.basis.observables,
                     shot.corrections[side], size, shot.readout,

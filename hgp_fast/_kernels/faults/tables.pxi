@@ -101,7 +101,7 @@ cdef class Basis(Scratch):
     """A check matrix, whose columns are *parts* of faults. BP visits its rows in order.
 
     `heralds` is [herald, part]: what that adds to its rate. `effects` has a word for each part,
-    which stands for its observables.
+    which stands for its observables. `deferred` marks the rows that a later window decides.
     """
 
     cdef Graph graph
@@ -111,6 +111,7 @@ cdef class Basis(Scratch):
     cdef Standing plain
     cdef Sparse observables, heralds
     cdef uint64_t* effects
+    cdef uint8_t* deferred
     # With a link to another basis:
     cdef CorrelationSettings correlation
     cdef Standing uninformed  # where no partner is flipped
@@ -123,7 +124,7 @@ cdef class Basis(Scratch):
     cdef uint8_t prior_of_level[256]
 
     def __init__(
-        self, checks, const double[::1] rates not None, observables, effects, heralds,
+        self, checks, const double[::1] rates not None, observables, effects, heralds, deferred,
         dict settings, int32_t flat_cost,
     ):
         cdef Py_ssize_t column
@@ -135,6 +136,7 @@ cdef class Basis(Scratch):
         self.graph.column_rows = <int32_t*>self.copy_of(by_column.indices, "i4")
         self.edges, self.max_row_degree = checks.nnz, np.diff(checks.indptr).max(initial=0)
         self.settings, self.effects = settings, <uint64_t*>self.copy_of(effects, "u8")
+        self.deferred = <uint8_t*>self.copy_of(deferred, "u1")
         self.observables = sparse_copy(self, observables, False)
         self.heralds = sparse_copy(self, heralds, True)
         cdef int32_t* costs = <int32_t*>self.allocate(self.graph.columns, 4)
@@ -188,6 +190,7 @@ cdef struct Plan:
     Gates gates
     Py_ssize_t wanted  # the bases that decide observables, as bits
     bint linked  # each basis informs the other
+    bint commits_both  # as a window does for the next, though only one basis may be wanted
     bint polished  # no correction is taken on BP's word
     double unseen_gap  # the cost of the likeliest fault that fires no detector
     Py_ssize_t block  # shots that go through each stage together

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._circuits.memory import MEMORY_NOISES, check_memory
 from ..._circuits.models import is_model
@@ -11,11 +12,13 @@ from ..._circuits.text import commonest_probability, scaled
 from ..._codes.css import CssCode
 from ..._codes.hgp import HgpCode
 from ..._core.inputs import one_of, one_probability, probabilities, real_number, whole_number
+from ..._decoders.faults.windows import Sliding, sliding_of
 from ..._decoders.options import Options
 from .base import Experiment
-from .circuits import Capacity, Given, Memory
+from .circuits import Capacity, FaultExperiment, Given, Memory
 from .independent import Independent
 from .pauli import Pauli, shares_of
+from .windows import Windowed
 
 # The settings that each noise takes, beside the rate.
 NOISES = {
@@ -25,7 +28,9 @@ NOISES = {
     "phenomenological": ["rounds", "basis", "erasure_fraction"],
     "circuit": ["rounds", "basis", "erasure_fraction"],
 }
-SETTINGS = sorted({"nominal_rate", *(name for names in NOISES.values() for name in names)})
+SETTINGS = sorted(
+    {"nominal_rate", *Sliding._fields, *(name for names in NOISES.values() for name in names)}
+)
 
 
 class Settings(Options, total=False):
@@ -38,14 +43,30 @@ class Settings(Options, total=False):
     basis: str | None
     erasure_fraction: float | None
     nominal_rate: float | None
+    window: int | None
+    commit: int | None
+    detector_rounds: ArrayLike | None
 
 
 def make_experiments(
     subject: Any, error_rate: Any, noise: str | None, seed: int, **settings: Any
 ) -> list[Experiment]:
     """One for each rate. A setting that is None was not given."""
-    seed = whole_number(seed, "seed", 0)
     given = {name: value for name, value in settings.items() if value is not None}
+    sliding = sliding_of(*(given.pop(name, None) for name in Sliding._fields))
+    whole = _whole_shots(subject, error_rate, noise, whole_number(seed, "seed", 0), given)
+    if not sliding:
+        return whole
+    if not (is_model(subject) or noise in MEMORY_NOISES):
+        raise ValueError(
+            "a window slides over rounds; expected a circuit, or phenomenological or circuit noise"
+        )
+    return [Windowed(each, sliding) for each in whole if isinstance(each, FaultExperiment)]
+
+
+def _whole_shots(
+    subject: Any, error_rate: Any, noise: str | None, seed: int, given: dict[str, Any]
+) -> list[Experiment]:
     if is_model(subject):
         return _of_model(subject, error_rate, seed, {"noise": noise, **given})
     if not isinstance(subject, CssCode):

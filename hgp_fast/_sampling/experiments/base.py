@@ -37,6 +37,10 @@ class Trial(ABC):
     def decode(self, seen: Any, stop: list[BaseException]) -> tuple[Any, Flags]:
         """The answers, and where they converged. It may give up once `stop` has an entry."""
 
+    def decoding_seconds(self, seen: Any, spent: float) -> float:
+        """Of those that `decode` has spent, which may include some sampling."""
+        return spent
+
     def decode_with_gaps(self, seen: Any, stop: list[BaseException]) -> tuple[Any, Flags, Any]:
         """Likewise, with the gaps. Only for an experiment that `require_gaps` lets through."""
         raise NotImplementedError

@@ -84,9 +84,25 @@ class StimNoise:
         return flips, events
 
 
-class _FaultExperiment(Experiment):
+class OnFaults(Experiment):
+    """One whose stages are those of `CircuitDecoder`."""
+
     least_chunk = SHOTS_PER_PIECE // 2
 
+    def stages(self, method: Any) -> list[str]:
+        return parse_fault_method(method)
+
+    def option_names(self, stages: list[str]) -> list[str]:
+        return ["both_bases", *fault_option_names(stages)]
+
+    def defaults(self, stages: list[str], options: dict[str, Any]) -> dict[str, Any]:
+        return {"both_bases": True, "retry_attempts": CONSTANTS["relay.patches"]["value"]}
+
+    def check(self, method: str, options: dict[str, Any]) -> None:
+        check_settings(method, **options)
+
+
+class FaultExperiment(OnFaults):
     def __init__(self) -> None:
         self._plans: dict[bool, Plan] = {}
 
@@ -117,15 +133,6 @@ class _FaultExperiment(Experiment):
     def notes(self, options: dict[str, Any]) -> list[str]:
         return [self.plan(options).describe(), *["sampled by stim"] * self.is_exclusive]
 
-    def stages(self, method: Any) -> list[str]:
-        return parse_fault_method(method)
-
-    def option_names(self, stages: list[str]) -> list[str]:
-        return ["both_bases", *fault_option_names(stages)]
-
-    def defaults(self, stages: list[str], options: dict[str, Any]) -> dict[str, Any]:
-        return {"both_bases": True, "retry_attempts": CONSTANTS["relay.patches"]["value"]}
-
     def revision(self, stages: list[str], options: dict[str, Any]) -> int:
         return REVIEW_REVISION if "review" in stages else self._revision_of_model(options)
 
@@ -135,14 +142,11 @@ class _FaultExperiment(Experiment):
         is_plain = self.plan(options).is_plain and not self.is_exclusive
         return PLAIN_REVISION if is_plain else REVISION
 
-    def check(self, method: str, options: dict[str, Any]) -> None:
-        check_settings(method, **options)
-
     def require_gaps(self) -> None:
         pass
 
     def start(self, method: str, options: dict[str, Any]) -> "_Trial":
-        key = stream_key(*_digests(self.faults), self.seed)
+        key = stream_key(*digests(self.faults), self.seed)
         noise = StimNoise(self.source, key) if self.is_exclusive else FaultNoise(self.faults, key)
         settings = {name: value for name, value in options.items() if name != "both_bases"}
         # Our own sampler leaves out what usually happens, so the decoder need not undo it.
@@ -174,7 +178,7 @@ class _FaultExperiment(Experiment):
         return has_uneven_costs(self.faults)
 
 
-class _CodeExperiment(_FaultExperiment):
+class _CodeExperiment(FaultExperiment):
     def __init__(
         self, code: CssCode, error_rate: float, seed: int, settings: dict[str, Any]
     ) -> None:
@@ -248,7 +252,7 @@ class Memory(_CodeExperiment):
         return lines_of(product, self.plan({}), self._settings["rounds"])
 
 
-class Given(_FaultExperiment):
+class Given(FaultExperiment):
     def __init__(self, source: Any, seed: int, rounds: int | None, error_rate: float) -> None:
         super().__init__()
         self._source, self.seed, self.rounds = source, seed, rounds
@@ -270,7 +274,7 @@ class Given(_FaultExperiment):
         return f"{detectors} detectors, {faults} faults, {observables} observables"
 
     def metadata(self) -> dict[str, Any]:
-        circuit, priors = _digests(self.faults)
+        circuit, priors = digests(self.faults)
         if self.is_exclusive:
             # Two such circuits may differ, and yet have one error model.
             priors = hashlib.sha256(self._text.encode()).hexdigest()[:32]
@@ -327,7 +331,7 @@ class _Trial(Trial):
         return (truth != answers).any(axis=1)
 
 
-def _digests(faults: Faults) -> tuple[str, str]:
+def digests(faults: Faults) -> tuple[str, str]:
     """Of what the faults do, and of how likely they are."""
     effects = np.bitwise_xor(*fault_keys(faults))
     structure, priors = (

@@ -1,0 +1,105 @@
+"""Shots that are decoded as their rounds arrive."""
+
+import threading
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..._core.bits import pack, unpack
+from ..._core.inputs import Bits, numeric_array, require_binary, whole_number
+from ..._kernels.common.base import Pool
+
+_MAX_SHOTS = 1 << 20
+
+
+class Stream:
+    """One shot or a batch, from `CircuitDecoder.stream`. A batch has a row for each shot."""
+
+    def __init__(self, pool: Pool, detectors: int, observables: int, shots: int | None) -> None:
+        self._pool, self._detectors, self._observables = pool, detectors, observables
+        self._shape = () if shots is None else (whole_number(shots, "shots", 1, _MAX_SHOTS),)
+        count = self._shape[0] if self._shape else 1
+        self._flips = np.zeros((count, (observables + 7) // 8), dtype=np.uint8)
+        self._converged = np.ones(count, dtype=np.uint8)
+        self._lock, self._interrupted = threading.Lock(), False
+        windows = pool.take()
+        self._progress = windows.start(count)
+        pool.give_back(windows)
+
+    @property
+    def flips(self) -> Bits:
+        """Those of the faults that are committed so far: a byte for each observable."""
+        return unpack(self._flips, self._observables).reshape(*self._shape, self._observables)
+
+    @property
+    def committed_rounds(self) -> int:
+        """The faults that begin in so many rounds are settled."""
+        return int(self._progress.committed_rounds)
+
+    @property
+    def converged(self) -> NDArray[np.bool_] | bool:
+        """Whether every window so far has explained its events."""
+        return self._converged > 0 if self._shape else bool(self._converged[0])
+
+    def push(self, events: ArrayLike) -> None:
+        """Take the next detectors in the model's order, any number of them.
+
+        Each window that they complete is decoded before this returns.
+        """
+        bits = numeric_array(events, "events")
+        if bits.shape[:-1] != self._shape or not bits.ndim:
+            expected = f"({self._shape[0]}, n)" if self._shape else "(n,)"
+            raise ValueError(
+                f"events must have shape {expected}, for the next n detectors, got {bits.shape}"
+            )
+        require_binary(bits, "events")
+        if bits.size:
+            self._push_packed(
+                pack(np.atleast_2d(bits.astype(np.uint8, copy=False))), bits.shape[-1]
+            )
+
+    def _push_packed(self, rows: Bits, count: int, stop: list[BaseException] | None = None) -> None:
+        with self._lock:
+            self._require_whole()
+            if (total := self._progress.received + count) > self._detectors:
+                raise ValueError(
+                    f"too many events: these {count} would make {total}; expected {self._detectors} in all"
+                )
+            self._interrupted, windows = True, self._pool.take()
+            windows.push_rows(
+                self._progress,
+                np.ascontiguousarray(rows),
+                count,
+                self._flips,
+                self._converged,
+                stop,
+            )
+            self._pool.give_back(windows)
+            self._interrupted = False
+
+    def _push_by_window(self, events: Bits) -> Iterator[None]:
+        """For one shot. It pauses after each commit."""
+        while len(events):
+            wanted, before = self._progress.awaited or len(events), self.committed_rounds
+            self.push(events[:wanted])
+            events = events[wanted:]
+            if self.committed_rounds > before:
+                yield
+
+    def finish(self) -> Bits:
+        """The flips of the whole shot: the bits of `predict`."""
+        with self._lock:
+            self._require_whole()
+            if self._progress.received < self._detectors:
+                raise ValueError(
+                    f"the shot is not over: {self._progress.received} events were pushed; "
+                    f"expected {self._detectors}"
+                )
+            return self.flips
+
+    def _require_whole(self) -> None:
+        if self._interrupted:
+            raise RuntimeError(
+                "a push was interrupted, and its events are lost; start a new stream"
+            )

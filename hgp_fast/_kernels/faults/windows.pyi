@@ -1,0 +1,31 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from ..common.base import Bits, Watch
+from .pipeline import Pipeline
+
+class Progress:
+    shots: int
+    received: int
+    awaited: int
+    committed_rounds: int
+
+class Windows(Pipeline):
+    def __init__(
+        self,
+        pipelines: list[Pipeline],
+        watch: Watch,
+        steps: NDArray[np.int64],
+        cycle: dict[str, int],
+        flip_bytes: int,
+    ) -> None: ...
+    def start(self, shots: int) -> Progress: ...
+    def push_rows(
+        self,
+        progress: Progress,
+        events: Bits,
+        count: int,
+        flips: Bits,
+        converged: Bits,
+        stop: list[BaseException] | None = None,
+    ) -> None: ...

@@ -1,0 +1,318 @@
+"""Cut a plan into sliding windows, each a plan of its own: see _kernels/faults/windows.pxd.
+
+A window has the parts whose first round lies in it, less their rows beyond it. Each basis commits
+its own parts: those whose first round lies in the window's oldest.
+"""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from .._core.inputs import Rates
+from .bases import Basis
+from .components import KeyTable
+from .errors import ErrorMap
+from .faults import Faults, combined, fault_keys, mod_2, observable_keys
+from .heralds import Heralds
+from .plan import Plan, Readout
+from .rounds import Rounds, extents
+
+Indices = NDArray[np.intp]
+
+
+class WindowErrors(NamedTuple):
+    """As in ErrorMap, for a range of the model's errors."""
+
+    folded_rates: Rates
+    fault_of: Indices
+    herald_of: Indices
+    cases: sp.csr_matrix
+
+
+class Window(NamedTuple):
+    plan: Plan
+    errors: WindowErrors | None
+    first: int  # its range of the detectors
+    stop: int
+    first_error: int
+    rounds: int  # that are committed after it
+
+    def digest(self) -> bytes:
+        """Equal for windows that are decoded alike."""
+        plan, digest = self.plan, hashlib.sha256()
+        arrays: list[Any] = [
+            *plan.readout[:4],
+            plan.heralds.cases,
+            plan.heralds.totals,
+            plan.fragile,
+            plan.faults.rates,
+        ]
+        for basis in plan.bases:
+            arrays += [*vars(basis.parts).values(), basis.part_of, basis.effects, basis.deferred]
+        for array in (each for each in (*arrays, *(self.errors or ())) if each is not None):
+            digest.update(str(array.shape).encode())
+            for piece in (
+                (array.indptr, array.indices, array.data) if sp.issparse(array) else [array]
+            ):
+                digest.update(piece.tobytes())
+        return digest.digest()
+
+
+class _Span(NamedTuple):
+    """In rounds. A carry covers `reach` of them, from `start` or from `following`."""
+
+    start: int
+    following: int
+    stop: int
+    reach: int
+    deferred: int
+
+
+class _ByRound:
+    """Items in the order of their rounds."""
+
+    def __init__(self, rounds: Rounds) -> None:
+        self.order = np.argsort(rounds, kind="stable")
+        self.rounds = rounds[self.order]
+
+    def within(self, start: int, stop: int) -> slice:
+        return slice(*np.searchsorted(self.rounds, [max(start, 0), stop]).tolist())
+
+
+class _SortedBasis:
+    def __init__(self, basis: Basis, rounds: Rounds) -> None:
+        own = rounds[basis.rows]
+        self.rows, self.parts = _ByRound(own), _ByRound(extents(basis.parts.detectors, own)[0])
+        self.plan_rows, parts = basis.rows[self.rows.order], basis.parts[self.parts.order]
+        self.matrix = replace(parts, detectors=parts.detectors[self.rows.order])
+        self.matrix.detectors.sort_indices()
+        self.part_of = np.append(self.parts.order.argsort(), -1)[basis.part_of]
+
+    def cut(self, span: _Span, faults: Indices, above: int, outputs: int) -> Basis:
+        """Its carry starts so far `above` in the `outputs`. Its rows are the whole plan's."""
+        rows, columns = (each.within(span.start, span.stop) for each in (self.rows, self.parts))
+        whole, observables = self.matrix.detectors[:, columns], self.matrix.observables[:, columns]
+        committed = self.parts.rounds[columns] < span.following
+        carry = whole[self.rows.within(span.following, span.following + span.reach)]
+        flips = _placed(observables, 0, outputs) + _placed(carry, above, outputs)
+        flips = (flips @ sp.diags(committed, dtype=np.uint8)).tocsc()
+        flips.eliminate_zeros()
+        flips.sort_indices()
+        parts = Faults(whole[rows], flips, self.matrix.rates[columns])
+        # Parts that differ only beyond the window are one. The order must not depend on the place.
+        keys, effects = np.bitwise_xor(*fault_keys(parts)), observable_keys(observables)
+        order = np.lexsort(
+            (effects, -parts.rates, keys, parts.detectors.indices[parts.detectors.indptr[:-1]])
+        )
+        is_first = np.diff(keys[order], prepend=~keys[order[:1]]) != 0
+        merged_into = np.empty(len(order), dtype=np.intp)
+        merged_into[order] = np.cumsum(is_first) - 1
+        kept = order[is_first]
+        parts = replace(
+            parts[kept], rates=combined(parts.rates[order], merged_into[order], len(kept))
+        )
+        own = self.part_of[faults]
+        own = np.where((columns.start <= own) & (own < columns.stop), own - columns.start, -1)
+        deferred = self.rows.rounds[rows] >= span.deferred
+        return Basis(
+            self.plan_rows[rows], parts, np.append(merged_into, -1)[own], effects[kept], deferred
+        )
+
+
+class Cutter:
+    """`rounds` has an entry for each row of the plan. `lookahead` is in constants.csv."""
+
+    def __init__(
+        self, plan: Plan, rounds: Rounds, window: int, commit: int, lookahead: int
+    ) -> None:
+        self._plan, self.total = plan, int(rounds.max(initial=0)) + 1
+        low, high = extents(plan.faults.detectors, rounds)
+        reach = int((high - low).max(initial=0))
+        if commit + reach > window:
+            raise ValueError(
+                f"a fault spans {reach + 1} rounds, which a window of {window} that commits "
+                f"{commit} would cut; expected window={commit + reach} or more"
+            )
+        # The last window may have one round more, as that of a readout.
+        starts = range(0, max(self.total - window - 1, 0) + commit, commit)
+        self._spans = [
+            _Span(at, at + commit, at + window, reach, at + commit + lookahead)
+            for at in starts[:-1]
+        ]
+        self._spans.append(_Span(starts[-1], self.total, self.total, reach, self.total))
+        self._bases, self._faults = (
+            [_SortedBasis(each, rounds) for each in plan.bases],
+            _ByRound(low),
+        )
+        self._cases = plan.heralds.cases.tocsc()
+        self._fragile = None if plan.fragile is None else extents(plan.fragile, rounds)
+
+    def windows(self, errors: ErrorMap | None) -> Iterator[Window]:
+        plan = self._plan
+        ranges, parities = self._ranges()
+        of_errors = errors and _ErrorRanges(errors)
+        flips, before = plan.readout.flips.tocsc(), 0
+        for span, (first, stop), own_parities in zip(self._spans, ranges, parities, strict=True):
+            faults, heralds = self._members(span)
+            bases, carried, passed = self._cut_bases(span, faults)
+            rows = np.concatenate([each.rows for each in bases])
+            joint, bases, fault_of = _joined(bases, plan.faults.rates[faults])
+            cases = self._cases[:, faults].tocoo()
+            seen = fault_of[cases.col] >= 0
+            places = np.searchsorted(heralds, cases.row[seen]), fault_of[cases.col[seen]]
+            cases = sp.csr_matrix((cases.data[seen], places), (len(heralds), len(joint.rates)))
+            # Each event flips observables in the first window that has it.
+            new = _placed(flips[:, before:stop].T, before - first, stop - first).T
+            pieces = [plan.readout.rows[rows], plan.readout.heralds[heralds], own_parities]
+            pieces = [each[:, first:stop] for each in pieces]
+            pieces.insert(2, _placed(new, 0, passed.shape[0]))
+            nothing = (
+                sp.csr_matrix((pieces[at].shape[0], carried.shape[1]), dtype=np.uint8)
+                for at in (1, 3)
+            )
+            carries = carried, next(nothing), passed, next(nothing)
+            readout = Readout(
+                *(sp.hstack(pair, "csr", np.uint8) for pair in zip(carries, pieces, strict=True)),
+                plan.readout.detectors[rows],
+            )
+            own = replace(
+                plan,
+                faults=joint,
+                heralds=Heralds(heralds, cases, plan.heralds.totals[heralds]),
+                readout=readout,
+                bases=bases,
+                fragile=self._fragile_in(span, rows),
+                linked=plan.linked and bool((np.minimum(*(b.part_of for b in bases)) >= 0).any()),
+                commits_both=plan.linked and span.following < self.total,
+            )
+            first_error, table = (
+                of_errors.cut(faults, fault_of, heralds) if of_errors else (0, None)
+            )
+            yield Window(own, table, first, stop, first_error, span.following)
+            before = stop
+
+    def _members(self, span: _Span) -> tuple[Indices, Indices]:
+        """The faults that may have a part in it, and their heralds."""
+        faults = self._faults.order[self._faults.within(span.start - span.reach, span.stop)]
+        return faults, np.unique(self._cases[:, faults].indices).astype(np.intp)
+
+    def _ranges(self) -> tuple[list[list[int]], list[sp.csr_matrix]]:
+        """The detectors that each window reads, which never go back; and its parities."""
+        readout, firsts, stops = self._plan.readout, [], []
+        count = readout.rows.shape[1]
+        for span in self._spans:
+            rows = [each.plan_rows[each.rows.within(span.start, span.stop)] for each in self._bases]
+            read = np.append(
+                readout.rows[np.concatenate(rows)].indices,
+                readout.heralds[self._members(span)[1]].indices,
+            )
+            firsts.append(read.min(initial=count))
+            stops.append(read.max(initial=-1) + 1)
+        stop = np.maximum.accumulate([*stops[:-1], count])
+        first = np.minimum(firsts, [0, *stop[:-1]])
+        parities = readout.parities.tocsr()
+        low, high = extents(parities, np.arange(count))
+        owner = np.searchsorted(stop, high, "right")
+        np.minimum.at(first, owner, low)
+        first = np.minimum.accumulate(first[::-1])[::-1]
+        return np.column_stack([first, stop]).tolist(), [
+            parities[owner == at] for at in range(len(stop))
+        ]
+
+    def _cut_bases(
+        self, span: _Span, faults: Indices
+    ) -> tuple[list[Basis], sp.csr_matrix, sp.csr_matrix]:
+        """Also where the carry goes: into the rows, and on into the next carry."""
+        incoming, outgoing = (
+            [each.rows.within(at, at + span.reach) for each in self._bases]
+            for at in (span.start, span.following)
+        )
+        above = -(-self._plan.faults.observables.shape[0] // 8) * 8
+        outputs = above + sum(each.stop - each.start for each in outgoing)
+        bases, carried, passed = [], [], []
+        for basis, came, goes in zip(self._bases, incoming, outgoing, strict=True):
+            bases.append(basis.cut(span, faults, above, outputs))
+            width, height = came.stop - came.start, goes.stop - goes.start
+            identity = sp.identity(width, np.uint8, "csr")
+            carried.append(_placed(identity, 0, len(bases[-1].rows)))
+            passed.append(_placed(identity[min(goes.start - came.start, width) :], above, outputs))
+            above += height
+        both = sp.block_diag(carried, "csr", np.uint8), sp.hstack(passed, "csr", np.uint8)
+        for each in both:
+            each.resize(each.shape[0], -(-each.shape[1] // 8) * 8)
+        return bases, *both
+
+    def _fragile_in(self, span: _Span, rows: Indices) -> sp.csc_matrix | None:
+        if self._plan.fragile is None or self._fragile is None:
+            return None
+        low, high = self._fragile
+        own = self._plan.fragile[:, (span.start <= low) & (high < span.stop)][rows].tocsc()
+        own.sort_indices()
+        order = np.argsort(observable_keys(own))
+        return own[:, order]
+
+
+def _joined(bases: list[Basis], rates: Rates) -> tuple[Faults, list[Basis], Indices]:
+    """One fault for each pair of parts; the bases on those; and where each old fault went."""
+    sizes = [len(each.parts.rates) + 1 for each in bases]
+    pairs = np.ravel_multi_index([each.part_of + 1 for each in bases], sizes)
+    distinct, fault_of = np.unique(np.append(pairs, 0), return_inverse=True)
+    rates, fault_of = combined(rates, fault_of[:-1], len(distinct))[1:], fault_of[:-1] - 1
+    found, detectors, observables, top = [], [], [], 0
+    for basis, parts in zip(bases, np.unravel_index(distinct[1:], sizes), strict=True):
+        found.append(replace(basis, rows=top + np.arange(len(basis.rows)), part_of=parts - 1))
+        top += len(basis.rows)
+        detectors.append(_placed(basis.parts.detectors.T, 1, len(basis.parts.rates) + 1)[parts])
+        observables.append(_placed(basis.parts.observables.T, 1, len(basis.parts.rates) + 1)[parts])
+    flips = mod_2(sum(observables[1:], observables[0])).T
+    return Faults(sp.hstack(detectors, "csr").T, flips, rates), found, fault_of
+
+
+def _placed(matrix: sp.spmatrix, above: int, height: int) -> sp.csr_matrix:
+    """With empty rows above and below."""
+    rows = matrix.tocsr()
+    starts = np.pad(rows.indptr, (above, height - above - rows.shape[0]), "edge")
+    return sp.csr_matrix((rows.data, rows.indices, starts), (height, rows.shape[1]))
+
+
+class _ErrorRanges:
+    def __init__(self, errors: ErrorMap) -> None:
+        self._errors, numbers = errors, np.arange(len(errors.fault_of))
+        seen, shape = errors.fault_of >= 0, (len(errors.plan.faults.rates), len(numbers))
+        by_fault = sp.csr_matrix((seen[seen], (errors.fault_of[seen], numbers[seen])), shape)
+        self._of_faults, self._of_heralds = (
+            extents(by_fault, numbers),
+            extents(errors.cases, numbers),
+        )
+
+    def cut(self, faults: Indices, fault_of: Indices, heralds: Indices) -> tuple[int, WindowErrors]:
+        errors = self._errors
+        ends = np.concatenate(
+            [
+                *(each[faults] for each in self._of_faults),
+                *(each[heralds] for each in self._of_heralds),
+            ]
+        )
+        ends = ends[ends >= 0]
+        own = slice(int(ends.min()), int(ends.max()) + 1) if len(ends) else slice(0, 0)
+        table = WindowErrors(
+            errors.folded_rates[own],
+            np.append(fault_of, -1)[_places(faults, errors.fault_of[own])],
+            _places(heralds, errors.herald_of[own]),
+            errors.cases[heralds][:, own],
+        )
+        return own.start, table
+
+
+def _places(members: Indices, items: Indices) -> Indices:
+    """Of each item among the members, or -1."""
+    return KeyTable(_hashed(members)).places(_hashed(items))
+
+
+def _hashed(numbers: Indices) -> NDArray[np.uint64]:
+    return (numbers + 2).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
