@@ -24,6 +24,7 @@ from . import (
     paper_profile,
     peers,
     speed,
+    streams,
     tuning,
 )
 from .harness import MODES, Run, load_named
@@ -64,6 +65,10 @@ PARTS = {
     "estimate-reach": low_rates.reach,
     "distance": low_rates.distance,
     "heralds": heralds.against_exact_priors,
+    "windows": streams.against_whole,
+    "stream-speed": streams.against_qldpc,
+    "stream-length": streams.long_memory,
+    "stream-latency": streams.latency,
     "tune": tuning.tune,
 }
 

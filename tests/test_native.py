@@ -44,6 +44,14 @@ with pytest.raises(ValueError, match="only 0 and 1"):
     packed.predict(decoder, [bytes(events[0] + 1)], False)
 with pytest.raises(TypeError, match="expected an hgp_fast.CircuitDecoder"):
     packed.predict(circuit, [], False)
+circuit = hf.memory_circuit(hf.HgpCode(hf.peg(8, 3, 4)), rounds=20, error_rate=0.002)
+decoder, events = hf.CircuitDecoder(circuit, window=4), circuit.compile_detector_sampler().sample(9)
+rows, expected = list(map(bytes, events)), list(map(bytes, decoder.predict_batch(events)))
+assert packed.predict(decoder, rows, False) == expected
+assert packed.stream(decoder, rows) == [(21, flips, flips) for flips in expected]
+for row in (rows[0][:-1], rows[0] + bytes(1)):
+    with pytest.raises(ValueError, match=f"{len(row)} events; expected 1920"):
+        packed.stream(decoder, [row])
 """
 )
 PACKED = """
@@ -60,6 +68,19 @@ def predict(decoder, shots, bint packed):
             native.predict_packed(events, flips) if packed else native.predict(events, flips)
         size = native.num_observables
         answers.append(flips[:(size + 7) // 8 if packed else size])
+    return answers
+
+def stream(decoder, shots):
+    cdef NativeCircuitDecoder native = NativeCircuitDecoder(decoder)
+    cdef uint8_t settled[64]
+    cdef uint8_t flips[64]
+    answers, size = [], native.num_observables
+    for events in shots:
+        for piece in (events[:333], events[333:]):
+            native.push(piece, len(piece))
+        rounds = native.settled(settled)
+        native.finish(flips)
+        answers.append((rounds, settled[:size], flips[:size]))
     return answers
 
 def decode(decoder, bytes syndrome):
@@ -99,6 +120,15 @@ static void *work(void *job_) {
     job->result = job->call(job->state, job->in, job->out);
     return 0;
 }
+long streamed(PyObject *capsule, uint8_t *in, uint8_t *out) {
+    hgp_fast_circuit_decoder *decoder = PyCapsule_GetPointer(capsule, HGP_FAST_CIRCUIT_DECODER);
+    if (decoder->finish(decoder->state, out) != HGP_FAST_WRONG_COUNT) return -1;
+    for (size_t at = 0; at < decoder->num_detectors; at++)
+        decoder->push(decoder->state, in + at, 1);
+    if (decoder->push(decoder->state, in, 1) != HGP_FAST_WRONG_COUNT) return -1;
+    long rounds = decoder->settled(decoder->state, out);
+    return rounds * decoder->finish(decoder->state, out);
+}
 long on_a_thread(PyObject *capsule, uint8_t *in, uint8_t *out) {
     struct job job = {0, 0, in, out, 0};
     if (PyCapsule_IsValid(capsule, HGP_FAST_DECODER)) {
@@ -135,6 +165,7 @@ def same_on_a_thread(own, rows, answers):
         assert library.on_a_thread(own, at(row), at(found)) == 1 and (found == answer).all()
 
 same_on_a_thread(own, events, expected)
+assert library.streamed(own, at(events[1]), at(flips)) == 3 and (flips[0] == expected[1]).all()
 code = hf.bundled_code("peg34_900")
 syndromes = (np.random.default_rng(0).random((50, code.n)) < 0.07) @ code.hx.T % 2
 decoder = hf.Decoder(code, error_rate=0.07)

@@ -73,6 +73,8 @@ def true_or_false(value: Any, name: str) -> bool:
 
 def numeric_array(values: Any, name: str) -> NDArray[Any]:
     """A plain ndarray of bool, integers or floats; a view of `values` where possible."""
+    if type(values) is np.ndarray and values.dtype.kind in "buif":
+        return values  # at once, since the checks below would show in a single call
     if sp.issparse(values):
         values = values.toarray()
     elif type(values) is int and abs(values) >> 63:
@@ -139,7 +141,7 @@ def same_matrix(a: sp.csr_matrix, b: sp.csr_matrix) -> bool:
 
 def one_syndrome(values: Any, length: int, words: Words = SYNDROMES) -> Bits:
     array = numeric_array(values, words.one)
-    if sp.issparse(values) and 1 in array.shape:
+    if array.ndim > 1 and sp.issparse(values) and 1 in array.shape:
         array = array.ravel()
     if array.shape != (length,):
         hint = f"; {words.batch} takes several" if array.ndim == 2 else ""

@@ -1,7 +1,8 @@
 """Cut a plan into sliding windows, each a plan of its own: see _kernels/faults/windows.pxd.
 
 A window has the parts whose first round lies in it, less their rows beyond it. Each basis commits
-its own parts: those whose first round lies in the window's oldest.
+its own parts: those whose first round lies in the window's oldest. A basis that only informs the
+other lags behind, so that a wanted part still has its partners of the round before.
 """
 
 import hashlib
@@ -125,10 +126,10 @@ class _SortedBasis:
 
 
 class Cutter:
-    """`rounds` has an entry for each row of the plan. `lookahead` is in constants.csv."""
+    """`rounds` has an entry for each row of the plan. The last two are in constants.csv."""
 
     def __init__(
-        self, plan: Plan, rounds: Rounds, window: int, commit: int, lookahead: int
+        self, plan: Plan, rounds: Rounds, window: int, commit: int, lookahead: int, lag: int
     ) -> None:
         self._plan, self.total = plan, int(rounds.max(initial=0)) + 1
         low, high = extents(plan.faults.detectors, rounds)
@@ -149,6 +150,10 @@ class Cutter:
             [_SortedBasis(each, rounds) for each in plan.bases],
             _ByRound(low),
         )
+        informs = plan.linked and len(plan.wanted) == 1
+        self._lags = [
+            lag * (informs and side not in plan.wanted) for side in range(len(plan.bases))
+        ]
         self._cases = plan.heralds.cases.tocsc()
         self._fragile = None if plan.fragile is None else extents(plan.fragile, rounds)
 
@@ -196,9 +201,15 @@ class Cutter:
             yield Window(own, table, first, stop, first_error, span.following)
             before = stop
 
+    def _own_spans(self, span: _Span) -> Iterator[tuple[_SortedBasis, _Span]]:
+        for basis, lag in zip(self._bases, self._lags, strict=True):
+            following = span.following - lag * (span.following < self.total)
+            yield basis, span._replace(start=span.start - lag, following=following)
+
     def _members(self, span: _Span) -> tuple[Indices, Indices]:
         """The faults that may have a part in it, and their heralds."""
-        faults = self._faults.order[self._faults.within(span.start - span.reach, span.stop)]
+        start = span.start - span.reach - max(self._lags)
+        faults = self._faults.order[self._faults.within(start, span.stop)]
         return faults, np.unique(self._cases[:, faults].indices).astype(np.intp)
 
     def _ranges(self) -> tuple[list[list[int]], list[sp.csr_matrix]]:
@@ -206,7 +217,10 @@ class Cutter:
         readout, firsts, stops = self._plan.readout, [], []
         count = readout.rows.shape[1]
         for span in self._spans:
-            rows = [each.plan_rows[each.rows.within(span.start, span.stop)] for each in self._bases]
+            rows = [
+                each.plan_rows[each.rows.within(own.start, own.stop)]
+                for each, own in self._own_spans(span)
+            ]
             read = np.append(
                 readout.rows[np.concatenate(rows)].indices,
                 readout.heralds[self._members(span)[1]].indices,
@@ -228,15 +242,16 @@ class Cutter:
         self, span: _Span, faults: Indices
     ) -> tuple[list[Basis], sp.csr_matrix, sp.csr_matrix]:
         """Also where the carry goes: into the rows, and on into the next carry."""
-        incoming, outgoing = (
-            [each.rows.within(at, at + span.reach) for each in self._bases]
-            for at in (span.start, span.following)
-        )
+        spans = list(self._own_spans(span))
+        outgoing = [
+            each.rows.within(own.following, own.following + own.reach) for each, own in spans
+        ]
         above = -(-self._plan.faults.observables.shape[0] // 8) * 8
         outputs = above + sum(each.stop - each.start for each in outgoing)
         bases, carried, passed = [], [], []
-        for basis, came, goes in zip(self._bases, incoming, outgoing, strict=True):
-            bases.append(basis.cut(span, faults, above, outputs))
+        for (basis, own), goes in zip(spans, outgoing, strict=True):
+            came = basis.rows.within(own.start, own.start + own.reach)
+            bases.append(basis.cut(own, faults, above, outputs))
             width, height = came.stop - came.start, goes.stop - goes.start
             identity = sp.identity(width, np.uint8, "csr")
             carried.append(_placed(identity, 0, len(bases[-1].rows)))

@@ -64,7 +64,8 @@ class Stream:
             self._require_whole()
             if (total := self._progress.received + count) > self._detectors:
                 raise ValueError(
-                    f"too many events: these {count} would make {total}; expected {self._detectors} in all"
+                    f"too many events: these {count} would make {total}; "
+                    f"expected {self._detectors} in all"
                 )
             self._interrupted, windows = True, self._pool.take()
             windows.push_rows(

@@ -104,8 +104,8 @@ class WindowTables:
             timeline.plan.describe(False),
             sliding,
         )
-        lookahead = CONSTANTS["window.lookahead"]["value"]
-        cutter = Cutter(timeline.plan, timeline.rounds, sliding.window, sliding.commit, lookahead)
+        tuned = (CONSTANTS[f"window.{name}"]["value"] for name in ("lookahead", "lag"))
+        cutter = Cutter(timeline.plan, timeline.rounds, sliding.window, sliding.commit, *tuned)
         self._tables: list[Tables] = []
         places: dict[bytes, int] = {}
         steps = []

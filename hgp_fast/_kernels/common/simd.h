@@ -331,4 +331,19 @@ PRIMITIVE void transpose_short_tile(const uint64_t *from, uint64_t *to, const in
     }
 }
 
+
+/* Whole groups of 16. One store of each is quicker than 16, and so is the next load of it. */
+PRIMITIVE void gather_bytes(uint8_t *target, const uint8_t *values, const int32_t *at, long count) {
+    for (; count > 0; count -= 16, at += 16, target += 16) {
+#ifdef __AVX2__
+#define TAKE(k) group = _mm_insert_epi8(group, values[at[k]], k);
+#define TAKE_4(k) TAKE(k) TAKE(k + 1) TAKE(k + 2) TAKE(k + 3)
+        __m128i group = _mm_setzero_si128();
+        TAKE_4(0) TAKE_4(4) TAKE_4(8) TAKE_4(12)
+        _mm_storeu_si128((__m128i *)target, group);
+#else
+        for (int k = 0; k < 16; k++) target[k] = values[at[k]];
+#endif
+    }
+}
 #endif

@@ -1,5 +1,5 @@
 # The primitives of simd.h.
-from libc.stdint cimport uint8_t, uint16_t, uint64_t
+from libc.stdint cimport int32_t, uint8_t, uint16_t, uint64_t
 from libc.string cimport memcpy
 
 
@@ -57,6 +57,7 @@ cdef extern from "simd.h" nogil:
     uint64_t v_at_least(vec a, vec b)
     uint64_t v_nonzero_words(vec a)
 
+    void gather_bytes(uint8_t* target, const uint8_t* values, const int32_t* at, long count)
     void transpose_byte_tile(const uint8_t* source, uint8_t* target, int step)
     void transpose_half_byte_tile(const uint8_t* source, uint8_t* target)
     void transpose_bit_tile(const uint64_t* source, uint64_t* target, int levels)

@@ -130,7 +130,8 @@ class Windowed(OnFaults):
 
     def title(self) -> str:
         if isinstance(self._whole, Given):
-            return f"{self._model.model.detectors} detectors, {self._model.model.observables} observables"
+            _, detectors, observables = self._model.model
+            return f"{detectors} detectors, {observables} observables"
         return self._whole.title()
 
     def notes(self, options: dict[str, Any]) -> list[str]:
@@ -156,7 +157,8 @@ class Windowed(OnFaults):
         if self._is_exclusive and self._model.model.detectors > _MAX_STIM_DETECTORS:
             raise ValueError(
                 f"the circuit has {self._model.model.detectors} detectors and cases that exclude "
-                f"each other, so stim must sample each shot whole; expected at most {_MAX_STIM_DETECTORS}"
+                f"each other, so stim must sample each shot whole; expected at most "
+                f"{_MAX_STIM_DETECTORS}"
             )
 
     def start(self, method: str, options: dict[str, Any]) -> Trial:

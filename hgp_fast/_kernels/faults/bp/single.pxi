@@ -24,6 +24,9 @@ cdef class SingleBp(Scratch):
     cdef Py_ssize_t wave_count, message_count
     cdef WaveRow* rows  # wave by wave
     cdef int32_t* source  # for each edge, in that order: the slot that it fetches from
+    cdef int32_t* first_source  # in the first iteration, when a column's first edge reads its prior
+    cdef uint8_t* priors  # the last of the slots
+    cdef bint is_fresh
     cdef int32_t* last_slot  # [column]
     cdef uint8_t* slots  # Each wave's end in a vector to spare.
     cdef uint8_t* messages  # Each row's are whole vectors.
@@ -38,7 +41,7 @@ cdef class SingleBp(Scratch):
         self.list_waves()
         self.link_slots(basis.edges)
         self.messages = <uint8_t*>self.reserve(self.message_count, 1)
-        self.inbox = <uint8_t*>self.allocate(columns + LANES, 1)
+        self.inbox = <uint8_t*>self.allocate(columns + 2 * LANES, 1)
         self.beliefs = <uint8_t*>self.allocate(padded(columns), 1)
         self.posterior = <uint8_t*>self.allocate(padded(columns), 1)
         self.syndrome = <uint64_t*>self.allocate(words_for(basis.graph.rows), 8)
@@ -68,16 +71,19 @@ cdef class SingleBp(Scratch):
         cdef const Graph* graph = self.graph
         cdef const WaveRow* row
         cdef Py_ssize_t wave, k, column, edge, _row, _lap, size = edges + LANES * self.wave_count
-        self.slots = <uint8_t*>self.allocate(size + graph.columns, 1)
-        self.source = <int32_t*>self.reserve(edges, 4)
-        self.last_slot = <int32_t*>self.copy_of(size + np.arange(graph.columns), "i4")
+        cdef int32_t* source
+        self.slots = <uint8_t*>self.allocate(size + padded(graph.columns) + 1, 1)
+        self.priors = self.slots + size
+        self.last_slot = <int32_t*>self.copy_of(size + np.arange(padded(graph.columns)), "i4")
         for _lap in range(2):  # In the second, a column's first edge finds its last.
+            source = <int32_t*>self.allocate(edges + 16, 4)
+            self.first_source, self.source = self.source, source
             row, edge = self.rows, 0
             for wave in range(self.wave_count):
                 for _row in range(self.waves[wave].rows):
                     for k in range(row.degree):
                         column = graph.row_columns[graph.row_start[row.number] + k]
-                        self.source[edge] = self.last_slot[column]
+                        source[edge] = self.last_slot[column]
                         self.last_slot[column] = edge + LANES * wave
                         edge += 1
                     row += 1
@@ -86,19 +92,21 @@ cdef class SingleBp(Scratch):
         """With the priors in `beliefs`."""
         memcpy(self.syndrome, syndrome, 8 * words_for(self.graph.rows))
         memset(self.messages, 0, self.message_count)
-        scatter(self.slots, self.last_slot, self.beliefs, self.graph.columns)
+        memcpy(self.priors, self.beliefs, self.graph.columns)
+        self.is_fresh = True
 
     cdef void send_messages(self, uint8_t largest, Py_ssize_t damping) noexcept nogil:
         cdef const WaveRow* row = self.rows
-        cdef const int32_t* source = self.source
+        cdef const int32_t* source = self.first_source if self.is_fresh else self.source
         cdef const uint64_t* syndrome = self.syndrome
         cdef uint8_t* slots = self.slots
         cdef uint8_t* messages = self.messages
         cdef const uint8_t* inbox
         cdef Py_ssize_t wave, _row, degree, vectors
         cdef uint64_t fired
+        self.is_fresh = False
         for wave in range(self.wave_count):
-            gather(self.inbox, self.slots, source, self.waves[wave].edges)
+            gather_bytes(self.inbox, self.slots, source, self.waves[wave].edges)
             source += self.waves[wave].edges
             inbox = self.inbox
             for _row in range(self.waves[wave].rows):
@@ -124,7 +132,7 @@ cdef class SingleBp(Scratch):
         cdef Py_ssize_t index, part, at, words = words_for(self.graph.rows)
         cdef uint64_t word
         cdef vec belief
-        gather(beliefs, self.slots, self.last_slot, self.graph.columns)
+        gather_bytes(beliefs, self.slots, self.last_slot, self.graph.columns)
         memcpy(draft.residual, self.syndrome, 8 * words)
         for index in range(words_for(self.graph.columns)):
             word = 0
@@ -142,22 +150,6 @@ cdef class SingleBp(Scratch):
                 word &= word - 1
         draft.posterior, draft.stride = posterior, 1
         return count_ones(draft.residual, words)
-
-
-cdef inline void gather(
-    uint8_t* target, const uint8_t* values, const int32_t* places, Py_ssize_t count
-) noexcept nogil:
-    cdef Py_ssize_t index
-    for index in range(count):
-        target[index] = values[places[index]]
-
-
-cdef inline void scatter(
-    uint8_t* target, const int32_t* places, const uint8_t* values, Py_ssize_t count
-) noexcept nogil:
-    cdef Py_ssize_t index
-    for index in range(count):
-        target[places[index]] = values[index]
 
 
 cdef inline inlined_void answer_row(

@@ -93,6 +93,7 @@ cdef class SingleSide(Scratch):
     cdef void answer_rows(self, bint _first) noexcept nogil:
         cdef uint8_t* slots = self.engine.single.slots
         cdef const int32_t* last_slot = self.engine.single.last_slot
+        self.engine.single.is_fresh = False
         move_bytes(slots, last_slot, self.parts.beliefs, self.place_of, self.columns)
         self.engine.single.send_messages(
             self.basis.correlation.largest_message, self.basis.correlation.damping
@@ -104,18 +105,15 @@ cdef class SingleSide(Scratch):
         cdef vec lowest = v_set(self.basis.correlation.lowest_level)
         cdef const BundledPartners* partner = self.partners
         cdef uint8_t* fetched = self.fetched
-        cdef const uint8_t* record
         cdef Parts parts = self.parts
-        cdef Py_ssize_t bundle, count, k, lane, part, first
+        cdef Py_ssize_t bundle, count, k, part, first
         cdef Heard heard
         cdef vec level
         for bundle in range(parts.count):
             count = self.counts[bundle]
             for k in range(count):
-                for lane in range(WIDTH):
-                    record = offers + partner[k].record[lane]
-                    fetched[RECORD * k + lane] = record[0]
-                    fetched[RECORD * k + lane + NOTE] = record[NOTE]
+                gather_bytes(fetched + RECORD * k, offers, partner[k].record, WIDTH)
+                gather_bytes(fetched + RECORD * k + NOTE, offers + NOTE, partner[k].record, WIDTH)
             for part in range(PARTS):
                 first = LANES * part
                 heard = Heard(v_set(0xFF), v_set(0), v_load(self.lone + WIDTH * bundle + first))
@@ -139,6 +137,14 @@ cdef tuple single_sides(Engine engine, Engine other):
     first.link_to(second)
     second.link_to(first)
     return first, second
+
+
+cdef inline void scatter(
+    uint8_t* target, const int32_t* places, const uint8_t* values, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t index
+    for index in range(count):
+        target[places[index]] = values[index]
 
 
 cdef inline void move_bytes(
