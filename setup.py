@@ -74,6 +74,7 @@ kernels = {
     "faults.pipeline": PLAIN,
     "faults.windows": PLAIN,
     "common.base": PLAIN,
+    "common.loss": PLAIN,
     "common.sampling": [],
 }
 if sysconfig.get_platform().endswith("x86_64") and "arm64" not in os.environ.get("ARCHFLAGS", ""):

@@ -18,6 +18,7 @@ from . import (
     heralds,
     limits,
     lines,
+    loss,
     low_rates,
     minimum_weight,
     paper_accuracy,
@@ -69,6 +70,9 @@ PARTS = {
     "stream-speed": streams.against_qldpc,
     "stream-length": streams.long_memory,
     "stream-latency": streams.latency,
+    "loss-priors": loss.priors,
+    "loss-sampling": loss.sampling,
+    "loss-threshold": loss.threshold,
     "tune": tuning.tune,
 }
 

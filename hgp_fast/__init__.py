@@ -17,6 +17,7 @@ from ._files import load_matrix
 from ._rare_events.run import estimate
 from ._rare_events.summary import Estimate
 from ._sampling.campaign import simulate
+from ._sampling.shots import Shots, sample
 from ._sampling.stats import Stats
 from ._sampling.stopping import calibrate_pal
 from ._version import __version__
@@ -31,6 +32,7 @@ __all__ = [
     "HgpCode",
     "PauliCorrection",
     "PauliDecoder",
+    "Shots",
     "Stats",
     "__version__",
     "bundled_code",
@@ -41,6 +43,7 @@ __all__ = [
     "load_matrix",
     "memory_circuit",
     "peg",
+    "sample",
     "simulate",
 ]
 

@@ -81,6 +81,11 @@ cdef class CircuitState(Scratch):
     cdef uint8_t* flips
 
     def __init__(self, decoder):
+        if decoder._loss:
+            raise ValueError(
+                "the native interface takes no reports of loss; expected a circuit without "
+                "I_ERROR[loss], or else predict with lost="
+            )
         self.pipeline, self.events = decoder._stream_pool.take(), Buffer()
         self.pipeline.prepare_all()
         self.pipeline.watch.start(None)

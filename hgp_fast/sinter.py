@@ -3,6 +3,7 @@
 On sinter's command line: --custom_decoders_module_function hgp_fast.sinter:decoders
 """
 
+import secrets
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -20,16 +21,20 @@ from ._core.bits import bit_matrix, pack
 from ._core.extras import import_extra
 from ._core.inputs import Bits
 from ._decoders.faults.circuit_decoder import CircuitDecoder, check_settings
+from ._decoders.faults.settings import DEFAULT_METHOD
 from ._decoders.faults.windows import Sliding, sliding_of
 from ._decoders.methods import stage_names
 from ._decoders.options import ProductOptions
 from ._decoders.product.decoder import Decoder
 from ._model.faults import Faults, merged, usual_effect
+from ._sampling.campaign import make_tasks
+from ._sampling.experiments import make_experiments
+from ._sampling.task import Task
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-__all__ = ["SinterDecoder", "code_capacity_circuit", "decoders"]
+__all__ = ["SinterDecoder", "SinterSampler", "code_capacity_circuit", "decoders", "samplers"]
 
 _sinter = import_extra("sinter", "sinter")
 
@@ -121,6 +126,49 @@ class _CompiledDecoder(_sinter.CompiledDecoder):  # type: ignore[name-defined]
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: Bits) -> Bits:
         return self._predict(bit_packed_detection_event_data)
+
+
+class SinterSampler(_sinter.Sampler):  # type: ignore[name-defined]
+    """Samples and decodes a task's circuit itself, so that its lost atoms count.
+
+    sinter's own sampler ignores `I_ERROR[loss]`. The arguments are those of `CircuitDecoder`.
+    """
+
+    def __init__(self, method: str | None = None, **settings: Any) -> None:
+        self._method, self._settings = method, settings
+        SinterDecoder(method or DEFAULT_METHOD, **settings)  # A bad setting is to raise here.
+
+    def compiled_sampler_for_task(self, task: Any) -> Any:
+        if task.postselection_mask is not None or task.postselected_observables_mask is not None:
+            raise ValueError("SinterSampler does not post-select; expected a task without masks")
+        [experiment] = make_experiments(
+            task.circuit,
+            None,
+            None,
+            secrets.randbits(63),
+            **{name: self._settings.get(name) for name in Sliding._fields},
+        )
+        options = {
+            name: value for name, value in self._settings.items() if name not in Sliding._fields
+        }
+        return _CompiledSampler(make_tasks([experiment], self._method, options)[0])
+
+
+class _CompiledSampler(_sinter.CompiledSampler):  # type: ignore[name-defined]
+    def __init__(self, task: Task) -> None:
+        self._task, self._done = task, 0
+
+    def sample(self, suggested_shots: int) -> Any:
+        chunk = self._task.run(self._done, suggested_shots)
+        self._done += suggested_shots
+        return _sinter.AnonTaskStats(
+            shots=chunk.shots, errors=len(chunk.failed), seconds=chunk.total_seconds
+        )
+
+
+def samplers() -> dict[str, SinterSampler]:
+    """`hgp_fast_loss`, for circuits with lost atoms."""
+    return {"hgp_fast_loss": SinterSampler()}
 
 
 def decoders() -> dict[str, SinterDecoder]:

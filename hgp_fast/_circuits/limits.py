@@ -13,12 +13,12 @@ _PROBE_SHOTS, _PROBE_FAULTS = 64, 32
 _LONG_REACH = 64  # detectors of one fault, on average. Ordinary circuits have fewer than 10.
 
 
-def require_small(circuit: Any) -> None:
+def require_small(circuit: Any, remedy: str = LONG_REMEDY) -> None:
     targets = sum(times * max(line.count(" "), 1) for line, times in lines_of(circuit))
     if targets > MAX_CIRCUIT_TARGETS:
         raise ValueError(
             f"the circuit is too large: it has {targets} targets with its repeats written out; "
-            f"expected at most {MAX_CIRCUIT_TARGETS}{LONG_REMEDY}"
+            f"expected at most {MAX_CIRCUIT_TARGETS}{remedy}"
         )
     require_size(circuit.num_observables, "observables")
     require_size(circuit.num_detectors, "detectors")

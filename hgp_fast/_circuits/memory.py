@@ -1,6 +1,7 @@
 """Memory experiments on CSS codes, as stim circuits."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ def memory_circuit(
     basis: str = "Z",
     both_bases: bool = True,
     erasure_fraction: float = 0.0,
+    loss_rate: float = 0.0,
+    loss_check_every: int | None = None,
 ) -> Any:
     """A `stim.Circuit` that prepares the data, measures all checks, and reads the data out.
 
@@ -40,6 +43,8 @@ def memory_circuit(
         both_bases: Give the checks of the other basis detectors too.
         erasure_fraction: The share of the noise at every place that is a heralded erasure. Each
             herald is a detector.
+        loss_rate: The probability that an atom is lost before each of its two-qubit gates.
+        loss_check_every: With loss, check and replace the data every so many rounds; by default 1.
 
     >>> import hgp_fast as hf
     >>> circuit = hf.memory_circuit(hf.bundled_code("peg34_900"), rounds=10, error_rate=1e-3)
@@ -51,16 +56,22 @@ def memory_circuit(
     rounds = check_memory(code, rounds, noise, basis)
     true_or_false(both_bases, "both_bases")
     heralded = real_number(erasure_fraction, "erasure_fraction", 0, 1)
-    writer = _Writer(code, one_probability(error_rate), noise == "circuit", heralded)
+    loss = loss_settings(loss_rate, loss_check_every)
+    writer = _Writer(
+        code, one_probability(error_rate), noise == "circuit", heralded, loss.get("loss_rate", 0)
+    )
+    every, kinds = loss.get("loss_check_every", rounds + 1), "XZ" if both_bases else basis
     writer.prepare(basis)
-    writer.measure_checks()
+    writer.measure_checks(every == 1)
     writer.detect(basis, compare=False)
-    if rounds > 1:
-        writer.lines.append(f"REPEAT {rounds - 1} {{")
-        writer.measure_checks()
-        for kind in "XZ" if both_bases else basis:
-            writer.detect(kind, compare=True)
-        writer.lines.append("}")
+    # Up to the first check of loss, then from each to the next, and then after the last.
+    writer.later_rounds(min(every - 1, rounds) - 1, kinds)
+    if rounds >= every:
+        writer.later_rounds(every > 1, kinds, checked=True)
+        with writer.repeated(rounds // every - 1):
+            writer.later_rounds(every - 1, kinds)
+            writer.later_round(kinds, checked=True)
+        writer.later_rounds(rounds % every, kinds)
     writer.read_out(basis)
     return stim.Circuit("\n".join(writer.lines))
 
@@ -72,15 +83,25 @@ def check_memory(code: Any, rounds: Any, noise: Any, basis: Any) -> int:
     return whole_number(rounds, "rounds", 1, _MAX_ROUNDS)
 
 
+def loss_settings(loss_rate: Any, loss_check_every: Any) -> dict[str, Any]:
+    """Empty with no loss."""
+    every = 1 if loss_check_every is None else whole_number(loss_check_every, "loss_check_every", 1)
+    if rate := one_probability(loss_rate, "loss_rate"):
+        return {"loss_rate": rate, "loss_check_every": every}
+    return {}
+
+
 class _Writer:
-    def __init__(self, code: CssCode, rate: float, noisy_gates: bool, heralded: float) -> None:
+    def __init__(
+        self, code: CssCode, rate: float, noisy_gates: bool, heralded: float, loss_rate: float
+    ) -> None:
         self.code, self.data = code, np.arange(code.n)
         self.layout = ProductLayout(code) if isinstance(code, HgpCode) else Layout(code)
         self.rate, self.gate_rate = rate, rate if noisy_gates else 0.0
         self.flip_rate = 0.0 if noisy_gates else rate
         self.lines: list[str] = []
         self.rounds_written = 0
-        self.heralded = heralded
+        self.heralded, self.loss_rate = heralded, loss_rate
         self.records = 0  # results and heralds so far
         self.results: dict[str, list[int]] = {"X": [], "Z": []}  # the first record of each round
 
@@ -119,7 +140,27 @@ class _Writer:
             self.lines.append(f"QUBIT_COORDS({row}, {column}) {qubit}")
         self.reset(basis, self.data)
 
-    def measure_checks(self) -> None:
+    @contextmanager
+    def repeated(self, times: int) -> Iterator[None]:
+        kept = len(self.lines), self.records, {kind: [*each] for kind, each in self.results.items()}
+        self.lines.append(f"REPEAT {times:d} {{")
+        yield
+        self.lines.append("}")
+        if times < 1:
+            del self.lines[kept[0] :]
+            self.records, self.results = kept[1:]
+
+    def later_rounds(self, times: int, kinds: str, checked: bool = False) -> None:
+        if times > 0:
+            with self.repeated(times):
+                self.later_round(kinds, checked)
+
+    def later_round(self, kinds: str, checked: bool) -> None:
+        self.measure_checks(checked)
+        for kind in kinds:
+            self.detect(kind, compare=True)
+
+    def measure_checks(self, checked: bool) -> None:
         self.lines += ["TICK"] + ["SHIFT_COORDS(1)"] * (self.rounds_written > 0)
         self.rounds_written += 1
         for kind, ancillas in self.layout.ancillas.items():
@@ -130,10 +171,15 @@ class _Writer:
         everyone = np.arange(len(self.layout.places))
         for pairs in self.layout.layers:
             self.lines.append("TICK")
+            if self.loss_rate:
+                self.gate(f"I_ERROR[loss]({self.loss_rate!r})", pairs)
             self.gate("CX", pairs)
             self.noise("DEPOLARIZE2", self.gate_rate, pairs)
             self.noise("DEPOLARIZE1", self.gate_rate, np.setdiff1d(everyone, pairs))
         self.lines.append("TICK")
+        if checked:
+            self.gate("HERALDED_ERASE[loss_check](0)", self.data)
+            self.records += len(self.data)
         for kind, ancillas in self.layout.ancillas.items():
             self.results[kind].append(self.measure(kind, self.rate, ancillas))
         self.noise("DEPOLARIZE1", self.gate_rate, self.data)

@@ -29,6 +29,10 @@ def is_model(value: Any) -> bool:
     return is_stim(value, "Circuit") or is_stim(value, "DetectorErrorModel")
 
 
+def has_loss(source: Any) -> bool:
+    return is_stim(source, "Circuit") and "I_ERROR[loss]" in str(source)
+
+
 def load_model(path: str | os.PathLike[str]) -> Any:
     """A stim.Circuit or a stim.DetectorErrorModel, by the contents of the file."""
     import stim
@@ -75,6 +79,11 @@ def error_model_of(source: Any) -> Any:
         )
     if not is_stim(source, "Circuit"):
         return source
+    if has_loss(source):
+        raise ValueError(
+            "the circuit loses atoms, which no error model can express; expected a circuit without "
+            "I_ERROR[loss], or else simulate, sample or CircuitDecoder"
+        )
     require_small(source)
     return stims_model(source)
 

@@ -68,7 +68,9 @@ def scaled(source: Any, factor: float) -> Any:
     """With every probability of noise times the factor."""
 
     def scale(step: Instruction) -> list[Instruction] | None:
-        if not step.numbers or _NOT_NOISE.match(step.name):
+        if not step.numbers or (
+            _NOT_NOISE.match(step.name) and (step.name, step.tag) != ("I_ERROR", "[loss]")
+        ):
             return None
         # Rounded, so that the result equals the circuit that was written at that rate.
         numbers = [float(f"{factor * each:.12g}") for each in step.numbers]

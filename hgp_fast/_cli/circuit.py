@@ -5,7 +5,7 @@ from pathlib import Path
 
 from .._circuits.memory import MEMORY_NOISES, memory_circuit
 from .._circuits.text import exact_text
-from .arguments import add_code_arguments, load_code
+from .arguments import add_code_arguments, add_loss_arguments, load_code
 from .output import new_file, require_new
 
 
@@ -23,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="SHARE",
         help="of the noise, heralded (default: 0)",
     )
+    add_loss_arguments(parser)
     add("--one-basis", action="store_true", help="no detectors for the other basis's checks")
     add("-o", "--out", type=Path, metavar="FILE", help="a new file (default: standard output)")
     parser.set_defaults(run=run)
@@ -31,6 +32,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if arguments.out:
         require_new(arguments.out)
+    if arguments.loss_check_every is not None and arguments.loss_rate is None:
+        raise ValueError("--loss-check-every checks for lost atoms; expected --loss-rate with it")
     circuit = memory_circuit(
         load_code(arguments),
         rounds=arguments.rounds,
@@ -39,6 +42,8 @@ def run(arguments: argparse.Namespace) -> None:
         basis=arguments.basis,
         both_bases=not arguments.one_basis,
         erasure_fraction=arguments.erasure_fraction,
+        loss_rate=arguments.loss_rate or 0,
+        loss_check_every=arguments.loss_check_every,
     )
     if arguments.out:
         with new_file(arguments.out) as file:

@@ -40,7 +40,7 @@ from .arguments import (
 from .output import refuse_overlap, replacing
 from .streams import decode_streams
 
-_OF_WHOLE_SHOTS = "gaps", "errors", "observables", "appended_observables"
+_OF_WHOLE_SHOTS = "gaps", "errors", "lost", "observables", "appended_observables"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -73,6 +73,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="for a circuit, write the errors that explain each shot, in stim's hits format",
     )
+    add(
+        "--lost",
+        type=Path,
+        metavar="FILE",
+        help="for a circuit with loss: a bit for each measurement of each shot",
+    )
     truth = parser.add_mutually_exclusive_group().add_argument
     truth(
         "--appended-observables",
@@ -92,7 +98,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     threads = whole_number(arguments.threads, "--threads", 1, MAX_THREADS)
     outputs = [arguments.out, arguments.halts, arguments.gaps, arguments.errors]
-    refuse_overlap([arguments.source, arguments.observables, *arguments.code], outputs)
+    refuse_overlap(
+        [arguments.source, arguments.observables, arguments.lost, *arguments.code], outputs
+    )
     decoder, decode, layout, bits_out = _decoder(arguments)
     if not arguments.out_format and (named := format_named_by(arguments.out)) not in (None, "01"):
         remedy = "; add --out-format b8 for bytes" * (named == "b8")
@@ -102,14 +110,19 @@ def run(arguments: argparse.Namespace) -> None:
         out, flags, gaps, errors = (
             each and stack.enter_context(replacing(each)) for each in outputs
         )
-        out = out or sys.stdout.buffer
+        out, reports = out or sys.stdout.buffer, None
+        if arguments.lost:
+            reports = _Beside(
+                stack, arguments, arguments.lost, None, Layout(decoder._loss.records, letters="M")
+            )
         for converged in _streams(stack, arguments, decoder, out) if arguments.stream else ():
             shots, halts = shots + 1, halts + (not converged)
             if flags:
                 flags.write(b"0\n" if converged else b"1\n")
         for rows, truth in () if arguments.stream else _shots(stack, arguments, layout, bits_out):
+            lost = {"lost": reports.take(len(rows))} if reports else {}
             answers, converged, *measured = decode(
-                rows, bit_packed_shots=True, threads=threads, return_converged=True
+                rows, bit_packed_shots=True, threads=threads, return_converged=True, **lost
             )
             out.write(encode_shots(answers, arguments.out_format or "01", bits_out))
             out.flush()
@@ -117,13 +130,16 @@ def run(arguments: argparse.Namespace) -> None:
                 flags.write(encode_shots((~converged)[:, None].view("u1"), "01", 1))
             if gaps:
                 gaps.write("".join(f"{gap!r}\n" for gap in measured[0].tolist()).encode())
-            for found in decoder._explain_rows(rows, threads) if errors else ():
+            priors = errors and decoder._priors(None, lost.get("lost"), len(rows), True)
+            for found in decoder._explain_rows(rows, threads, priors) if errors else ():
                 unexplained += found is None
                 errors.write(f"{','.join(map(str, () if found is None else found))}\n".encode())
             shots += len(converged)
             halts += int((~converged).sum())
             if truth is not None:
                 failures += int((~converged | (answers != truth).any(axis=1)).sum())
+        if reports:
+            reports.require_end()
     if unexplained:
         message = (
             f"{unexplained} shots have no explanation, and an empty line in {arguments.errors}"
@@ -164,20 +180,42 @@ def _shots(
             else:
                 yield rows, None
         return
-    kind = arguments.observables_format
-    if not (kind or format_named_by(other)):
-        kind = arguments.in_format or format_named_by(path)
-    truths = read_shots(stack.enter_context(other.open("rb")), other, kind, Layout(0, observables))
-    waiting = np.zeros((0, (observables + 7) // 8), dtype=np.uint8)
+    truths = _Beside(stack, arguments, other, arguments.observables_format, Layout(0, observables))
     for rows in blocks:
-        while len(waiting) < len(rows):
-            if (more := next(truths, None)) is None:
-                raise ValueError(f"{other} has fewer shots than the events; expected as many")
-            waiting = np.vstack([waiting, more])
-        yield rows, waiting[: len(rows)]
-        waiting = waiting[len(rows) :]
-    if len(waiting) or any(map(len, truths)):
-        raise ValueError(f"{other} has more shots than the events; expected as many")
+        yield rows, truths.take(len(rows))
+    truths.require_end()
+
+
+class _Beside:
+    """A file with a row for each shot of the input."""
+
+    def __init__(
+        self,
+        stack: ExitStack,
+        arguments: argparse.Namespace,
+        path: Path,
+        kind: str | None,
+        layout: Layout,
+    ) -> None:
+        if not (kind or format_named_by(path)):
+            kind = arguments.in_format or format_named_by(arguments.source)
+        self._path, self._blocks = (
+            path,
+            read_shots(stack.enter_context(path.open("rb")), path, kind, layout),
+        )
+        self._waiting = np.zeros((0, (layout.bits + 7) // 8), dtype=np.uint8)
+
+    def take(self, shots: int) -> Bits:
+        while len(self._waiting) < shots:
+            if (more := next(self._blocks, None)) is None:
+                raise ValueError(f"{self._path} has fewer shots than the events; expected as many")
+            self._waiting = np.vstack([self._waiting, more])
+        rows, self._waiting = self._waiting[:shots], self._waiting[shots:]
+        return rows
+
+    def require_end(self) -> None:
+        if len(self._waiting) or any(map(len, self._blocks)):
+            raise ValueError(f"{self._path} has more shots than the events; expected as many")
 
 
 def _decoder(arguments: argparse.Namespace) -> tuple[Any, Callable[..., Any], Layout, int]:
@@ -207,9 +245,15 @@ def _decoder(arguments: argparse.Namespace) -> tuple[Any, Callable[..., Any], La
     refuse_for_models(arguments, "error_rate", "error_type")
     options |= {name: getattr(arguments, name) for name in Sliding._fields}
     predictor = CircuitDecoder(subject, arguments.method, **options)
+    if bool(predictor._loss) != bool(arguments.lost):
+        raise ValueError(
+            "--lost expects a circuit with I_ERROR[loss]"
+            if arguments.lost
+            else "the circuit loses atoms; expected --lost FILE, with a bit for each measurement"
+        )
     for name in ("gaps", "errors"):
         if is_given(arguments, name):
-            predictor._refuse_windows(f"--{name} would")
+            predictor._refuse_windows("gaps" if name == "gaps" else "explanations")
     if sys.stderr.isatty():
         print(repr(predictor).strip("<>"), file=sys.stderr)
     predict = partial(

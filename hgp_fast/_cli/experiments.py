@@ -13,6 +13,7 @@ from .._sampling.task import Task
 from .arguments import (
     add_code_arguments,
     add_decoder_arguments,
+    add_loss_arguments,
     add_window_arguments,
     load_code_or_model,
 )
@@ -50,6 +51,7 @@ def add_experiment_arguments(parser: argparse.ArgumentParser, other_methods: str
     add("--nominal-rate", type=float, metavar="P", help="labels a circuit (default: its commonest)")
     add_decoder_arguments(parser)
     add_window_arguments(parser)
+    add_loss_arguments(parser)
     add("--seed", type=int, default=0, help="chooses the shots (default: 0)")
     add("--workers", type=int, metavar="N", help="(default: all cores)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")

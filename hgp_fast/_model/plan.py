@@ -42,6 +42,7 @@ class Plan:
     polished: bool = False  # two faults can fail, so no correction is taken on BP's word
     # [detector, part]: a shot in which all of some part's detectors fire is decoded whole.
     fragile: sp.csc_matrix | None = None
+    erasing: bool = False  # A shot may raise some priors to 1/2, as reports of loss do.
     commits_both: bool = False  # a window, whose successor needs a correction of each basis
 
     @property

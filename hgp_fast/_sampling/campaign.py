@@ -77,6 +77,8 @@ def simulate(
     rounds: int | None = None,
     basis: str | None = None,
     erasure_fraction: float | None = None,
+    loss_rate: float | None = None,
+    loss_check_every: int | None = None,
     nominal_rate: float | None = None,
     window: int | None = None,
     commit: int | None = None,
@@ -111,6 +113,7 @@ def simulate(
             serves the rate per round.
         basis: For noisy syndromes, "Z" (the default) or "X".
         erasure_fraction: For noisy syndromes, the share of the noise that is heralded.
+        loss_rate: With `loss_check_every`, as for `memory_circuit`.
         nominal_rate: The p that labels a circuit; by default its commonest probability.
         window: With `commit` and `detector_rounds`, as for `CircuitDecoder`. The shots are sampled
             and decoded as their rounds go by.
@@ -145,6 +148,8 @@ def simulate(
         rounds=rounds,
         basis=basis,
         erasure_fraction=erasure_fraction,
+        loss_rate=loss_rate,
+        loss_check_every=loss_check_every,
         nominal_rate=nominal_rate,
         window=window,
         commit=commit,

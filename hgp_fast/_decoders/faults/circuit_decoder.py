@@ -7,29 +7,30 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..._circuits.error_models import ModelText, as_error_model, require_size
-from ..._circuits.models import error_model_of, require_observables
+from ..._circuits.models import error_model_of, has_loss
 from ..._circuits.periodic import PeriodicModel, unflattened_text
 from ..._core import inputs
 from ..._core.bits import pack, unpack
 from ..._core.inputs import Bits, Matrix
 from ..._kernels.common.base import Pool
 from ..._model.errors import ErrorMap
-from ..._model.faults import Faults, merged, parity_matrix, usual_effect
-from ..._model.plan import plan_for
+from ..._model.faults import Faults, parity_matrix, usual_effect
 from ..options import FaultOptions
 from .explanation import Explainer
+from .loss import LossModel, require_no_loss
+from .loss_stream import LossStream
 from .predictor import Answers, Predictor
 from .settings import fault_settings, parse_fault_method
-from .shot_priors import ShotPriors
+from .shot_priors import Reports, ShotPriors
 from .stream import Stream
 from .tables import Tables
 from .windows import (
     Sliding,
     Timeline,
     WindowTables,
-    count_rounds,
     one_window,
     periodic_tables,
+    planned,
     sliding_of,
 )
 
@@ -79,13 +80,17 @@ class CircuitDecoder:
     ) -> None:
         check_settings(method, both_bases=both_bases, **options)  # before the slow part
         sliding = sliding_of(window, commit, detector_rounds)
-        text = unflattened_text(circuit) if sliding else ModelText.of(error_model_of(circuit))
-        self._build(text, method, both_bases, options, sliding)
+        model: ModelText | LossModel
+        if has_loss(circuit):
+            model = LossModel(circuit)
+        else:
+            model = unflattened_text(circuit) if sliding else ModelText.of(error_model_of(circuit))
+        self._build(model, method, both_bases, options, sliding)
 
     @classmethod
     def _of_model(
         cls,
-        model: ModelText | Faults,
+        model: ModelText | Faults | LossModel,
         method: str | None,
         sliding: Sliding | None = None,
         both_bases: bool = True,
@@ -97,40 +102,43 @@ class CircuitDecoder:
 
     def _build(
         self,
-        model: ModelText | Faults,
+        model: ModelText | Faults | LossModel,
         method: Any,
         both_bases: bool,
         options: Any,
         sliding: Sliding | None = None,
     ) -> None:
-        self._model, self._names, self._sliding = model, parse_fault_method(method), sliding
+        self._loss = model if isinstance(model, LossModel) else None
+        self._model = model.faults if isinstance(model, LossModel) else model
+        self._names, self._sliding = parse_fault_method(method), sliding
         self._both_bases, self._options = both_bases, options
         tables: Tables | WindowTables | None = None
         if sliding and isinstance(model, ModelText):
             self._sizes = model.detectors, model.observables
-            periodic = PeriodicModel(model)
-            tables = periodic_tables(periodic, sliding, both_bases, self._names, options)
-            if not tables and self._timeline.count > sliding.window + 1:
-                tables = WindowTables(self._timeline, sliding, self._names, options)
-        if not tables:
-            faults = self._errors.source
-            self._sizes = faults.detectors.shape[0], faults.observables.shape[0]
-            tables = Tables(
-                self._errors.plan, self._names, options, usual_effect(faults), self._errors
+            tables = periodic_tables(
+                PeriodicModel(model), sliding, both_bases, self._names, options
             )
+        if not tables:
+            errors, faults = self._errors, self._errors.source
+            self._sizes = faults.detectors.shape[0], faults.observables.shape[0]
+            if sliding and self._timeline.count > sliding.window + 1:
+                tables = WindowTables(
+                    self._timeline, sliding, self._names, options, errors if self._loss else None
+                )
+            else:
+                tables = Tables(errors.plan, self._names, options, usual_effect(faults), errors)
         self._predictor = Predictor(tables)
 
     @cached_property
     def _timeline(self) -> Timeline:
-        given = self._sliding and self._sliding.detector_rounds
-        return Timeline(self._model_text().within_limits(), self._both_bases, given)
+        text = self._loss.text if self._loss else self._model_text()
+        return Timeline(text, self._errors, self._sliding and self._sliding.detector_rounds)
 
     @cached_property
     def _errors(self) -> ErrorMap:
-        if self._sliding:
-            return ErrorMap(self._timeline.faults, self._timeline.plan)
-        faults = self._model if isinstance(self._model, Faults) else self._model.faults()
-        return ErrorMap(require_observables(faults), plan_for(merged(faults), self._both_bases))
+        model = self._model
+        faults = model if isinstance(model, Faults) else model.within_limits().faults()
+        return planned(faults, self._both_bases, bool(self._loss))
 
     @cached_property
     def error_model(self) -> "stim.DetectorErrorModel":
@@ -143,23 +151,26 @@ class CircuitDecoder:
         model = self._model
         return model if isinstance(model, ModelText) else ModelText.of(as_error_model(model))
 
-    def _predict(self, rows: Bits, threads: int, gaps: bool, error_rate: Matrix | None) -> Answers:
+    def _predict(self, rows: Bits, threads: int, gaps: bool, priors: ShotPriors | None) -> Answers:
         if gaps:
             self._refuse_windows("gaps")
-        priors = self._priors(error_rate, len(rows))
         predictor = self._predictor_with_priors if priors else self._predictor
         return predictor.predict(rows, threads, gaps=gaps, priors=priors)
 
     @cached_property
     def _predictor_with_priors(self) -> Predictor:
-        if not (self._sliding and isinstance(self._predictor.tables, WindowTables)):
+        if self._loss or not (self._sliding and self._slides):
             return self._predictor
         return Predictor(
             WindowTables(self._timeline, self._sliding, self._names, self._options, self._errors)
         )
 
+    @property
+    def _slides(self) -> bool:
+        return isinstance(self._predictor.tables, WindowTables)
+
     def _refuse_windows(self, what: str) -> None:
-        if isinstance(self._predictor.tables, WindowTables):
+        if self._slides:
             raise ValueError(
                 f"{what} need the whole shot, which a window never sees; "
                 "expected a decoder without window="
@@ -182,18 +193,19 @@ class CircuitDecoder:
         >>> bool((stream.finish() == decoder.predict(events)).all())
         True
         """
-        return Stream(self._stream_pool, *self._sizes, shots)
+        if not self._loss:
+            return Stream(self._stream_pool, *self._sizes, shots)
+        return LossStream(
+            self._stream_pool, *self._sizes, shots, self._loss, self._predictor, self._errors
+        )
 
     @cached_property
     def _stream_pool(self) -> Pool:
-        if isinstance(self._predictor.tables, WindowTables):
+        if self._slides:
             return self._predictor.pool
-        count = (
-            self._timeline.count
-            if self._sliding
-            else count_rounds(self._errors.plan, self._model_text())
+        return Pool(
+            partial(one_window, self._predictor.tables, self.num_detectors, self._timeline.count)
         )
-        return Pool(partial(one_window, self._predictor.tables, self.num_detectors, count))
 
     @property
     def method(self) -> str:
@@ -215,26 +227,39 @@ class CircuitDecoder:
         *,
         return_gap: Literal[False] = ...,
         error_rate: Matrix | None = ...,
+        lost: ArrayLike | None = ...,
     ) -> Bits: ...
 
     @overload
     def predict(
-        self, events: ArrayLike, *, return_gap: Literal[True], error_rate: Matrix | None = ...
+        self,
+        events: ArrayLike,
+        *,
+        return_gap: Literal[True],
+        error_rate: Matrix | None = ...,
+        lost: ArrayLike | None = ...,
     ) -> tuple[Bits, float]: ...
 
     def predict(
-        self, events: ArrayLike, *, return_gap: bool = False, error_rate: Matrix | None = None
+        self,
+        events: ArrayLike,
+        *,
+        return_gap: bool = False,
+        error_rate: Matrix | None = None,
+        lost: ArrayLike | None = None,
     ) -> Bits | tuple[Bits, float]:
         """One byte for each observable, from one bit for each detector; and on request the gap.
 
-        `error_rate` is as for `predict_batch`.
+        `error_rate` and `lost` are as for `predict_batch`.
         """
         row = pack(inputs.one_syndrome(events, self.num_detectors, inputs.EVENTS))[None]
-        found = self._predict(row, 1, return_gap, error_rate)
+        found = self._predict(row, 1, return_gap, self._priors(error_rate, _as_row(lost), 1))
         prediction = unpack(found.flips[0], self.num_observables)
         return prediction if found.gaps is None else (prediction, float(found.gaps[0]))
 
-    def explain(self, events: ArrayLike, *, error_rate: Matrix | None = None) -> NDArray[np.intp]:
+    def explain(
+        self, events: ArrayLike, *, error_rate: Matrix | None = None, lost: ArrayLike | None = None
+    ) -> NDArray[np.intp]:
         r"""The indices of likely errors of `error_model` that give these events, in rising order.
 
         Together they flip the observables that `predict` returns. A halt raises ValueError.
@@ -248,7 +273,7 @@ class CircuitDecoder:
         [1, 2]
         """
         row = pack(inputs.one_syndrome(events, self.num_detectors, inputs.EVENTS))[None]
-        [errors] = self._explain_rows(row, 1, self._priors(error_rate, 1))
+        [errors] = self._explain_rows(row, 1, self._priors(error_rate, _as_row(lost), 1))
         if errors is None:
             raise ValueError(
                 f"the shot halts: {self.method} found no errors of the model that give these "
@@ -267,7 +292,13 @@ class CircuitDecoder:
     def _explainer(self) -> Explainer:
         return Explainer(self._errors)
 
-    def _priors(self, error_rate: Matrix | None, shots: int) -> ShotPriors | None:
+    def _priors(
+        self, error_rate: Matrix | None, lost: Any, shots: int, packed: bool = False
+    ) -> ShotPriors | None:
+        if self._loss:
+            reports = Reports(self._loss, self._loss.reports(lost, shots, packed), not self._slides)
+            return ShotPriors(error_rate, self._errors, shots, reports)
+        require_no_loss(lost)
         return None if error_rate is None else ShotPriors(error_rate, self._errors, shots)
 
     @overload
@@ -281,6 +312,7 @@ class CircuitDecoder:
         return_converged: Literal[False] = ...,
         return_gaps: Literal[False] = ...,
         error_rate: Matrix | None = ...,
+        lost: ArrayLike | None = ...,
     ) -> Bits: ...
 
     @overload
@@ -294,6 +326,7 @@ class CircuitDecoder:
         return_converged: Literal[True],
         return_gaps: Literal[False] = ...,
         error_rate: Matrix | None = ...,
+        lost: ArrayLike | None = ...,
     ) -> tuple[Bits, Flags]: ...
 
     @overload
@@ -307,6 +340,7 @@ class CircuitDecoder:
         return_converged: Literal[False] = ...,
         return_gaps: Literal[True],
         error_rate: Matrix | None = ...,
+        lost: ArrayLike | None = ...,
     ) -> tuple[Bits, Gaps]: ...
 
     @overload
@@ -320,6 +354,7 @@ class CircuitDecoder:
         return_converged: Literal[True],
         return_gaps: Literal[True],
         error_rate: Matrix | None = ...,
+        lost: ArrayLike | None = ...,
     ) -> tuple[Bits, Flags, Gaps]: ...
 
     def predict_batch(
@@ -332,6 +367,7 @@ class CircuitDecoder:
         return_converged: bool = False,
         return_gaps: bool = False,
         error_rate: Matrix | None = None,
+        lost: ArrayLike | None = None,
     ) -> Any:
         """A prediction for each row of `events`.
 
@@ -346,10 +382,15 @@ class CircuitDecoder:
                 observables costs, in nats. A search estimates it: inf means that it found none.
             error_rate: Other priors, from 0 to 1, for the errors of `error_model`: one row for all
                 shots, or a row for each. A scipy sparse matrix changes only what it stores.
+            lost: For a circuit with loss, a bit for each measurement of each shot: whether it found
+                its atom lost. It is packed if the events are.
         """
         rows = inputs.syndrome_rows(events, self.num_detectors, bit_packed_shots, inputs.EVENTS)
         flips, converged, gaps, _ = self._predict(
-            rows if bit_packed_shots else pack(rows), threads, return_gaps, error_rate
+            rows if bit_packed_shots else pack(rows),
+            threads,
+            return_gaps,
+            self._priors(error_rate, lost, len(rows), bit_packed_shots),
         )
         if not bit_packed_predictions:
             flips = unpack(flips, self.num_observables)
@@ -361,9 +402,8 @@ class CircuitDecoder:
     decode_observables_batch = predict_batch
 
     def __repr__(self) -> str:
-        return (
-            f"<CircuitDecoder {self.method} for {self.num_detectors} detectors, {self._describe()}>"
-        )
+        text = self._describe() + ", with lost atoms" * bool(self._loss)
+        return f"<CircuitDecoder {self.method} for {self.num_detectors} detectors, {text}>"
 
     def _describe(self) -> str:
         if isinstance(self._predictor.tables, WindowTables):
@@ -376,7 +416,7 @@ class CircuitDecoder:
     def __getstate__(self) -> dict[str, Any]:
         settings = {"both_bases": self._both_bases, **self._options}
         sliding = self._sliding and tuple(self._sliding)
-        model = tuple(self._model_text())
+        model = self._loss.circuit_text if self._loss else tuple(self._model_text())
         return {
             "format": 2,
             "model": model,
@@ -386,13 +426,17 @@ class CircuitDecoder:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        model: ModelText | Faults
+        model: ModelText | Faults | LossModel
         if state["format"] == 1:
             detectors, observables = (
                 parity_matrix(np.array(rows), np.array(starts), height)
                 for rows, starts, height in state["matrices"]
             )
             model = Faults(detectors, observables, state["rates"])
+        elif isinstance(state["model"], str):
+            import stim
+
+            model = LossModel(stim.Circuit(state["model"]))
         else:
             model = ModelText(*state["model"])
         options, sliding = dict(state["settings"]), state.get("sliding")
@@ -403,6 +447,10 @@ class CircuitDecoder:
             options,
             sliding and Sliding(*sliding),
         )
+
+
+def _as_row(lost: ArrayLike | None) -> Any:
+    return None if lost is None else np.atleast_2d(inputs.numeric_array(lost, "lost"))
 
 
 def check_settings(method: Any, *, both_bases: Any = True, **options: Any) -> None:

@@ -93,7 +93,9 @@ class Explainer:
             if priors:
                 _, errors, given = priors.stored(span)
                 is_usual[errors] = given > 0.5
-                (_, errors, changed), seen, shifted, cases = priors.reframe(span, seen)
+                (_, errors, changed), seen, shifted, cases, voided = priors.reframe(span, seen)
+                if voided is not None:
+                    np.logical_xor.at(is_usual, voided, True)
                 rates, flips = rates.copy(), (flips ^ shifted).astype(np.uint8)
                 rates[errors] = changed
             row = unpack(answers.corrections[shot], 8 * answers.corrections.shape[1])

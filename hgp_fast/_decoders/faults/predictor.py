@@ -49,7 +49,7 @@ class Predictor:
             if not priors:
                 pipeline.decode_rows(events[span], converged[span], *answers, stop=failures)
                 return span.stop
-            changes, rows, shifted_flips, _ = priors.reframe(span, events[span])
+            changes, rows, shifted_flips = priors.reframe(span, events[span])[:3]
             pipeline.decode_rows(rows, converged[span], *answers, changes=changes, stop=failures)
             flips[span] ^= shifted_flips
             return span.stop

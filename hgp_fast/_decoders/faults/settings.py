@@ -18,7 +18,7 @@ from ..methods import (
 
 # Raised when a change alters any correction on faults: see docs/architecture.md. The first is that
 # of the stages on one matrix; the second that of linked bases, heralds and polishing; the
-# third that of an irregular plan; the last that of the ensemble and of windows.
+# third that of an irregular plan; the last that of the ensemble, windows and loss.
 PLAIN_REVISION, REVISION, IRREGULAR_REVISION, REVIEW_REVISION = 2, 3, 5, 6
 # BP's lanes stand partly idle at the end of each piece of a batch.
 SHOTS_PER_PIECE = 1024

@@ -10,11 +10,21 @@ from ..._core.bits import unpack
 from ..._core.inputs import Bits, Rates, numeric_array, probabilities
 from ..._model.errors import ErrorMap
 from .herald_cases import relabellings
+from .loss import LossModel
 from .settings import SHOTS_PER_PIECE
 
 _DENSE_ENTRIES = 1 << 23  # that are turned into changes at a time
 
 Changes = tuple[NDArray[np.int64], NDArray[np.int32], Rates]  # compressed rows
+
+
+class Reports(NamedTuple):
+    model: LossModel
+    lost: Bits  # packed
+    voids_results: bool  # A stream cannot, since later reports would change its earlier events.
+
+    def bits(self, span: slice) -> Bits:
+        return unpack(self.lost[span], self.model.records)
 
 
 class Reframed(NamedTuple):
@@ -24,13 +34,17 @@ class Reframed(NamedTuple):
     events: Bits
     flips: Bits | int  # that were taken off
     cases: dict[int, int]  # for one shot: the error that a herald's case stands for
+    voided: NDArray[np.int32] | None = None  # for one shot: the lost results that were taken off
 
 
 class ShotPriors:
-    """`error_rate` has a row for each of the `shots`, or one for all."""
+    """`error_rate` has a row for each of the `shots`, or one for all. Reports add to it."""
 
-    def __init__(self, error_rate: Any, errors: ErrorMap, shots: int) -> None:
-        self._errors, count = errors, len(errors.source.rates)
+    def __init__(
+        self, error_rate: Any, errors: ErrorMap, shots: int, reports: Reports | None = None
+    ) -> None:
+        self._errors, self._reports, count = errors, reports, len(errors.source.rates)
+        error_rate = sp.csr_matrix((1, count)) if error_rate is None else error_rate
         is_sparse = sp.issparse(error_rate)
         rows: Any = error_rate if is_sparse else numeric_array(error_rate, "error_rate")
         if rows.shape not in ((count,), (1, count), (shots, count)):
@@ -51,6 +65,21 @@ class ShotPriors:
         self._rows = rows
 
     def stored(self, span: slice) -> Changes:
+        starts, errors, rates = self._given(span)
+        if not self._reports:
+            return starts, errors, rates
+        raised = self._reports.model.rates(self._reports.bits(span))
+        if len(errors):
+            shots, count = raised.shape
+            given = sp.csr_matrix(
+                (rates + 1, errors, starts), (len(starts) - 1, count)
+            )  # keeps zeros
+            raised.data += 1
+            raised = raised.maximum(given[np.arange(shots) % given.shape[0]]).sorted_indices()
+            raised.data -= 1
+        return raised.indptr.astype(np.int64), raised.indices.astype(np.int32), raised.data
+
+    def _given(self, span: slice) -> Changes:
         rows = self._rows
         first, last = (0, 1) if rows.shape[0] == 1 else (span.start, span.stop)
         if sp.issparse(rows):
@@ -84,11 +113,20 @@ class ShotPriors:
                 model.observables.add_up(*listed),
             )
         shots = Reframed((starts, errors, folded), events, flips, {})
-        return self._relabelled(shots, rates) if model.cases.shape[0] else shots
+        shots = self._relabelled(shots, rates) if model.cases.shape[0] else shots
+        if not (self._reports and self._reports.voids_results):
+            return shots
+        voided = self._reports.model.void_results(shots.events, self._reports.bits(span))
+        listed = voided.indptr.astype(np.intp), voided.indices.astype(np.int32)
+        return shots._replace(
+            events=shots.events ^ model.detectors.add_up(*listed),
+            flips=shots.flips ^ model.observables.add_up(*listed),
+            voided=listed[1],
+        )
 
     def _relabelled(self, shots: Reframed, given: Rates) -> Reframed:
         """See herald_cases.py."""
-        (starts, errors, rates), events, flips, _ = shots
+        (starts, errors, rates), events, flips = shots[:3]
         model, count = self._errors, len(self._errors.source.rates)
         fired = (
             unpack(model.heralds.multiply(events ^ model.usual_events), model.cases.shape[0]) > 0

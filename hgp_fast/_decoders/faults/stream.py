@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from ..._core.bits import pack, unpack
 from ..._core.inputs import Bits, numeric_array, require_binary, whole_number
 from ..._kernels.common.base import Pool
+from .loss import require_no_loss
+from .shot_priors import Changes
 
 _MAX_SHOTS = 1 << 20
 
@@ -42,24 +44,33 @@ class Stream:
         """Whether every window so far has explained its events."""
         return self._converged > 0 if self._shape else bool(self._converged[0])
 
-    def push(self, events: ArrayLike) -> None:
+    def push(self, events: ArrayLike, *, lost: ArrayLike | None = None) -> None:
         """Take the next detectors in the model's order, any number of them.
 
-        Each window that they complete is decoded before this returns.
+        Each window that they complete is decoded before this returns. For a circuit with loss,
+        `lost` has the reports of the next measurements, and a window waits for those of its atoms.
         """
-        bits = numeric_array(events, "events")
+        require_no_loss(lost)
+        if (bits := self._rows(events, "events", "detectors")).size:
+            self._push_packed(pack(bits), bits.shape[1])
+
+    def _rows(self, values: ArrayLike, name: str, items: str) -> Bits:
+        bits = numeric_array(values, name)
         if bits.shape[:-1] != self._shape or not bits.ndim:
             expected = f"({self._shape[0]}, n)" if self._shape else "(n,)"
             raise ValueError(
-                f"events must have shape {expected}, for the next n detectors, got {bits.shape}"
+                f"{name} must have shape {expected}, for the next n {items}, got {bits.shape}"
             )
-        require_binary(bits, "events")
-        if bits.size:
-            self._push_packed(
-                pack(np.atleast_2d(bits.astype(np.uint8, copy=False))), bits.shape[-1]
-            )
+        require_binary(bits, name)
+        return np.atleast_2d(bits.astype(np.uint8, copy=False))
 
-    def _push_packed(self, rows: Bits, count: int, stop: list[BaseException] | None = None) -> None:
+    def _push_packed(
+        self,
+        rows: Bits,
+        count: int,
+        stop: list[BaseException] | None = None,
+        changes: Changes | None = None,
+    ) -> None:
         with self._lock:
             self._require_whole()
             if (total := self._progress.received + count) > self._detectors:
@@ -75,6 +86,7 @@ class Stream:
                 self._flips,
                 self._converged,
                 stop,
+                changes,
             )
             self._pool.give_back(windows)
             self._interrupted = False

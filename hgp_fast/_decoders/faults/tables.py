@@ -155,7 +155,7 @@ class Tables:
             doubling=round(settings["doubling_nats"] * per_nat),
             lowest_level=int(levels(np.array(settings["largest_offer"]))),
         )
-        if heralds.shape[0]:
+        if heralds.shape[0] or plan.erasing:
             settings.update(least_nats=settings["least_heralded_nats"], ceiling=0.5)
         part_of, plain = plan.bases[side].part_of, plan.bases[side].parts.rates
         alone = (part_of >= 0) & (plan.bases[1 - side].part_of < 0)

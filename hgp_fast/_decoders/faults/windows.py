@@ -1,5 +1,6 @@
 """The tables of sliding windows. Those of a long model come from a short one with the same body."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +12,8 @@ from ..._core.inputs import numeric_array, whole_number
 from ..._kernels.common.base import Watch
 from ..._kernels.faults.windows import Windows
 from ..._model.errors import ErrorMap
-from ..._model.faults import merged
-from ..._model.plan import Plan, plan_for
+from ..._model.faults import Faults, merged
+from ..._model.plan import plan_for
 from ..._model.rounds import Rounds, find_rounds, ranks
 from ..._model.windows import Cutter
 from .settings import CONSTANTS, SHOTS_PER_PIECE
@@ -52,17 +53,16 @@ def one_window(tables: Tables, detectors: int, rounds: int) -> Windows:
     return Windows([tables.new_pipeline(watch)], watch, steps, _NO_CYCLE, tables.flip_bytes)
 
 
-def count_rounds(plan: Plan, model: ModelText) -> int:
-    rounds, _ = find_rounds(plan.faults.detectors, coordinates_of(model, plan.readout.detectors))
-    return int(rounds.max(initial=0)) + 1
+def planned(faults: Faults, both_bases: bool, erasing: bool = False) -> ErrorMap:
+    plan = plan_for(merged(require_observables(faults)), both_bases)
+    return ErrorMap(faults, replace(plan, erasing=erasing))
 
 
 class Timeline:
     """A model written out, with its plan and the round of each of the plan's rows."""
 
-    def __init__(self, model: ModelText, both_bases: bool, given: list[int] | None) -> None:
-        self.faults = require_observables(model.faults())
-        self.plan = plan_for(merged(self.faults), both_bases)
+    def __init__(self, model: ModelText, errors: ErrorMap, given: list[int] | None) -> None:
+        self.faults, self.plan = errors.source, errors.plan
         detectors = self.plan.readout.detectors
         self.rounds: Rounds
         if given is None:
@@ -108,16 +108,17 @@ class WindowTables:
         cutter = Cutter(timeline.plan, timeline.rounds, sliding.window, sliding.commit, *tuned)
         self._tables: list[Tables] = []
         places: dict[bytes, int] = {}
-        steps = []
+        steps, self.error_counts = [], []
         for window in cutter.windows(errors):
             if (place := places.setdefault(window.digest(), len(places))) == len(self._tables):
                 self._tables.append(Tables(window.plan, names, options, None, window.errors))
             steps.append([place, window.first, window.stop, window.first_error, window.rounds])
-        self._steps = np.array(steps, dtype=np.int64)
+            self.error_counts.append(len(window.errors.fault_of) if window.errors else 0)
+        self.steps = np.array(steps, dtype=np.int64)
 
     def lengthen(self, start: int, stop: int, detectors: int, times: int) -> bool:
         """Repeat the windows of so many `detectors`, if some that lie in this range recur."""
-        places, firsts, stops, _, rounds = self._steps.T.tolist()
+        places, firsts, stops, _, rounds = self.steps.T.tolist()
         for first in (at for at in range(len(places)) if firsts[at] >= start):
             again = next(
                 (at for at in range(first, len(places)) if firsts[at] == firsts[first] + detectors),
@@ -139,7 +140,7 @@ class WindowTables:
     def new_pipeline(self) -> Windows:
         watch = Watch()
         pipelines = [each.new_pipeline(watch) for each in self._tables]
-        return Windows(pipelines, watch, self._steps, self._cycle, self.flip_bytes)
+        return Windows(pipelines, watch, self.steps, self._cycle, self.flip_bytes)
 
     def describe(self) -> str:
         source, counted, uncounted, sliding = self._found
@@ -161,7 +162,8 @@ def periodic_tables(
         if cycles < 1:
             break
         times = model.times - cycles * sliding.commit
-        timeline = Timeline(model.shortened(times), both_bases, None)
+        short = model.shortened(times)
+        timeline = Timeline(short, planned(short.faults(), both_bases), None)
         if timeline.count > sliding.window + 1:
             tables = WindowTables(timeline, sliding, names, options)
             start, stop = (

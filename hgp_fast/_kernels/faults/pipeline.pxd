@@ -72,3 +72,6 @@ cdef class Pipeline(Scratch):
 
     cdef int decode(self, const Batch* batch) except -1 nogil
     cdef prepare_all(self)
+
+
+cdef point_to_changes(Batch* batch, tuple changes)

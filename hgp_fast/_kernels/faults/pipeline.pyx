@@ -19,9 +19,6 @@ cdef class Pipeline(Scratch):
         const double[:, ::1] column_rates=None, tuple changes=None, list stop=None,
     ):
         """See Batch. No shape is checked. It gives up if the list `stop` gets an entry."""
-        cdef const int64_t[::1] starts
-        cdef const int32_t[::1] errors
-        cdef const double[::1] rates
         cdef Batch batch
         memset(&batch, 0, sizeof(Batch))
         batch.count = events.shape[0]
@@ -39,10 +36,18 @@ cdef class Pipeline(Scratch):
         if column_rates is not None and self.correction_bytes:
             batch.column_rates, batch.rates_per_row = &column_rates[0, 0], column_rates.shape[1]
             batch.shared_priors = column_rates.shape[0] == 1
-        if changes is not None and len(changes[1]):
-            starts, errors, rates = changes
-            batch.change_starts, batch.shared_priors = &starts[0], starts.shape[0] == 2
-            batch.changed_errors, batch.changed_rates = &errors[0], &rates[0]
+        point_to_changes(&batch, changes)
         self.watch.start(stop)
         with nogil:
             self.decode(&batch)
+
+
+cdef point_to_changes(Batch* batch, tuple changes):
+    """The arrays must outlive the batch."""
+    cdef const int64_t[::1] starts
+    cdef const int32_t[::1] errors
+    cdef const double[::1] rates
+    if changes is not None and len(changes[1]):
+        starts, errors, rates = changes
+        batch.change_starts, batch.shared_priors = &starts[0], starts.shape[0] == 2
+        batch.changed_errors, batch.changed_rates = &errors[0], &rates[0]

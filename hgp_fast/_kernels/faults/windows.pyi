@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..common.base import Bits, Watch
+from ..common.base import Bits, Rates, Watch
 from .pipeline import Pipeline
 
 class Progress:
@@ -28,4 +28,5 @@ class Windows(Pipeline):
         flips: Bits,
         converged: Bits,
         stop: list[BaseException] | None = None,
+        changes: tuple[NDArray[np.int64], NDArray[np.int32], Rates] | None = None,
     ) -> None: ...

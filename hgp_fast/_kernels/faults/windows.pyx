@@ -4,6 +4,7 @@ cimport cython
 from libc.string cimport memcpy, memset
 
 from hgp_fast._kernels.common.base cimport Watch
+from hgp_fast._kernels.faults.pipeline cimport point_to_changes
 
 
 cdef inline Py_ssize_t bytes_for(int64_t bits) noexcept nogil:
@@ -153,11 +154,13 @@ cdef class Windows(Pipeline):
     def push_rows(
         self, Progress progress not None, const uint8_t[:, ::1] events not None, int64_t count,
         uint8_t[:, ::1] flips not None, uint8_t[::1] converged not None, list stop=None,
+        tuple changes=None,
     ):
         """It writes what is settled. No shape is checked, and none may be empty."""
         cdef Batch batch
         memset(&batch, 0, sizeof(Batch))
         batch.events = &events[0, 0]
+        point_to_changes(&batch, changes)
         self.watch.start(stop)
         with nogil:
             self.push(progress, &batch, count)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._circuits.memory import MEMORY_NOISES, check_memory
-from ..._circuits.models import is_model
+from ..._circuits.memory import MEMORY_NOISES, check_memory, loss_settings
+from ..._circuits.models import has_loss, is_model
 from ..._circuits.text import commonest_probability, scaled
 from ..._codes.css import CssCode
 from ..._codes.hgp import HgpCode
@@ -17,6 +17,7 @@ from ..._decoders.options import Options
 from .base import Experiment
 from .circuits import Capacity, FaultExperiment, Given, Memory
 from .independent import Independent
+from .loss import Lossy
 from .pauli import Pauli, shares_of
 from .windows import Windowed
 
@@ -25,8 +26,8 @@ NOISES = {
     "independent": ["error_type"],
     "depolarizing": ["bias"],
     "erasure": ["depolarizing_rate", "bias"],
-    "phenomenological": ["rounds", "basis", "erasure_fraction"],
-    "circuit": ["rounds", "basis", "erasure_fraction"],
+    "phenomenological": ["rounds", "basis", "erasure_fraction", "loss_rate", "loss_check_every"],
+    "circuit": ["rounds", "basis", "erasure_fraction", "loss_rate", "loss_check_every"],
 }
 SETTINGS = sorted(
     {"nominal_rate", *Sliding._fields, *(name for names in NOISES.values() for name in names)}
@@ -42,6 +43,8 @@ class Settings(Options, total=False):
     rounds: int | None
     basis: str | None
     erasure_fraction: float | None
+    loss_rate: float | None
+    loss_check_every: int | None
     nominal_rate: float | None
     window: int | None
     commit: int | None
@@ -55,6 +58,8 @@ def make_experiments(
     given = {name: value for name, value in settings.items() if value is not None}
     sliding = sliding_of(*(given.pop(name, None) for name in Sliding._fields))
     whole = _whole_shots(subject, error_rate, noise, whole_number(seed, "seed", 0), given)
+    if has_loss(subject) or given.get("loss_rate"):
+        return [Lossy(each, sliding) for each in whole if isinstance(each, FaultExperiment)]
     if not sliding:
         return whole
     if not (is_model(subject) or noise in MEMORY_NOISES):
@@ -108,6 +113,9 @@ def _at_any_rate(
         settings = {"noise": noise, "rounds": rounds, "basis": basis}
         if heralded := real_number(given.get("erasure_fraction", 0), "erasure_fraction", 0, 1):
             settings["erasure_fraction"] = heralded
+        if "loss_check_every" in given and "loss_rate" not in given:
+            raise ValueError("loss_check_every checks for lost atoms; expected a loss_rate with it")
+        settings |= loss_settings(given.get("loss_rate", 0), given.get("loss_check_every"))
         return lambda rate: Memory(code, rate, seed, settings)
     shares = shares_of(given.get("bias"))
     beneath = one_probability(given.get("depolarizing_rate", 0), "depolarizing_rate")

@@ -218,6 +218,8 @@ class Memory(_CodeExperiment):
         text = "[[{0.n},{0.k}]], {noise} noise, {rounds} rounds in the {basis} basis"
         if "erasure_fraction" in self._settings:
             text += ", erasure fraction {erasure_fraction:g}"
+        if "loss_rate" in self._settings:
+            text += ", loss {loss_rate:g} checked every {loss_check_every}"
         return text.format(self.code, **self._settings)
 
     @cached_property

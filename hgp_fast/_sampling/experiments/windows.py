@@ -2,6 +2,7 @@
 
 import hashlib
 import time
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -105,14 +106,49 @@ def _refuse(what: str) -> NoReturn:
     raise ValueError(f"{what} the whole shot, which a window never sees; expected no window=")
 
 
-class Windowed(OnFaults):
-    def __init__(self, whole: FaultExperiment, sliding: Sliding) -> None:
+class Wrapper(OnFaults):
+    """The circuit of another experiment, which is never written out as that one's faults."""
+
+    def __init__(self, whole: FaultExperiment, sliding: Sliding | None) -> None:
         self._whole, self._sliding = whole, sliding
         self.error_rate, self.seed, self.rounds = whole.error_rate, whole.seed, whole.rounds
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Windowed, (self._whole, self._sliding)
+        return type(self), (self._whole, self._sliding)
 
+    @abstractmethod
+    def _identity(self) -> dict[str, Any]:
+        """The metadata of a circuit that the caller gave."""
+
+    def metadata(self) -> dict[str, Any]:
+        if isinstance(self._whole, Given):
+            own = self._identity() | ({"rounds": self.rounds} if self.rounds else {})
+        else:
+            own = self._whole.metadata()
+        if self._sliding:
+            own["window"], own["commit"], given = self._sliding
+            if given is not None:
+                own["detector_rounds"] = hashlib.sha256(repr(given).encode()).hexdigest()[:32]
+        return own
+
+    def notes(self, options: dict[str, Any]) -> list[str]:
+        text = "windows of {0.window} rounds that commit {0.commit}"
+        return [text.format(self._sliding)] if self._sliding else []
+
+    def revision(self, stages: list[str], options: dict[str, Any]) -> int:
+        return REVIEW_REVISION
+
+    def require_gaps(self) -> None:
+        _refuse("gaps need")
+
+    def site_means(self) -> NoReturn:
+        _refuse("estimate needs")
+
+    def light_logicals(self) -> NoReturn:
+        _refuse("estimate needs")
+
+
+class Windowed(Wrapper):
     @cached_property
     def _model(self) -> PeriodicModel:
         return PeriodicModel(unflattened_text(self._whole.source))
@@ -135,22 +171,11 @@ class Windowed(OnFaults):
         return self._whole.title()
 
     def notes(self, options: dict[str, Any]) -> list[str]:
-        windows = f"windows of {self._sliding.window} rounds that commit {self._sliding.commit}"
-        return [windows, *["sampled by stim"] * self._is_exclusive]
+        return [*super().notes(options), *["sampled by stim"] * self._is_exclusive]
 
-    def metadata(self) -> dict[str, Any]:
-        window, commit, given = self._sliding
-        own: dict[str, Any] = {"window": window, "commit": commit}
-        if given is not None:
-            own["detector_rounds"] = hashlib.sha256(repr(given).encode()).hexdigest()[:32]
-        if not isinstance(self._whole, Given):
-            return self._whole.metadata() | own
-        own["circuit"], own["priors"] = self._digests
-        own["detectors"] = self._model.model.detectors
-        return own | ({"rounds": self.rounds} if self.rounds else {})
-
-    def revision(self, stages: list[str], options: dict[str, Any]) -> int:
-        return REVIEW_REVISION
+    def _identity(self) -> dict[str, Any]:
+        circuit, priors = self._digests
+        return {"circuit": circuit, "priors": priors, "detectors": self._model.model.detectors}
 
     def check(self, method: str, options: dict[str, Any]) -> None:
         super().check(method, options)
@@ -169,12 +194,3 @@ class Windowed(OnFaults):
         if self._is_exclusive:
             return _StreamTrial(StimNoise(self._whole.source, key), decoder)
         return _StreamTrial(_PeriodicNoise(self._model, key), decoder)
-
-    def require_gaps(self) -> NoReturn:
-        _refuse("gaps need")
-
-    def site_means(self) -> NoReturn:
-        _refuse("estimate needs")
-
-    def light_logicals(self) -> NoReturn:
-        _refuse("estimate needs")

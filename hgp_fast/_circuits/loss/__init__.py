@@ -1,0 +1,1 @@
+"""Lost atoms, which stim sees only as tags."""

@@ -1,0 +1,39 @@
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .base import Bits, Rates
+
+class Kind(IntEnum):
+    GATE_1 = 0
+    PAULI = 1
+    GATE_2 = 2
+    MEASURE = 3
+    RESET = 4
+    MEASURE_RESET = 5
+    PAD = 6
+    NOISE_1 = 7
+    HERALDED = 8
+    NOISE_2 = 9
+    CORRELATED = 10
+    ELSE_CORRELATED = 11
+    LOSS = 12
+    CHECK = 13
+
+class FrameSimulator:
+    def __init__(
+        self,
+        steps: NDArray[np.int64],
+        targets: NDArray[np.int32],
+        chances: Rates,
+        qubits: int,
+        records: int,
+        sites: int,
+    ) -> None: ...
+    def run(self, key: int, noisy: bool = True) -> list[NDArray[np.uint64]]: ...
+
+def rows_of_words(words: NDArray[np.uint64]) -> Bits: ...
+def results_to_flip(
+    start: NDArray[np.int32], rows: NDArray[np.int32], events: Bits, lost: Bits
+) -> Bits: ...

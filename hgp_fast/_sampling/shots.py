@@ -1,0 +1,66 @@
+"""`sample`: shots of any circuit, lost atoms included."""
+
+import secrets
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._circuits.limits import require_small
+from .._circuits.loss.program import Program
+from .._circuits.loss.sampler import LossSampler
+from .._circuits.models import has_loss
+from .._core.bits import unpack
+from .._core.inputs import is_stim, true_or_false, whole_number
+from .noise import stream_key
+
+
+class Shots(NamedTuple):
+    """A row for each shot.
+
+    Attributes:
+        events: A bit for each detector.
+        flips: A bit for each observable.
+        lost: A bit for each measurement: whether it found its atom lost.
+    """
+
+    events: NDArray[Any]
+    flips: NDArray[Any]
+    lost: NDArray[Any]
+
+
+def sample(circuit: Any, shots: int, *, seed: int | None = None, bit_packed: bool = False) -> Shots:
+    """Exact shots of a `stim.Circuit`, in which `I_ERROR[loss]` loses atoms.
+
+    Args:
+        circuit: The circuit. Without loss, stim samples it.
+        shots: How many.
+        seed: Chooses them. By default they are fresh.
+        bit_packed: Give bytes of 8 bits in little bit order, and not bools.
+
+    >>> import hgp_fast as hf
+    >>> code = hf.HgpCode(hf.peg(12, 3, 4))
+    >>> circuit = hf.memory_circuit(code, rounds=3, error_rate=1e-3, loss_rate=2e-3)
+    >>> shots = hf.sample(circuit, 200, seed=1)
+    >>> predictions = hf.CircuitDecoder(circuit).predict_batch(shots.events, lost=shots.lost)
+    >>> bool((predictions != shots.flips).any(axis=1).mean() < 0.1)
+    True
+    """
+    if not is_stim(circuit, "Circuit"):
+        raise TypeError(f"expected a stim.Circuit, got {type(circuit).__name__}")
+    shots, bit_packed = (
+        whole_number(shots, "shots", 0, 1 << 40),
+        true_or_false(bit_packed, "bit_packed"),
+    )
+    key = secrets.randbits(64) if seed is None else stream_key(whole_number(seed, "seed", 0))
+    sizes = circuit.num_detectors, circuit.num_observables, circuit.num_measurements
+    if has_loss(circuit):
+        rows = LossSampler(Program(circuit), key).sample(0, shots)[:3]
+    else:
+        require_small(circuit, "")
+        sampler = circuit.compile_detector_sampler(seed=key)
+        events, flips = sampler.sample(shots, separate_observables=True, bit_packed=True)
+        rows = events, flips, np.zeros((shots, (sizes[2] + 7) // 8), dtype=np.uint8)
+    if bit_packed:
+        return Shots(*rows)
+    return Shots(*(unpack(each, size).view(bool) for each, size in zip(rows, sizes, strict=True)))
