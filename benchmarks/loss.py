@@ -19,35 +19,26 @@ from hgp_fast._plots.drawing import new_figure
 from .harness import Row, Run, peak_bytes, rate_cells, seconds_of, timed
 from .models import own_circuit, unpack
 
-_LOSSES = {1: [0.012, 0.014, 0.016, 0.018], 3: [0.008, 0.01, 0.012, 0.014]}
+_LOSSES = {1: [0.012, 0.0135, 0.015, 0.0165], 3: [0.008, 0.0095, 0.011, 0.0125]}
 
 
 class _Priors:
     """Other ways to turn reports into rates of the decoder's errors. Rows are records or sites."""
 
     def __init__(self, program: Program, errors: Any, count: int) -> None:
-        entries: dict[str, list[tuple[int, int, float]]] = {
-            "erasure": [],
-            "mixture": [],
-            "times": [],
-        }
+        entries: dict[str, list[tuple[int, int]]] = {"erasure": [], "times": []}
         for record, way in Envelope(program).ways.items():
-            total, gone = 1 - np.prod([1 - place.rate for place in way]), 0.0
-            chances: dict[int, float] = {}
-            for at, place in reversed(list(enumerate(way))):
-                gone += place.rate * (1 - gone)
-                chances |= dict.fromkeys(place.faults, gone / total if total else 1)
+            entries["erasure"] += [(record, fault) for place in way for fault in place.faults]
+            for at, place in enumerate(way):
                 later = [each for each in way[:at] if each.site < 0]
                 faults = {fault for each in (place, *later) for fault in each.faults}
-                entries["times"] += [(place.site, fault, 1) for fault in faults if place.site >= 0]
-            entries["mixture"] += [(record, *each) for each in chances.items()]
-            entries["erasure"] += [(record, fault, 1) for fault in chances]
+                entries["times"] += [(place.site, fault) for fault in faults if place.site >= 0]
         self._matrices = {}
         for name, listed in entries.items():
-            rows, faults, shares = zip(*listed, strict=True)
+            rows, columns = zip(*listed, strict=True)
             shape = program.sites if name == "times" else program.records, count
             self._matrices[name] = sp.csr_matrix(
-                (np.array(shares) / 2, (rows, errors[list(faults)])), shape
+                (np.full(len(rows), 0.5), (rows, errors[list(columns)])), shape
             )
 
     def of(self, name: str, bits: Any) -> sp.csr_matrix:
@@ -57,7 +48,7 @@ class _Priors:
 
 
 def priors(run: Run) -> None:
-    """Erasure, the mixture, ours, and a decoder that is told the times; on the same exact shots."""
+    """Erasure and the mixture on one basis, ours, and ours told the times; on the same shots."""
     rows: list[Row] = []
     own = partial(own_circuit, run.size(8, 12, 16), run.size(2, 3, 4), 0.001, loss_rate=0.008)
     for name, circuit in run.each(run.circuits(lambda: {"(3,4) seed, loss 0.008": own()}).items()):
@@ -65,18 +56,18 @@ def priors(run: Run) -> None:
         assert ours._loss
         other = _Priors(program, ours._loss.envelope_errors, ours.error_model.num_errors)
         one_basis = hf.CircuitDecoder(ours.error_model, "bp+repair+retry", both_bases=False)
+        mixture = hf.CircuitDecoder(circuit, "bp+repair+retry", both_bases=False)
         sampler, batch = LossSampler(program, run.seed), run.size(8, 128, 1024)
         failures, spent, shots = Counter[str](), Counter[str](), Counter[str]()
         while not shots or (
             failures["mixture"] < 100 and spent["ours"] < 1e6 * run.seconds(0, 1, 200)
         ):
             sizes = ours.num_detectors, ours.num_observables, program.records, program.sites
-            events, flips, lost, losses = map(
-                unpack, sampler.sample(shots["ours"], batch, True), sizes
-            )
+            packed: Any = sampler.sample(shots["ours"], batch, True)
+            events, flips, lost, losses = map(unpack, packed, sizes)
             jobs = {
                 "erasure": partial(one_basis.predict_batch, error_rate=other.of("erasure", lost)),
-                "mixture": partial(one_basis.predict_batch, error_rate=other.of("mixture", lost)),
+                "mixture": partial(mixture.predict_batch, lost=lost),
                 "ours": partial(ours.predict_batch, lost=lost),
                 "told the times": partial(_told, ours, other.of("times", losses)),
             }
@@ -169,8 +160,8 @@ def threshold(run: Run) -> None:
         losses = run.size([0.005], [0.005, 0.01], _LOSSES[every])
         for name, code in run.each(codes.items()):
             limits: dict[str, Any] = {
-                "shots": run.size(4, 32, 128),
-                "max_failures": 20,
+                "shots": run.size(4, 32, 60),
+                "max_failures": 12,
                 "seed": run.seed,
             }
             found = [

@@ -154,52 +154,57 @@ class Cutter:
         self._lags = [
             lag * (informs and side not in plan.wanted) for side in range(len(plan.bases))
         ]
-        self._cases = plan.heralds.cases.tocsc()
+        self._cases, self._flips = plan.heralds.cases.tocsc(), plan.readout.flips.tocsc()
         self._fragile = None if plan.fragile is None else extents(plan.fragile, rounds)
 
     def windows(self, errors: ErrorMap | None) -> Iterator[Window]:
-        plan = self._plan
-        ranges, parities = self._ranges()
-        of_errors = errors and _ErrorRanges(errors)
-        flips, before = plan.readout.flips.tocsc(), 0
-        for span, (first, stop), own_parities in zip(self._spans, ranges, parities, strict=True):
-            faults, heralds = self._members(span)
-            bases, carried, passed = self._cut_bases(span, faults)
-            rows = np.concatenate([each.rows for each in bases])
-            joint, bases, fault_of = _joined(bases, plan.faults.rates[faults])
-            cases = self._cases[:, faults].tocoo()
-            seen = fault_of[cases.col] >= 0
-            places = np.searchsorted(heralds, cases.row[seen]), fault_of[cases.col[seen]]
-            cases = sp.csr_matrix((cases.data[seen], places), (len(heralds), len(joint.rates)))
-            # Each event flips observables in the first window that has it.
-            new = _placed(flips[:, before:stop].T, before - first, stop - first).T
-            pieces = [plan.readout.rows[rows], plan.readout.heralds[heralds], own_parities]
-            pieces = [each[:, first:stop] for each in pieces]
-            pieces.insert(2, _placed(new, 0, passed.shape[0]))
-            nothing = (
-                sp.csr_matrix((pieces[at].shape[0], carried.shape[1]), dtype=np.uint8)
-                for at in (1, 3)
-            )
-            carries = carried, next(nothing), passed, next(nothing)
-            readout = Readout(
-                *(sp.hstack(pair, "csr", np.uint8) for pair in zip(carries, pieces, strict=True)),
-                plan.readout.detectors[rows],
-            )
-            own = replace(
-                plan,
-                faults=joint,
-                heralds=Heralds(heralds, cases, plan.heralds.totals[heralds]),
-                readout=readout,
-                bases=bases,
-                fragile=self._fragile_in(span, rows),
-                linked=plan.linked and bool((np.minimum(*(b.part_of for b in bases)) >= 0).any()),
-                commits_both=plan.linked and span.following < self.total,
-            )
-            first_error, table = (
-                of_errors.cut(faults, fault_of, heralds) if of_errors else (0, None)
-            )
-            yield Window(own, table, first, stop, first_error, span.following)
+        of_errors, before = errors and _ErrorRanges(errors), 0
+        for span, (first, stop), parities in zip(self._spans, *self._ranges(), strict=True):
+            yield self._window(span, first, before, stop, parities, of_errors)
             before = stop
+
+    def _window(
+        self,
+        span: _Span,
+        first: int,
+        before: int,
+        stop: int,
+        parities: sp.csr_matrix,
+        of_errors: "_ErrorRanges | None",
+    ) -> Window:
+        """It reads the detectors from `first` to `stop`. Those from `before` on are new."""
+        plan = self._plan
+        faults, heralds = self._members(span)
+        bases, carried, passed = self._cut_bases(span, faults)
+        rows = np.concatenate([each.rows for each in bases])
+        joint, bases, fault_of = _joined(bases, plan.faults.rates[faults])
+        cases = self._cases[:, faults].tocoo()
+        seen = fault_of[cases.col] >= 0
+        places = np.searchsorted(heralds, cases.row[seen]), fault_of[cases.col[seen]]
+        cases = sp.csr_matrix((cases.data[seen], places), (len(heralds), len(joint.rates)))
+        # Each event flips observables in the first window that has it.
+        new = _placed(self._flips[:, before:stop].T, before - first, stop - first).T
+        pieces = [plan.readout.rows[rows], plan.readout.heralds[heralds], parities]
+        pieces = [each[:, first:stop] for each in pieces]
+        pieces.insert(2, _placed(new, 0, passed.shape[0]))
+        nothing = (
+            sp.csr_matrix((pieces[at].shape[0], carried.shape[1]), dtype=np.uint8) for at in (1, 3)
+        )
+        carries = carried, next(nothing), passed, next(nothing)
+        joined = [sp.hstack(pair, "csr", np.uint8) for pair in zip(carries, pieces, strict=True)]
+        readout = Readout._make([*joined, plan.readout.detectors[rows]])
+        own = replace(
+            plan,
+            faults=joint,
+            heralds=Heralds(heralds, cases, plan.heralds.totals[heralds]),
+            readout=readout,
+            bases=bases,
+            fragile=self._fragile_in(span, rows),
+            linked=plan.linked and bool((np.minimum(*(b.part_of for b in bases)) >= 0).any()),
+            commits_both=plan.linked and span.following < self.total,
+        )
+        first_error, table = of_errors.cut(faults, fault_of, heralds) if of_errors else (0, None)
+        return Window(own, table, first, stop, first_error, span.following)
 
     def _own_spans(self, span: _Span) -> Iterator[tuple[_SortedBasis, _Span]]:
         for basis, lag in zip(self._bases, self._lags, strict=True):

@@ -201,7 +201,7 @@ class CircuitDecoder:
 
     @cached_property
     def _stream_pool(self) -> Pool:
-        if self._slides:
+        if isinstance(self._predictor.tables, WindowTables):
             return self._predictor.pool
         return Pool(
             partial(one_window, self._predictor.tables, self.num_detectors, self._timeline.count)

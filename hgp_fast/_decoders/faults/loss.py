@@ -80,11 +80,11 @@ class LossModel:
 
     def void_results(self, events: Bits, lost: Bits) -> sp.csr_matrix:
         """[shot, error]: those to take off, so that what was recorded for a lost atom is gone."""
-        lists = (
+        start, rows = (
             each.astype(np.int32) for each in (self._detectors.indptr, self._detectors.indices)
         )
         flipped = sp.csr_matrix(
-            results_to_flip(*lists, unpack(events, self._detectors.shape[0]), lost)
+            results_to_flip(start, rows, unpack(events, self._detectors.shape[0]), lost)
         )
         entries = flipped.data, self._result_errors[flipped.indices], flipped.indptr
         return sp.csr_matrix(entries, (len(events), len(self.faults.rates)))

@@ -64,7 +64,7 @@ class LossStream(Stream):
                     raise ValueError(
                         f"too many {name}: these would make {total}; expected {room.shape[1]}"
                     )
-            self._loss.require_atoms(pieces[1].any(axis=0), self._counts[1])
+            self._loss.require_atoms(np.bitwise_or.reduce(pieces[1]), self._counts[1])
             for at, piece in enumerate(pieces):
                 self._arrived[at][:, self._counts[at] :][:, : piece.shape[1]] = piece
                 self._counts[at] += piece.shape[1]

@@ -85,6 +85,8 @@ class Tables:
             "first_correction_byte": self.correction_bytes - own_bytes,
         }
         self._compiled = self._kernels.Tables(bases, readout, start, settings)
+        if errors is None and plan.fragile is None:
+            del self._plan  # No shot can ask for more tables.
 
     def new_pipeline(self, watch: Any = None) -> Any:
         """One thread's memory."""

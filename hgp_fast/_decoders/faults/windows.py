@@ -62,7 +62,7 @@ class Timeline:
     """A model written out, with its plan and the round of each of the plan's rows."""
 
     def __init__(self, model: ModelText, errors: ErrorMap, given: list[int] | None) -> None:
-        self.faults, self.plan = errors.source, errors.plan
+        self.plan, self.most_rate = errors.plan, errors.source.rates.max(initial=0)
         detectors = self.plan.readout.detectors
         self.rounds: Rounds
         if given is None:
@@ -92,11 +92,11 @@ class WindowTables:
         options: Any,
         errors: ErrorMap | None = None,
     ) -> None:
-        if (timeline.faults.rates > 0.5).any():
+        if timeline.most_rate > 0.5:
             raise ValueError(
                 "a window needs probabilities of at most 1/2; expected no window= for this model"
             )
-        self.flip_bytes = (timeline.faults.observables.shape[0] + 7) // 8
+        self.flip_bytes = (timeline.plan.faults.observables.shape[0] + 7) // 8
         self.rounds, self._cycle = timeline.count, _NO_CYCLE
         self._found = (
             timeline.source,
@@ -114,6 +114,7 @@ class WindowTables:
                 self._tables.append(Tables(window.plan, names, options, None, window.errors))
             steps.append([place, window.first, window.stop, window.first_error, window.rounds])
             self.error_counts.append(len(window.errors.fault_of) if window.errors else 0)
+            del window  # before the next is cut
         self.steps = np.array(steps, dtype=np.int64)
 
     def lengthen(self, start: int, stop: int, detectors: int, times: int) -> bool:

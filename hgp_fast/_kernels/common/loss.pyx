@@ -182,7 +182,9 @@ cdef class FrameSimulator(Scratch):
                 if not noisy or step.chances < 0:
                     continue
                 if CORRELATED <= step.kind <= ELSE_CORRELATED:
-                    run_correlated(&frames, step, self.targets, self.chances[16 * step.chances + 15])
+                    run_correlated(
+                        &frames, step, self.targets, self.chances[16 * step.chances + 15]
+                    )
                 else:
                     run_noise(&frames, step, self.targets, self.chances + 16 * step.chances)
         return [each[:len(each) - 1] for each in arrays[:3]]
