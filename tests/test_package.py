@@ -67,6 +67,16 @@ def test_python_examples(example, tmp_path):
     assert result.returncode == 0, result.stderr
 
 
+def test_the_tutorial_shows_its_true_output():
+    failed, tried = doctest.testfile(str(ROOT / "docs" / "index.md"), module_relative=False)
+    assert tried > 10 and not failed
+
+
+def test_every_public_name_is_in_the_reference():
+    listed = (ROOT / "docs" / "reference.md").read_text().split()
+    assert all(f"hgp_fast.{name}" in listed for name in hf.__all__ if name[0] != "_")
+
+
 def test_command_examples(tmp_path):
     script = "".join(blocks(ROOT / "docs" / "commands.md", "sh"))
     path = f"PATH={shlex.quote(str(Path(sys.executable).parent))}:$PATH"

@@ -35,6 +35,12 @@ def load_matrix(
 
     Raises:
         ValueError: The file is broken or ambiguous. The message gives the line and the cause.
+
+    >>> import hgp_fast as hf, tempfile
+    >>> with tempfile.NamedTemporaryFile("w") as file:
+    ...     print("1 1 0", "0 1 1", sep="\\n", file=file, flush=True)
+    ...     hf.load_matrix(file.name).toarray().tolist()
+    [[1, 1, 0], [0, 1, 1]]
     """
     with _faults_in(path):
         return choose(_matrices(Path(path), alist_first), select)

@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 DEFAULT_SHOTS = 100_000
 SHOTS_WITH_MAX_FAILURES = 10**9
 _MAX_CHUNK = 1 << 20
-_LONGEST_CHUNK_SECONDS = 2
 
 
 class _SimulateSettings(Settings, total=False):
@@ -253,7 +252,7 @@ def run_task(
             affordable = pool.chunk_seconds * chunk.shots / max(chunk.total_seconds, 1e-6)
             size = max(min(int(affordable), 4 * size, 64 * chunk.shots, _MAX_CHUNK), 1)
             # Small chunks waste the decoder's lanes, but far above threshold a shot takes seconds.
-            bearable = int(affordable * _LONGEST_CHUNK_SECONDS / pool.chunk_seconds)
+            bearable = int(affordable * task.experiment.longest_chunk_seconds / pool.chunk_seconds)
             least = max(min(task.experiment.least_chunk, bearable, 32 * chunk.shots), 1)
             bar.set_postfix_str(f"{stats.failures} failures", refresh=False)
             bar.update(stats.shots - bar.n)

@@ -55,6 +55,11 @@ def calibrate_pal(
     Each is the mean fraction of a line's qubits that are in error when SSF stops on that line
     alone, for lines of the first (VV) and of the second (CC) sector. Where SSF never stops on
     such a line, the default prior stands.
+
+    >>> import hgp_fast as hf
+    >>> priors = hf.calibrate_pal(hf.bundled_code("peg34_900"), error_rate=0.02, shots=500)
+    >>> [0 < prior <= 0.5 for prior in priors]
+    [True, True]
     """
     product = require_code(code)._product(error_type)
     decoder = Decoder(code, "ssf", error_type=error_type)

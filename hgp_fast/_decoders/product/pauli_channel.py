@@ -6,9 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._core.inputs import Rates, numeric_array
-
-# As in _kernels/common/base.pxd and _kernels/product/priors.pxi.
-_TYPICAL_COST, _LARGEST_COST, _CERTAIN_COST = 16, 64, 127
+from ..._kernels.common.base import CERTAIN_COST, LARGEST_COST, TYPICAL_COST
 
 
 def pauli_rates(values: Any, qubits: int) -> Rates:
@@ -56,12 +54,12 @@ def cost_rows(rates: Rates, error_type: str) -> NDArray[np.uint8]:
     plain = np.stack([marginal(rates, each) for each in "XZ"])
     ratios = _log_ratio(1 - plain, plain)
     weight = (plain * ratios**2).sum()
-    unit = _TYPICAL_COST * (plain * ratios).sum() / weight if weight else 1
+    unit = TYPICAL_COST * (plain * ratios).sum() / weight if weight else 1
     nats = _log_ratio(1 - rates.sum(axis=0), np.stack([own, other, both]))
     nats = np.vstack([nats, ratios[int(error_type == "Z")]])
-    costs = np.clip(np.round(unit * nats), 0, _LARGEST_COST)
-    costs[:3][np.stack([own, other, both]) == 0] = _LARGEST_COST
-    costs[3, own + both == 0] = _CERTAIN_COST
+    costs = np.clip(np.round(unit * nats), 0, int(LARGEST_COST))
+    costs[:3][np.stack([own, other, both]) == 0] = LARGEST_COST
+    costs[3, own + both == 0] = CERTAIN_COST
     return costs.astype(np.uint8)
 
 

@@ -7,9 +7,11 @@ from libc.string cimport memcpy
 cdef extern from * nogil:
     void prefetch "__builtin_prefetch"(const void* address)
 
-cdef enum:
-    # Fixed-point log-likelihood ratios of a typical error and of one that cannot happen.
+cpdef enum:
+    # Fixed-point log-likelihood ratios: of a typical error, of the rarest on a product, and of one
+    # that cannot happen.
     TYPICAL_COST = 16
+    LARGEST_COST = 64  # Dearer qubits could never be flipped by BP's bounded messages.
     CERTAIN_COST = 127
 
 

@@ -7,6 +7,10 @@ from numpy.typing import NDArray
 Bits: TypeAlias = NDArray[np.uint8]
 Rates: TypeAlias = NDArray[np.float64]
 
+TYPICAL_COST: int
+LARGEST_COST: int
+CERTAIN_COST: int
+
 def cpu_instruction_sets() -> list[str]: ...
 
 class Scratch: ...

@@ -2,11 +2,6 @@
 # use the eight bits well: a typical error costs TYPICAL_COST.
 # Leans on core.pxd.
 
-cdef enum:
-    # Dearer qubits could never be flipped by BP's bounded messages.
-    LARGEST_COST = 4 * TYPICAL_COST
-
-
 cdef void set_priors(
     Priors* priors, const Side* sides, const double* rates, Py_ssize_t count
 ) noexcept nogil:

@@ -61,6 +61,7 @@ class Experiment(ABC):
     seed: int
     rounds: int | None = None
     least_chunk = 1  # fewer shots than this would waste the decoder's lanes
+    longest_chunk_seconds = 2  # that filling them may take
 
     @abstractmethod
     def title(self) -> str: ...

@@ -149,6 +149,8 @@ class Wrapper(OnFaults):
 
 
 class Windowed(Wrapper):
+    longest_chunk_seconds = 30  # Its shots may be long at any noise.
+
     @cached_property
     def _model(self) -> PeriodicModel:
         return PeriodicModel(unflattened_text(self._whole.source))
