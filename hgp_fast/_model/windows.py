@@ -158,7 +158,7 @@ class Cutter:
         self._fragile = None if plan.fragile is None else extents(plan.fragile, rounds)
 
     def windows(self, errors: ErrorMap | None) -> Iterator[Window]:
-        of_errors, before = errors and _ErrorRanges(errors), 0
+        of_errors, before = _ErrorRanges(errors) if errors else None, 0
         for span, (first, stop), parities in zip(self._spans, *self._ranges(), strict=True):
             yield self._window(span, first, before, stop, parities, of_errors)
             before = stop

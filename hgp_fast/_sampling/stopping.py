@@ -58,8 +58,8 @@ def calibrate_pal(
 
     >>> import hgp_fast as hf
     >>> priors = hf.calibrate_pal(hf.bundled_code("peg34_900"), error_rate=0.02, shots=500)
-    >>> [0 < prior <= 0.5 for prior in priors]
-    [True, True]
+    >>> all(0 < prior <= 0.5 for prior in priors)
+    True
     """
     product = require_code(code)._product(error_type)
     decoder = Decoder(code, "ssf", error_type=error_type)
