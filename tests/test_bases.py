@@ -177,7 +177,9 @@ def both_observed(rate):
 def test_observables_in_both_bases_gain_too():
     circuit = both_observed(0.009)
     events, flips = sampled(circuit, 600)
-    both, apart = (hf.CircuitDecoder(circuit, both_bases=each) for each in (True, False))
+    both, apart = (
+        hf.CircuitDecoder(circuit, "bp+repair+retry", both_bases=each) for each in (True, False)
+    )
     assert "split" in repr(both)
     assert (
         0
@@ -190,7 +192,7 @@ def test_observables_in_both_bases_gain_too():
 def test_coupled_shots_and_their_gaps_have_the_same_bits(observed, use_instruction_set):
     circuit = hf.memory_circuit(CODE, rounds=3, error_rate=0.008)
     dem = (circuit if observed == "one" else both_observed(0.009)).detector_error_model()
-    decoder, events = hf.CircuitDecoder(dem), sampled(dem, 36)[0]
+    decoder, events = hf.CircuitDecoder(dem, "bp+repair+retry"), sampled(dem, 36)[0]
     expected = decoder.predict_batch(events, return_gaps=True)
     np.testing.assert_array_equal(decoder.predict_batch(events), expected[0])
     answers = [
@@ -200,7 +202,9 @@ def test_coupled_shots_and_their_gaps_have_the_same_bits(observed, use_instructi
     ]
     for name in _kernels.available_instruction_sets():
         use_instruction_set(name)
-        answers.append(hf.CircuitDecoder(dem).predict_batch(events, return_gaps=True))
+        answers.append(
+            hf.CircuitDecoder(dem, decoder.method).predict_batch(events, return_gaps=True)
+        )
     for answer in answers:
         for found, wanted in zip(answer, expected, strict=True):
             np.testing.assert_array_equal(found, wanted)

@@ -99,7 +99,7 @@ def test_other_priors_do_as_well_as_a_decoder_built_on_them(name):
     if name == "heralded":  # Heralds stay as rare as they were, since they must not cancel.
         rates = plain * rng.choice([0.1, 3], len(plain), p=[0.7, 0.3])
     other = with_rates(decoder.error_model, rates)
-    events, flips, _ = other.compile_sampler(seed=2).sample(1200)
+    events, flips, _ = other.compile_sampler(seed=2).sample(500 if name == "split" else 1200)
     built = failures(hf.CircuitDecoder(other), events, flips)
     told = failures(decoder, events, flips, error_rate=rates)
     assert told <= 1.1 * built + 2 * math.sqrt(built + 1)

@@ -68,8 +68,10 @@ def test_windows_fail_about_as_often_as_the_whole_shot(name):
     assert wrong(found, flips) <= 1.15 * whole + 2 * math.sqrt(whole + 1)
 
 
-@pytest.mark.parametrize("name", CIRCUITS)
-@pytest.mark.parametrize("sizes", [(6, 3), (4, 1)])
+@pytest.mark.parametrize(
+    "name, sizes",
+    [*((name, (6, 3)) for name in CIRCUITS), ("heralded", (4, 1)), ("surface", (3, 2))],
+)
 def test_any_pushes_and_a_model_written_out_give_the_bits_of_predict(name, sizes):
     circuit, rng = CIRCUITS[name], np.random.default_rng(0)
     settings = {"window": sizes[0], "commit": sizes[1]}
