@@ -15,7 +15,7 @@ import numpy as np
 
 import hgp_fast as hf
 
-from .harness import Row, Run, rate_cells, seconds_of
+from .harness import Row, Run, rate_cells
 from .models import Bits, own_circuit, stim_shots, unpack
 
 # From packed events to packed predictions, and the processor time that they took.
@@ -76,10 +76,12 @@ def single_calls(run: Run) -> None:
                 if hasattr(circuit, "num_qubits")
                 else circuit.compile_sampler()
             )
-            sampled.append(seconds_of(partial(sampler.sample, size, bit_packed=True)) / size)
+            sampled.append(
+                _processor_seconds(partial(sampler.sample, bit_packed=True), size) / size
+            )
             batched.append(_timed(decoder, events)[1] / len(events))
             shots = unpack(events[:512], decoder.num_detectors)
-            latencies += [seconds_of(partial(decoder.predict, each)) for each in shots]
+            latencies += [_processor_seconds(decoder.predict, each) for each in shots]
         mean, batch = np.mean(latencies), np.mean(batched)
         rows.append(
             {
@@ -98,6 +100,12 @@ def single_calls(run: Run) -> None:
 def _own(run: Run, rate: float = 0.004) -> dict[str, Any]:
     bits, rounds = run.size(8, 12, 16), run.size(2, 3, 6)
     return {f"{bits}-bit seed, p = {p:g}": own_circuit(bits, rounds, p) for p in run.rates(rate)}
+
+
+def _processor_seconds(call: Callable[[Any], Any], argument: Any) -> float:
+    started = time.thread_time()
+    call(argument)
+    return time.thread_time() - started
 
 
 def _timed(decoder: hf.CircuitDecoder, events: Bits) -> tuple[Bits, float]:
