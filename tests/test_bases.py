@@ -56,7 +56,8 @@ def test_the_same_within_a_large_model_that_stays_split(errors, events):
 
 
 def qldpc_memory(name):
-    from qldpc import circuits, codes
+    qldpc = pytest.importorskip("qldpc")
+    circuits, codes = qldpc.circuits, qldpc.codes
 
     noise = circuits.DepolarizingNoiseModel(0.002)
     code = getattr(codes, name)()
@@ -168,7 +169,8 @@ def test_beliefs_do_better_than_flips(method, monkeypatch):
 
 
 def both_observed(rate):
-    from qldpc import circuits, codes
+    qldpc = pytest.importorskip("qldpc")
+    circuits, codes = qldpc.circuits, qldpc.codes
 
     code, noise = codes.HGPCode(CODE.h1.toarray()), circuits.DepolarizingNoiseModel(rate)
     return circuits.get_memory_experiment(code, basis=None, num_rounds=2, noise_model=noise)

@@ -23,7 +23,7 @@ CODE = hf.HgpCode(H1, H2)
 
 
 def by_qldpc(h1, h2):
-    from qldpc.codes import HGPCode
+    HGPCode = pytest.importorskip("qldpc").codes.HGPCode
 
     code = HGPCode(h1, h2)
     return code.matrix_x, code.matrix_z
@@ -82,7 +82,7 @@ def test_a_bivariate_bicycle_code_is_refused():
 
 
 def test_qldpc_estimates_a_logical_error_rate_with_us():
-    from qldpc.codes import HGPCode
+    HGPCode = pytest.importorskip("qldpc").codes.HGPCode
 
     decoder = partial(hf.Decoder.from_check_matrix, error_rate=0.04)
     estimate = HGPCode(H1, H2).get_logical_error_rate_func(
@@ -258,8 +258,8 @@ def test_as_the_inner_decoder_of_quits_windows():
 
 @pytest.mark.parametrize("windows", [False, True])
 def test_as_the_inner_decoder_of_qldpcs_sinter_decoders(windows):
-    import qldpc.decoders
-    from qldpc import circuits, codes
+    qldpc = pytest.importorskip("qldpc")
+    circuits, codes = qldpc.circuits, qldpc.codes
 
     circuit = circuits.get_memory_experiment(
         codes.HGPCode(SMALL), num_rounds=4, noise_model=circuits.DepolarizingNoiseModel(5e-4)
@@ -278,7 +278,8 @@ def test_as_the_inner_decoder_of_qldpcs_sinter_decoders(windows):
 
 
 def test_observables_in_both_bases():
-    from qldpc import circuits, codes
+    qldpc = pytest.importorskip("qldpc")
+    circuits, codes = qldpc.circuits, qldpc.codes
 
     circuit = circuits.get_memory_experiment(
         codes.HGPCode(repetition(3)), None, 3, noise_model=circuits.DepolarizingNoiseModel(0.004)
