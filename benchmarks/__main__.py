@@ -53,10 +53,9 @@ PARTS = {
     "circuit-calls": circuit_rates.single_calls,
     "circuit-speed": circuits.speed,
     "circuit-families": circuits.families,
-    "circuit-peers": circuit_peers.race,
+    "circuit-peers": circuit_peers.against_all,
     "circuit-scaling": circuit_limits.scaling,
     "circuit-heavier": hard_shots.heavier,
-    "circuit-relay": hard_shots.against_relay,
     "gaps": gaps.post_selection,
     "estimate-exact": low_rates.exact_counts,
     "estimate-sampled": low_rates.against_sampling,
@@ -89,13 +88,13 @@ def main() -> None:
     )
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help="(default: all)")
-    add("--mode", choices=MODES, default="quick", help="seconds, two minutes, or four hours")
+    add("--mode", choices=MODES, default="quick", help="seconds, minutes, or hours")
     add("--code", nargs="+", default=[], help="bundled codes or seed files, for a part's own")
     add("--circuit", nargs="+", default=[], help="FILE[@P] or BUNDLED_CODE:ROUNDS[@P], likewise")
     add("--method", nargs="+", default=[], choices=circuit_rates.METHODS, help="for circuit-rates")
     add("--baseline", metavar="FOLDER", help="for circuit-rates: holds another release, to race")
     add("--constant", nargs="+", default=[], help="for tune: names, or their beginnings")
-    add("--seconds", type=float, help="for a row of circuit-rates, circuit-peers, gaps or distance")
+    add("--seconds", type=float, help="for each row, in the parts that run against a clock")
     add("--select", help="which matrix of a file with several")
     add("-p", "--error-rate", nargs="+", type=float, default=[], help="for a part's own")
     add("--seed", type=int, default=2026, help="chooses the shots (default: 2026)")
@@ -123,6 +122,8 @@ def main() -> None:
             )
             PARTS[name](run)
             print(f"({name}: {time.perf_counter() - started:.0f} s; saved as {run.stem}.*)\n")
+    except ModuleNotFoundError as error:
+        sys.exit(f'benchmarks: this needs {error.name}: run pip install ".[bench]"')
     except (ValueError, OSError, ImportError) as error:
         sys.exit(f"benchmarks: {error}")
     except KeyboardInterrupt:

@@ -16,7 +16,7 @@ def against_bp_osd(run: Run) -> None:
     rows = []
     points = product(run.codes("peg34_900", "peg_48_3_4").items(), run.rates(0.04, 0.05, 0.06))
     for (name, code), rate in run.each(points):
-        rows += _compare(run, name, code, rate, seconds=run.size(0.01, 0.5, 600))
+        rows += _compare(run, name, code, rate, seconds=run.seconds(0.01, 0.5, 150))
     run.table("The default decoder against BP+OSD-CS7", rows)
 
 
@@ -34,7 +34,9 @@ def families(run: Run) -> None:
     rows = []
     for name, code in run.each(run.codes_or(lambda: {k: v[0] for k, v in own.items()}).items()):
         for rate in run.rates(own[name][1] if name in own else 0.05):
-            rows += _compare(run, name, code, rate, seconds=run.size(0.01, 0.3, 45), failures=300)
+            rows += _compare(
+                run, name, code, rate, seconds=run.seconds(0.01, 0.3, 20), failures=300
+            )
     run.table("Other families against BP+OSD-CS7", rows)
 
 

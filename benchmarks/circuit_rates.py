@@ -4,7 +4,6 @@ import os
 import pickle
 import subprocess
 import sys
-import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -15,7 +14,7 @@ import numpy as np
 
 import hgp_fast as hf
 
-from .harness import Row, Run, rate_cells
+from .harness import Row, Run, processor_timed, rate_cells
 from .models import Bits, own_circuit, stim_shots, unpack
 
 # From packed events to packed predictions, and the processor time that they took.
@@ -103,15 +102,13 @@ def _own(run: Run, rate: float = 0.004) -> dict[str, Any]:
 
 
 def _processor_seconds(call: Callable[[Any], Any], argument: Any) -> float:
-    started = time.thread_time()
-    call(argument)
-    return time.thread_time() - started
+    return processor_timed(partial(call, argument))[1]
 
 
 def _timed(decoder: hf.CircuitDecoder, events: Bits) -> tuple[Bits, float]:
-    started = time.thread_time()
-    flips = decoder.predict_batch(events, bit_packed_shots=True, bit_packed_predictions=True)
-    return flips, time.thread_time() - started
+    return processor_timed(
+        lambda: decoder.predict_batch(events, bit_packed_shots=True, bit_packed_predictions=True)
+    )
 
 
 @contextmanager

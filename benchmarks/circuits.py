@@ -1,20 +1,22 @@
-"""Noisy syndromes: our failures and times beside the yardstick's, on one basis and one thread."""
+"""The headline: the default `CircuitDecoder` against a tuned Relay-BP, on one thread."""
 
 from functools import partial
 from typing import Any
 
-from . import rivals
-from .harness import Row, Run, decode_packed, seconds_of, timed_answers
-from .models import OneBasis, own_circuit, qldpc_circuit, quits_circuit, unpack
+import numpy as np
 
-OURS = ["default", "bp+repair"]
-BATCH = 1024  # sinter's largest
-_TURN = 10
+import hgp_fast as hf
+
+from . import rivals
+from .harness import Row, Run
+from .models import Matrices, own_circuit, qldpc_circuit, quits_circuit
+from .race import Entrant, race
+from .relay_tuning import tuned_relay
 
 
 def speed(run: Run) -> None:
-    """Times and failures beside Relay-BP's and BP+LSD's, on the same shots."""
-    _compare(run, run.circuits(lambda: _own(run)), run.size(0, 2, 240))
+    """Times and failures beside a tuned Relay-BP's and BP+LSD's, on the same shots."""
+    _compare(run, run.circuits(lambda: _own(run)), run.seconds(0, 2, 120))
 
 
 def families(run: Run) -> None:
@@ -29,54 +31,43 @@ def families(run: Run) -> None:
         ),
     }
     circuits = run.circuits(lambda: {name: build() for name, build in own.items()})
-    _compare(run, circuits, run.size(0, 0.5, 180))
+    _compare(run, circuits, run.seconds(0, 0.5, 60))
 
 
 def _own(run: Run) -> dict[str, Any]:
-    bits, rounds = run.size(8, 12, 16), run.size(2, 3, 6)
-    return {f"{bits}-bit seed, p = {p:g}": own_circuit(bits, rounds, p) for p in run.rates(0.002)}
+    bits, rounds = run.size(8, 12, 12), run.size(2, 3, 3)
+    return {
+        f"{bits}-bit seed, p = {p:g}": own_circuit(bits, rounds, p) for p in run.rates(0.001, 0.004)
+    }
 
 
 def _compare(run: Run, circuits: dict[str, Any], seconds: float) -> None:
     rows = []
     for name, circuit in run.each(circuits.items()):
-        rows.append({"circuit": name, **_take_turns(run, OneBasis.of(circuit, run.seed), seconds)})
+        rows.append({"circuit": name, **_row(run, name, circuit, seconds)})
         run.table("Against Relay-BP, best of 5", rows, show=len(rows) == len(circuits))
 
 
-def _take_turns(run: Run, model: OneBasis, budget: float) -> Row:
-    """All decode the same few shots in each turn. Now and then we also decode a fresh batch."""
-    ours = {method: model.decoder(method) for method in OURS}
-    singles = {
-        "Relay-5": rivals.fault_relay(model.faults, 5),
-        "BP+LSD": rivals.fault_bp_lsd(model.faults),
-        "loop": ours["default"],
-    }
-    failures, spent = dict.fromkeys(singles, 0), dict.fromkeys([*singles, *ours], 0.0)
-    decoded, shots, batches = dict.fromkeys(spent, 0), 0, 0
-    turn, batch = run.size(1, 2, _TURN), run.size(8, BATCH, BATCH)
-    while spent["Relay-5"] <= budget or shots < run.size(1, 2, 150):
-        errors, packed = model.sample(shots, turn)
-        for label, decoder in singles.items():
-            if label == "BP+LSD" and spent[label] > budget:
-                continue  # On dense seeds it can take half a minute a shot.
-            decoded[label] += turn
-            answers, latencies = timed_answers(decoder, unpack(packed, model.checks.shape[0]))
-            failures[label] += int(model.failed(errors, answers).sum())
-            spent[label] += sum(latencies)
-        shots += turn
-        if spent["default"] <= spent["Relay-5"] / 8:
-            syndromes = model.sample(batches * batch, batch)[1]
-            for method, decoder in ours.items():
-                spent[method] += seconds_of(partial(decode_packed, decoder, syndromes))
-                decoded[method] += batch
-            batches += 1
-    micros = {key: 1e6 * spent[key] / decoded[key] for key in spent}
-    failures["default"] = failures.pop("loop")
+def _row(run: Run, name: str, circuit: Any, seconds: float) -> Row:
+    model, decoder = Matrices.of(circuit), hf.CircuitDecoder(circuit)
+    settings = tuned_relay(run, name, model, seconds / 2)
+    relay, ours = Entrant(rivals.fault_relay(model, 5, **settings), model), Entrant(decoder)
+    lsd = Entrant(rivals.fault_bp_lsd(model), model, most_seconds=seconds / 8)
+    batches = race(run, circuit, decoder, [relay, ours, lsd], seconds, run.size(1, 2, 150))
+    ratios = np.array(relay.latencies) / batches.seconds_per_shot
     return {
-        "shots": shots,
-        "BP+LSD shots": decoded["BP+LSD"],
-        **{f"{label} fails": count for label, count in failures.items()},
-        **{f"{label} us": value for label, value in micros.items()},
-        **{f"{label} ratio": micros["Relay-5"] / micros[label] for label in (*ours, "loop")},
+        **settings,
+        "shots": len(ratios),
+        "Relay-BP fails": sum(relay.failed),
+        "we fail": sum(ours.failed),
+        "Relay-BP us": 1e6 * np.mean(relay.latencies),
+        "our batch us": 1e6 * batches.seconds_per_shot,
+        "times as fast": ratios.mean(),
+        "+- (95%)": 1.96 * ratios.std() / np.sqrt(len(ratios)),
+        "in single calls": np.mean(relay.latencies) / np.mean(ours.latencies),
+        "our shots": batches.shots,
+        "our failures": batches.failures,
+        "BP+LSD shots": len(lsd.failed),
+        "BP+LSD fails": sum(lsd.failed),
+        "BP+LSD us": 1e6 * np.mean(lsd.latencies),
     }

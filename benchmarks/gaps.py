@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 
 import hgp_fast as hf
-from hgp_fast._plots.drawing import draw_trade_offs, new_figure, trade_offs
-from hgp_fast._sampling.gap_counts import count_gaps
 
 from . import rivals
 from .harness import Row, Run, timed
-from .models import OneBasis, own_circuit, pack, stim_shots, unpack
+from .internals import count_gaps, draw_trade_offs, new_figure, trade_offs
+from .models import Matrices, own_circuit, stim_shots, unpack
 
 _SHARES = [0.003, 0.01, 0.03, 0.1]
 _BANDS = [0, 2, 5, 10, 20, np.inf]
@@ -40,7 +39,7 @@ def post_selection(run: Run) -> None:
         run.table("Failures left after discarding", rows, show=len(rows) == len(circuits))
     run.table("The share of failures, by gap", bands)
     name = next(iter(circuits))
-    peer = _cluster_sizes(run, OneBasis.of(circuits[name], run.seed))
+    peer = _cluster_sizes(run, circuits[name])
     curves[f"{name}: BP+LSD on one basis, by its clusters"] = trade_offs(peer)
     run.table(
         "BP+LSD's clusters", [{"circuit": name, **_left(peer), "us": 1e6 * peer.seconds_per_shot}]
@@ -76,19 +75,22 @@ def _gaps(run: Run, circuit: Any) -> tuple[np.ndarray, np.ndarray, float]:
     return np.concatenate(gaps), np.concatenate(failed), seconds[0] / seconds[1]
 
 
-def _cluster_sizes(run: Run, model: OneBasis) -> hf.Stats:
+def _cluster_sizes(run: Run, circuit: Any) -> hf.Stats:
     """Its confidence falls with the 2-norm of its clusters' sizes (arXiv:2510.05795)."""
-    decoder = rivals.fault_bp_lsd(model.faults, always_run_lsd=True)
+    model, (events, flips) = Matrices.of(circuit), stim_shots(circuit, run.seed, 0, 20_000)
+    decoder = rivals.fault_bp_lsd(model, always_run_lsd=True)
     decoder.set_do_stats(True)
     norms: list[float] = []
     failed: list[bool] = []
     started = time.monotonic()
-    while not norms or (sum(failed) < 150 and time.monotonic() < started + run.seconds(0, 1, 400)):
-        error, syndrome = model.sample(len(norms), 1)
-        correction = decoder.decode(unpack(syndrome[0], model.checks.shape[0]))
+    for packed, truth in zip(events, unpack(flips, circuit.num_observables), strict=True):
+        syndrome = unpack(packed, circuit.num_detectors)[model.rows]
+        correction = decoder.decode(syndrome)
         clusters = decoder.statistics["individual_cluster_stats"].values() if syndrome.any() else []
         norms.append(math.hypot(*(each["final_bit_count"] for each in clusters if each["active"])))
-        failed.append(bool(model.failed(error, pack(correction.astype(np.uint8))[None])[0]))
+        failed.append(bool((model.flips_of(correction) != truth).any()))
+        if sum(failed) >= 150 or time.monotonic() > started + run.seconds(0, 1, 400):
+            break
     # As ranks, spread over the gaps that `Stats` tells apart most finely.
     lower = np.searchsorted(np.sort(-np.array(norms)), -np.array(norms))
     ranks = 32 * np.log1p(lower) / np.log1p(len(norms))

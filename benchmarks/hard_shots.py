@@ -1,20 +1,14 @@
-"""Dense codes, where failures are the search's fault: those left, and a tuned Relay-BP."""
+"""Dense codes, where most failures are the search's fault."""
 
 import time
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 import hgp_fast as hf
 
-from . import rivals
-from .harness import Row, Run, decode_packed, timed, timed_answers
-from .models import OneBasis, own_circuit, unpack
-
-# The first is that of Relay-BP's README.
-_GAMMAS = [(-0.24, 0.66), (-0.12, 0.35), (0.0, 0.5), (0.1, 0.8)]
-_TUNING_SHOTS = 40
+from .harness import Run
+from .models import own_circuit
 
 
 def heavier(run: Run) -> None:
@@ -44,54 +38,6 @@ def heavier(run: Run) -> None:
             }
         )
     run.table("Failures that cost more than the error", rows)
-
-
-def against_relay(run: Run) -> None:
-    """Relay-BP, best of 5, with its range of gamma tuned on other shots; on one basis."""
-    rows: list[Row] = []
-    trials: list[Row] = []
-    for name, circuit in run.each(_circuits(run).items()):
-        model, budget = OneBasis.of(circuit, run.seed), run.seconds(0, 1, 300)
-        tried = {
-            gammas: _relay(model, gammas, 1 << 30, run.size(1, 2, _TUNING_SHOTS), budget / 6)
-            for gammas in _GAMMAS
-        }
-        trials += [{"circuit": name, "gamma": str(each), **tried[each]} for each in _GAMMAS]
-        run.table("Tuning", trials, show=False)
-        best = min(
-            _GAMMAS,
-            key=lambda each: (tried[each]["failures"] / tried[each]["shots"], tried[each]["ms"]),
-        )
-        relay = _relay(model, best, 0, run.size(1, 4, 2000), budget, run.size(1, 1, 150))
-        errors, syndromes = model.sample(0, max(relay["shots"], run.size(1, 256, 4096)))
-        decoder = model.decoder("default")
-        answers, seconds = timed(partial(decode_packed, decoder, syndromes))
-        failed = model.failed(errors, answers)
-        rows.append(
-            {
-                "circuit": name,
-                "gamma": str(best),
-                **relay,
-                "we fail there": int(failed[: relay["shots"]].sum()),
-                "our shots": len(failed),
-                "our failures": int(failed.sum()),
-                "our ms": 1e3 * seconds / len(failed),
-            }
-        )
-        run.table("Relay-BP", rows)
-
-
-def _relay(
-    model: OneBasis, gammas: Any, first: int, shots: int, seconds: float, least: int = 1
-) -> Row:
-    decoder, failed = rivals.fault_relay(model.faults, 5, gammas=gammas), 0
-    spent: list[float] = []
-    while len(spent) < least or (len(spent) < shots and sum(spent) < seconds):
-        error, syndrome = model.sample(first + len(spent), 1)
-        answer, latency = timed_answers(decoder, unpack(syndrome, model.checks.shape[0]))
-        failed += int(model.failed(error, answer)[0])
-        spent += latency
-    return {"shots": len(spent), "failures": failed, "ms": 1e3 * np.mean(spent)}
 
 
 def _circuits(run: Run) -> dict[str, Any]:

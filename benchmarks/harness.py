@@ -20,12 +20,8 @@ import numpy as np
 from tqdm import tqdm
 
 import hgp_fast as hf
-from hgp_fast import _kernels
-from hgp_fast._codes.bundled import bundled_names
-from hgp_fast._core.extras import import_extra
-from hgp_fast._core.inputs import one_probability
-from hgp_fast._sampling.noise import Noise
 
+from .internals import Noise, bundled_names, kernels
 from .models import Bits, at_rate, unpack
 
 T = TypeVar("T")
@@ -62,7 +58,9 @@ class Run:
         constants: list[str],
     ) -> None:
         self.part, self.mode, self.seed = part, mode, seed
-        self._codes, self._rates = codes, list(map(one_probability, rates))
+        if wrong := [rate for rate in rates if not 0 <= rate <= 1]:
+            raise ValueError(f"an error rate must be between 0 and 1, got {wrong[0]}")
+        self._codes, self._rates = codes, rates
         self._sources, self._seconds = sources, seconds
         self.methods, self.baseline, self.constants = methods, baseline, constants
         self._tables: dict[str, list[Row]] = {}
@@ -113,7 +111,9 @@ class Run:
         self._save()
 
     def figure(self, figure: Any, name: str = "") -> None:
-        with import_extra("matplotlib", "plot").rc_context({"svg.fonttype": "none"}):
+        import matplotlib
+
+        with matplotlib.rc_context({"svg.fonttype": "none"}):
             for kind in ("png", "svg"):
                 figure.savefig(f"{self.stem}{name and '-'}{name}.{kind}")
 
@@ -176,6 +176,11 @@ def timed(job: Callable[[], T]) -> tuple[T, float]:
     return job(), time.perf_counter() - started
 
 
+def processor_timed(job: Callable[[], T]) -> tuple[T, float]:
+    started = time.thread_time()
+    return job(), time.thread_time() - started
+
+
 def seconds_of(job: Callable[[], Any]) -> float:
     return timed(job)[1]
 
@@ -228,7 +233,7 @@ def _environment() -> Row:
         "hardware": {
             "processor": model[1] if model else platform.processor(),
             "cores": os.cpu_count(),
-            "instruction_set": _kernels.INSTRUCTION_SET,
+            "instruction_set": kernels.INSTRUCTION_SET,
             "system": f"{platform.system()} {platform.machine()}",
         },
         "versions": {

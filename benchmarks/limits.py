@@ -14,11 +14,9 @@ from unittest import mock
 import numpy as np
 
 import hgp_fast as hf
-from hgp_fast import _kernels
-from hgp_fast._plots.drawing import new_figure
-from hgp_fast._sampling.noise import Noise
 
 from .harness import Row, Run, decode_packed, median_seconds, peak_bytes
+from .internals import Noise, kernels, new_figure
 
 _METHODS = ["ssf", "ssf+repair", "default"]
 
@@ -79,10 +77,10 @@ def machine(run: Run) -> None:
             "1 thread": partial(decode_packed, decoder, syndromes)
         }
         jobs |= {f"{n} threads": partial(decode_packed, decoder, syndromes, n) for n in cores}
-        for build in _kernels.available_instruction_sets():
-            module = importlib.import_module(f"{_kernels.__name__}.product.{build}")
+        for build in kernels.available_instruction_sets():
+            module = importlib.import_module(f"{kernels.__name__}.product.{build}")
             with mock.patch.multiple(
-                _kernels, active=module, fastest_build=mock.Mock(return_value=module)
+                kernels, active=module, fastest_build=mock.Mock(return_value=module)
             ):
                 forced = hf.Decoder(code, method, error_rate=rate)
             jobs[build] = partial(decode_packed, forced, syndromes)

@@ -14,9 +14,9 @@ import hgp_fast as hf
 from hgp_fast._circuits.loss.envelope import Envelope
 from hgp_fast._circuits.loss.program import Program
 from hgp_fast._circuits.loss.sampler import LossSampler
-from hgp_fast._plots.drawing import new_figure
 
 from .harness import Row, Run, peak_bytes, rate_cells, seconds_of, timed
+from .internals import new_figure
 from .models import own_circuit, unpack
 
 _LOSSES = {1: [0.012, 0.0135, 0.015, 0.0165], 3: [0.008, 0.0095, 0.011, 0.0125]}

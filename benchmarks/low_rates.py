@@ -10,13 +10,10 @@ import numpy as np
 import stim
 
 import hgp_fast as hf
-from hgp_fast._circuits.models import faults_of
-from hgp_fast._codes import gf2
-from hgp_fast._core.bits import bit_matrix
-from hgp_fast._model.faults import Faults, merged
 
 from .harness import Row, Run, decode_packed, rate_cells, timed
-from .models import Bits, own_circuit, pack
+from .internals import faults_of, gf2, merged
+from .models import Bits, own_circuit, pack, unpack
 
 
 def exact_counts(run: Run) -> None:
@@ -48,7 +45,7 @@ def exact_counts(run: Run) -> None:
 
 
 def against_sampling(run: Run) -> None:
-    """Estimates under three noises, beside sampling."""
+    """Estimates beside sampling: a 225-qubit code, and the circuit of a distance-5 surface code."""
     small, rows = hf.HgpCode(hf.peg(12, 3, 4, seed=1)), []
     surface = hf.HgpCode(_chain(5))
     cases: dict[str, tuple[hf.HgpCode, dict[str, Any]]] = {
@@ -120,23 +117,25 @@ def _chain(length: int) -> np.ndarray:
 def _rate_of_every_set(source: Any, most: int) -> float:
     """Every set of up to so many faults is decoded. A code has Z errors at the rate 1e-6."""
     if isinstance(source, hf.HgpCode):
-        faults = Faults(source.hx.tocsc(), source.lx.tocsc(), np.full(source.n, 1e-6))
-        decoder, flips_of = hf.Decoder(source, error_rate=1e-6), bit_matrix(source.lx).multiply
+        matrices, rates = (source.hx, source.lx), np.full(source.n, 1e-6)
+        decoder = hf.Decoder(source, error_rate=1e-6)
 
         def predict(seen: Bits) -> Any:
-            return flips_of(decode_packed(decoder, seen))
+            pieces = np.array_split(decode_packed(decoder, seen), 1 + len(seen) // 100_000)
+            return np.vstack([pack(unpack(each, source.n) @ source.lx.T % 2) for each in pieces])
     else:
         faults = merged(faults_of(source))
+        matrices, rates = (faults.detectors, faults.observables), faults.rates
         packed: dict[str, Any] = {"bit_packed_shots": True, "bit_packed_predictions": True}
         predict = partial(hf.CircuitDecoder(source).predict_batch, **packed)
     rate = 0.0
-    events, flips = (pack(each.T.toarray()) for each in (faults.detectors, faults.observables))
+    events, flips = (pack(each.T.toarray()) for each in matrices)
     for weight in range(1, most + 1):
         sets = np.fromiter(combinations(range(len(events)), weight), (np.int32, weight)).reshape(
             -1, weight
         )
         seen, truth = (np.bitwise_xor.reduce(each[sets], axis=1) for each in (events, flips))
-        rate += faults.rates[sets[(predict(seen) != truth).any(axis=1)]].prod(axis=1).sum()
+        rate += rates[sets[(predict(seen) != truth).any(axis=1)]].prod(axis=1).sum()
     return rate
 
 

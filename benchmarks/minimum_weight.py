@@ -7,7 +7,6 @@ import numpy as np
 import scipy.sparse as sp
 
 import hgp_fast as hf
-from hgp_fast._core.extras import import_extra
 
 from .harness import Run, Shots, decode_packed, load_named, timed
 from .models import Bits, pack
@@ -47,13 +46,15 @@ def heavier(run: Run) -> None:
 
 def surface(run: Run) -> None:
     """Surface codes up to distance 201, beside PyMatching."""
+    import pymatching
+
     distances = run.size([5], [11, 31], [11, 21, 41, 81, 201])
     rows = []
     for rate, distance in run.each(product(run.rates(0.05, 0.08), distances)):
         ring = np.eye(distance, dtype=int) + np.eye(distance, k=1, dtype=int)
         code = hf.HgpCode(ring[:-1])
         shots = run.shots(code, rate, run.size(10**3, 2 * 10**5, 8 * 10**6) // code.n)
-        matching = import_extra("pymatching", "bench").Matching(code.hx)
+        matching = pymatching.Matching(code.hx)
         jobs = {
             "ours": partial(decode_packed, hf.Decoder(code, error_rate=rate), shots.packed),
             "PyMatching": partial(

@@ -1,7 +1,6 @@
-"""Circuits to run on, and one basis of each as the matrix that every decoder takes."""
+"""Circuits to run on, and their matrices, as other people's decoders take them."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +10,17 @@ import stim
 from numpy.typing import NDArray
 
 import hgp_fast as hf
-from hgp_fast._circuits import models
-from hgp_fast._circuits.text import commonest_probability, scaled
-from hgp_fast._codes.bundled import bundled_names
-from hgp_fast._core.extras import import_extra
-from hgp_fast._model.bases import split_bases
-from hgp_fast._model.faults import Faults, merged
-from hgp_fast._sampling.experiments.circuits import FaultNoise
-from hgp_fast._sampling.noise import stream_key
+
+from .internals import (
+    bundled_names,
+    commonest_probability,
+    faults_of,
+    load_model,
+    merged,
+    scaled,
+    split_bases,
+    stream_key,
+)
 
 Bits = NDArray[np.uint8]
 
@@ -37,15 +39,18 @@ def own_circuit(bits: int, rounds: int, rate: float, degrees: Any = (3, 4), **se
 
 
 def qldpc_circuit(bits: int, rounds: int, rate: float) -> Any:
-    qldpc = import_extra("qldpc", "bench")
+    import qldpc
+
     code = qldpc.codes.HGPCode(hf.peg(bits, 3, 4, seed=1).toarray())
     noise = qldpc.circuits.DepolarizingNoiseModel(rate)
     return qldpc.circuits.get_memory_experiment(code, num_rounds=rounds, noise_model=noise)
 
 
 def quits_circuit(bits: int, rounds: int, rate: float) -> Any:
-    quits, seed = import_extra("quits", "bench"), hf.peg(bits, 3, 4, seed=1).toarray().astype(int)
-    code = import_extra("quits.qldpc_code", "bench").HgpCode(seed, seed)
+    import quits.qldpc_code
+
+    seed = hf.peg(bits, 3, 4, seed=1).toarray().astype(int)
+    code = quits.qldpc_code.HgpCode(seed, seed)
     return code.build_circuit("zxcoloration", quits.ErrorModel(*[rate] * 4), rounds - 1)
 
 
@@ -68,7 +73,7 @@ def load_circuit(name: str) -> tuple[str, Any]:
         return f"{code}, {rounds} rounds{suffix}", hf.memory_circuit(
             hf.bundled_code(code), **settings
         )
-    model = models.load_model(source)
+    model = load_model(source)
     return Path(source).stem + suffix, at_rate(model, float(rate)) if rate else model
 
 
@@ -77,45 +82,27 @@ def at_rate(source: Any, rate: float) -> Any:
 
 
 @dataclass(frozen=True)
-class OneBasis:
-    """The first that has observables. The seed chooses its shots."""
-
-    faults: Faults
-    seed: int
+class Matrices:
+    rows: NDArray[np.intp]  # the circuit's detectors that `checks` has
+    checks: sp.csr_matrix
+    observables: sp.csr_matrix
+    rates: NDArray[np.float64]
 
     @classmethod
-    def of(cls, source: Any, seed: int) -> "OneBasis":
-        bases = split_bases(merged(models.require_observables(models.faults_of(source))))
-        return cls(max(bases, key=lambda basis: basis.parts.observables.nnz > 0).parts, seed)
+    def of(cls, source: Any, both_bases: bool = False) -> "Matrices":
+        """By default, only the basis that has observables."""
+        faults, rows = merged(faults_of(source)), np.arange(source.num_detectors)
+        if not faults.observables.nnz:
+            raise ValueError("the circuit's faults flip no observable; expected some that do")
+        if not both_bases:
+            basis = max(split_bases(faults), key=lambda each: each.parts.observables.nnz > 0)
+            faults, rows = basis.parts, basis.rows
+        return cls(rows, faults.detectors.tocsr(), faults.observables.tocsr(), faults.rates)
 
-    @cached_property
-    def checks(self) -> sp.csr_matrix:
-        return self.faults.detectors.tocsr()
-
-    @cached_property
-    def _noise(self) -> FaultNoise:
-        return FaultNoise(self.faults, stream_key(self.checks.shape, self.seed))
-
-    def decoder(self, method: str) -> hf.FaultDecoder:
-        return hf.FaultDecoder(self.checks, method, error_rate=self.faults.rates)
-
-    def sample(self, first_shot: int, shots: int) -> tuple[Bits, Bits]:
-        """The packed errors and syndromes."""
-        errors = self._noise.errors(first_shot, shots)
-        return errors, self._noise.detectors.multiply(errors)
-
-    def failed(self, errors: Bits, corrections: Bits) -> np.ndarray:
-        """As in sinter, a shot fails only if an observable is mispredicted."""
-        return np.any(self._noise.observables.multiply(errors ^ corrections), axis=1)
-
-    def heavier(self, errors: Bits, corrections: Bits) -> np.ndarray:
-        """Where the correction costs more than the error, or does not have its syndrome."""
-        costs = np.log(1 / self.faults.rates - 1)
-        extra = unpack(corrections, len(costs)) @ costs - unpack(errors, len(costs)) @ costs
-        left = self._noise.detectors.multiply(errors ^ corrections)
-        return np.asarray((extra > 1e-6) | left.any(axis=1))
+    def flips_of(self, correction: Any) -> Bits:
+        return np.asarray(self.observables @ np.asarray(correction, dtype=np.uint8) % 2)
 
     def as_dem(self) -> Any:
-        columns = zip(self.faults.rates.tolist(), self.checks.T.tolil().rows, strict=True)
+        columns = zip(self.rates.tolist(), self.checks.T.tolil().rows, strict=True)
         lines = (f"error({rate}) " + " ".join(f"D{row}" for row in rows) for rate, rows in columns)
         return stim.DetectorErrorModel("\n".join([*lines, f"detector D{self.checks.shape[0] - 1}"]))

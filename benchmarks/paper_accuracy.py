@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 import hgp_fast as hf
-from hgp_fast._plots.drawing import draw_rates, new_figure
-from hgp_fast._sampling.stopping import covering_lines, halted_shots
 
 from .harness import Row, Run, rate_cells
+from .internals import covering_lines, draw_rates, halted_shots, new_figure
 
 # As printed, by qubits and p: the shares of stopping syndromes on 1, 2 and more lines.
 _LINES = {

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 import hgp_fast as hf
-from hgp_fast._plots.drawing import error_bars, new_figure
 
 from . import rivals
 from .harness import Row, Run, Shots, rate_cells, timed_answers
+from .internals import error_bars, new_figure
 
 _OURS = ["ssf", "ssf+pal", "ssf+repair", "bp", "bp+ssf+repair", "default"]
 _LIBRARIES = [("BP", "ldpc"), ("Relay", "relay-bp"), ("Tesseract", "tesseract")]
@@ -90,7 +90,7 @@ def plot_race(results: list[hf.Stats], title: str) -> Any:
             label=group,
         )
     axes.set(xscale="log", yscale="log", title=title)
-    axes.set(xlabel="microseconds per shot", ylabel="failure rate (95% interval)")
+    axes.set(xlabel="microseconds per shot", ylabel="logical error rate (95% interval)")
     axes.set_xlim(right=7 * axes.get_xlim()[1])
     axes.grid(alpha=0.3)
     axes.legend()

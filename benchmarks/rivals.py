@@ -7,10 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 import hgp_fast as hf
-from hgp_fast._core.extras import import_extra
-from hgp_fast._model.faults import Faults
 
-from .models import Bits
+from .models import Bits, Matrices
 
 SCHEDULES = ["parallel", "serial"]
 
@@ -40,7 +38,9 @@ def relay(code: hf.HgpCode, rate: float, solutions: int) -> Any:
 
     The README's gamma0 of 0.65 with no scaling is slower and less accurate on these codes.
     """
-    return import_extra("relay_bp", "bench").RelayDecoderF32(
+    import relay_bp
+
+    return relay_bp.RelayDecoderF32(
         sp.csr_matrix(code.hx),
         error_priors=np.full(code.n, max(rate, 1e-9)),
         gamma0=0.1,
@@ -53,49 +53,42 @@ def relay(code: hf.HgpCode, rate: float, solutions: int) -> Any:
     )
 
 
-def fault_relay(
-    faults: Faults,
-    solutions: int,
-    gamma0: float = 0.1,
-    alpha: float = 0.875,
-    gammas: tuple[float, float] = (-0.24, 0.66),
-) -> Any:
-    """With five solutions and these defaults, it is the yardstick for noisy syndromes."""
-    return import_extra("relay_bp", "bench").RelayDecoderF32(
-        faults.detectors.tocsr(),
-        error_priors=faults.rates,
-        gamma0=gamma0,
-        alpha=alpha,
+def fault_relay(model: Matrices, solutions: int, legs: int = 300, **tuned: Any) -> Any:
+    """`tuned` is from relay_tuning.py."""
+    import relay_bp
+
+    return relay_bp.RelayDecoderF32(
+        model.checks,
+        error_priors=model.rates,
         pre_iter=80,
-        num_sets=300,
+        num_sets=legs,
         set_max_iter=60,
-        gamma_dist_interval=gammas,
         stop_nconv=solutions,
+        **tuned,
     )
 
 
-def _fault_settings(faults: Faults) -> dict[str, Any]:
-    priors = {"error_channel": faults.rates.tolist(), "schedule": "serial"}
+def _fault_settings(model: Matrices) -> dict[str, Any]:
+    priors = {"error_channel": model.rates.tolist(), "schedule": "serial"}
     return {"bp_method": "ms", "ms_scaling_factor": 0.75, "max_iter": 50, **priors}
 
 
-def fault_bp_osd(faults: Faults) -> Any:
-    rows, columns = faults.detectors.shape
+def fault_bp_osd(model: Matrices) -> Any:
+    rows, columns = model.checks.shape
     osd = {"osd_method": "osd_cs", "osd_order": min(7, max(columns - rows, 0))}
-    return ldpc.BpOsdDecoder(faults.detectors.tocsr(), **osd, **_fault_settings(faults))
+    return ldpc.BpOsdDecoder(model.checks, **osd, **_fault_settings(model))
 
 
-def fault_bp_lsd(faults: Faults, **more: Any) -> Any:
-    return ldpc.BpLsdDecoder(
-        faults.detectors.tocsr(), lsd_order=0, **_fault_settings(faults), **more
-    )
+def fault_bp_lsd(model: Matrices, **more: Any) -> Any:
+    return ldpc.BpLsdDecoder(model.checks, lsd_order=0, **_fault_settings(model), **more)
 
 
 class Tesseract:
     """With the short beam that its authors recommend: a beam of 15 that climbs, and 16 orders."""
 
     def __init__(self, dem: Any) -> None:
-        library = import_extra("tesseract_decoder", "bench")
+        import tesseract_decoder as library
+
         config = library.tesseract.TesseractConfig(
             dem=dem,
             pqlimit=200_000,

@@ -50,7 +50,7 @@ def _race(
     pace = sum(seconds_of(partial(decode_each, each, pilot)) for each in theirs.values()) / len(
         pilot
     )
-    shots = turns * min(max(int(run.size(0, 0.6, 40) / pace / turns), 2), 400)
+    shots = turns * min(max(int(run.seconds(0, 0.6, 20) / pace / turns), 2), 400)
     sample = run.shots(code, rate, shots)
     syndromes = sample.unpacked()
     ours: dict[str, Callable[[], Any]] = {

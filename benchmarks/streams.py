@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 import hgp_fast as hf
-from hgp_fast._core.extras import import_extra
-from hgp_fast._plots.drawing import new_figure
 
 from .harness import Row, Run, peak_bytes, seconds_of, timed
+from .internals import new_figure
 from .models import own_circuit, stim_shots, unpack
 
 _SLIDING: dict[str, Any] = {"window": 6, "commit": 3}
@@ -58,11 +57,9 @@ def against_whole(run: Run) -> None:
 
 def against_qldpc(run: Run) -> None:
     """The time of a round beside qldpc's SlidingWindowDecoder(6, 3) over BP+LSD, on one basis."""
-    rounds, circuit, decoders = (
-        run.size(8, 12, 24),
-        _own(run, 0.002),
-        import_extra("qldpc", "bench").decoders,
-    )
+    from qldpc import decoders
+
+    rounds, circuit = run.size(8, 12, 24), _own(run, 0.002)
     model = _own(run, 0.002, both_bases=False).detector_error_model()
     inner = decoders.bp_lsd(bp_method="ms", ms_scaling_factor=0.75, max_iter=50, schedule="serial")
     peer = decoders.SlidingWindowDecoder(6, 3, decoder=inner).compile_decoder_for_dem(model)
