@@ -252,8 +252,11 @@ class CircuitDecoder:
 
         `error_rate` and `lost` are as for `predict_batch`.
         """
-        row = pack(inputs.one_syndrome(events, self.num_detectors, inputs.EVENTS))[None]
-        found = self._predict(row, 1, return_gap, self._priors(error_rate, _as_row(lost), 1))
+        bits = inputs.one_syndrome(events, self.num_detectors, inputs.EVENTS)
+        priors = self._priors(error_rate, _as_row(lost), 1)
+        if not (priors or return_gap):
+            return self._predictor.predict_shot(bits, self.num_observables)
+        found = self._predict(pack(bits)[None], 1, return_gap, priors)
         prediction = unpack(found.flips[0], self.num_observables)
         return prediction if found.gaps is None else (prediction, float(found.gaps[0]))
 

@@ -27,6 +27,13 @@ class Predictor:
     def __init__(self, tables: Tables | WindowTables) -> None:
         self.tables, self.pool = tables, Pool(tables.new_pipeline)
 
+    def predict_shot(self, events: Bits, observables: int) -> Bits:
+        """Unpacked, and with nothing else asked for."""
+        flips, pipeline = np.empty(observables, dtype=np.uint8), self.pool.take()
+        pipeline.predict_shot(events, flips)
+        self.pool.give_back(pipeline)
+        return flips
+
     def predict(
         self,
         events: Bits,
@@ -54,11 +61,5 @@ class Predictor:
             flips[span] ^= shifted_flips
             return span.stop
 
-        if shots == 1 and type(threads) is int and threads == 1:
-            # Without the batch's machinery, which would show in a single call.
-            pipeline = self.pool.take()
-            decode_rows(pipeline, 0, 1, stop)
-            self.pool.give_back(pipeline)
-        else:
-            run_batch(self.pool, decode_rows, shots, threads, SHOTS_PER_PIECE // 8, stop)
+        run_batch(self.pool, decode_rows, shots, threads, SHOTS_PER_PIECE // 8, stop)
         return Answers(flips, converged.view(bool), measured, found)

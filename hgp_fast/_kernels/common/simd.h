@@ -185,20 +185,29 @@ PRIMITIVE vec v_pick_equal(vec a, vec b, vec yes, vec no) {
 PRIMITIVE uint64_t v_at_least(vec a, vec b) { return v_sign_bits((vec)(v_max(a, b) == a)); }
 #endif
 
-/* The least of all lanes. */
-PRIMITIVE uint8_t v_least(vec a) {
-#if LANES == 32
-    __m128i half = _mm_min_epu8(_mm256_castsi256_si128((__m256i)a),
-                                _mm256_extracti128_si256((__m256i)a, 1));
-    return _mm_cvtsi128_si32(_mm_minpos_epu16(_mm_min_epu8(half, _mm_srli_epi16(half, 8))));
+/* Rotate each 16-byte group by a constant count of bytes. */
+#if LANES == 64
+#define v_rotate_groups(a, bytes) ((vec)_mm512_alignr_epi8((__m512i)(a), (__m512i)(a), bytes))
+#elif LANES == 32
+#define v_rotate_groups(a, bytes) ((vec)_mm256_alignr_epi8((__m256i)(a), (__m256i)(a), bytes))
+#elif defined(__SSE2__)
+#define v_rotate_groups(a, bytes) \
+    ((vec)(_mm_srli_si128((__m128i)(a), bytes) | _mm_slli_si128((__m128i)(a), 16 - (bytes))))
 #elif defined(__aarch64__)
-    return vminvq_u8((uint8x16_t)a);
+#define v_rotate_groups(a, bytes) ((vec)vextq_u8((uint8x16_t)(a), (uint8x16_t)(a), bytes))
 #else
-    uint8_t least = 255;
-    for (int bits = 8; bits < 64; bits *= 2) a = v_min(a, (vec)((vec_words)a >> bits));
-    for (int k = 0; k < LANES; k += 8) least = a[k] < least ? a[k] : least;
-    return least;
+PRIMITIVE vec v_rotate_groups(vec a, int bytes) { EACH_LANE(a[(k + bytes) % 16]); }
 #endif
+
+/* Every lane gets those of its 16-byte group: the least and the next least, and the sum of signs. */
+PRIMITIVE void v_pool_groups(vec *least, vec *second, vec *signs) {
+#define POOL(bytes) { \
+        vec other = v_rotate_groups(*least, bytes); \
+        *second = v_min(v_min(*second, v_rotate_groups(*second, bytes)), v_max(*least, other)); \
+        *least = v_min(*least, other); \
+        *signs ^= v_rotate_groups(*signs, bytes); \
+    }
+    POOL(8) POOL(4) POOL(2) POOL(1)
 }
 
 /* Rows of bits are summed four words at a time, whatever LANES is. */
@@ -331,15 +340,34 @@ PRIMITIVE void transpose_short_tile(const uint64_t *from, uint64_t *to, const in
     }
 }
 
+/* The first 4 * quads lanes of each 16-byte group are fetched, and the others are `filler`.
+   `at` is [quad][group][4]. */
+PRIMITIVE vec v_gather(const uint8_t *values, const int32_t *at, long quads, uint8_t filler) {
+#if LANES == 32
+#define TAKE(quad, k) \
+    low = _mm_insert_epi8(low, values[at[8 * quad + k]], 4 * quad + k); \
+    high = _mm_insert_epi8(high, values[at[8 * quad + 4 + k]], 4 * quad + k);
+#define TAKE_QUAD(quad) if (quads > quad) { TAKE(quad, 0) TAKE(quad, 1) TAKE(quad, 2) TAKE(quad, 3) }
+    __m128i low = _mm_set1_epi8(filler), high = low;
+    TAKE_QUAD(0) TAKE_QUAD(1) TAKE_QUAD(2) TAKE_QUAD(3)
+    return (vec)_mm256_set_m128i(high, low);
+#else
+    uint8_t lanes[LANES];
+    memset(lanes, filler, LANES);
+    for (int quad = 0; quad < quads; quad++)
+        for (int k = 0; k < LANES / 4; k++) lanes[k / 4 * 16 + 4 * quad + k % 4] = values[*at++];
+    return v_load(lanes);
+#endif
+}
 
 /* Whole groups of 16. One store of each is quicker than 16, and so is the next load of it. */
 PRIMITIVE void gather_bytes(uint8_t *target, const uint8_t *values, const int32_t *at, long count) {
     for (; count > 0; count -= 16, at += 16, target += 16) {
 #ifdef __AVX2__
-#define TAKE(k) group = _mm_insert_epi8(group, values[at[k]], k);
-#define TAKE_4(k) TAKE(k) TAKE(k + 1) TAKE(k + 2) TAKE(k + 3)
+#define INSERT(k) group = _mm_insert_epi8(group, values[at[k]], k);
+#define INSERT_4(k) INSERT(k) INSERT(k + 1) INSERT(k + 2) INSERT(k + 3)
         __m128i group = _mm_setzero_si128();
-        TAKE_4(0) TAKE_4(4) TAKE_4(8) TAKE_4(12)
+        INSERT_4(0) INSERT_4(4) INSERT_4(8) INSERT_4(12)
         _mm_storeu_si128((__m128i *)target, group);
 #else
         for (int k = 0; k < 16; k++) target[k] = values[at[k]];

@@ -206,7 +206,7 @@ cdef class Engine(Scratch):
             return 0
         self.draft.flips = shot.corrections[self.side]
         self.priors.turn_to(shot)
-        self.priors.write_bytes(shot, self.single.beliefs)
+        self.priors.write_bytes(shot, self.single.priors)
         self.single.start(self.syndrome_of(shot))
         while True:
             self.single.send_messages(self.settings.largest_message, self.settings.damping)
@@ -217,7 +217,9 @@ cdef class Engine(Scratch):
                 if self.is_done(0, weight):
                     break
         if self.passes_gate(0):
-            suspect_flips(&self.draft)
+            if self.goes_on(weight):
+                self.single.hand_over(&self.draft)
+                suspect_flips(&self.draft)
             self.finish(shot)
         return 0
 
@@ -246,10 +248,13 @@ cdef class Engine(Scratch):
             gate.heavy_weight + (gate.heavy_share * self.events_of[lane] >> 8)
         )
 
+    cdef inline bint goes_on(self, Py_ssize_t weight) noexcept nogil:
+        """A solved shot needs costs and posteriors only for a search, or to forbid a flip."""
+        return weight or self.priors.may_forbid() or self.polishing or self.stage.gap
+
     cdef int unload(self, Py_ssize_t lane) except -1 nogil:
         cdef Shot* shot = self.shot_in[lane]
-        # A solved shot needs its costs only where they may forbid a flip, or for a search.
-        if self.bp.weights[lane] or self.priors.may_forbid() or self.polishing or self.stage.gap:
+        if self.goes_on(self.bp.weights[lane]):
             self.priors.turn_to(shot)
         self.draft.flips = shot.corrections[self.side]
         self.bp.read_guess(lane, self.draft.flips)
@@ -308,12 +313,13 @@ cdef class Engine(Scratch):
         self.prepare(True, stage.gap)
         self.priors.start(stage)
         self.priors.turn_to(shot)
-        self.priors.write_bytes(shot, self.single.beliefs)
+        self.priors.write_bytes(shot, self.single.priors)
         self.single.start(self.syndrome_of(shot))
         self.draft.flips = self.spare_flips if solved else shot.corrections[self.side]
         for step in range(self.doubt.survey_rounds):
             self.single.send_messages(self.settings.largest_message, self.settings.damping)
             self.single.look(step == 0, &self.draft)
+        self.single.hand_over(&self.draft)
         self.draft.flips = shot.corrections[self.side]
         if solved:
             doubt_flips(&self.draft)

@@ -97,7 +97,7 @@ cdef class GapSearch(Scratch):
         )
         if columns <= 4 * self.settings.least_columns:
             horizon = 256
-        for block in range(whole_vectors(columns) // LANES):
+        for block in range((columns + LANES - 1) // LANES):
             found = low_bits(min(columns - LANES * block, <Py_ssize_t>LANES))
             if horizon < 256:
                 found &= ~v_at_least(v_load(posterior + LANES * block), v_set(horizon))

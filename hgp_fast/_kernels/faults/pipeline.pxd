@@ -69,6 +69,7 @@ cdef struct Stage:
 cdef class Pipeline(Scratch):
     cdef readonly Py_ssize_t event_bytes, flip_bytes, correction_bytes
     cdef Watch watch
+    cdef uint8_t* packed  # the events and the flips of `predict_shot`
 
     cdef int decode(self, const Batch* batch) except -1 nogil
     cdef prepare_all(self)

@@ -1,6 +1,13 @@
 """The way from arrays into the compiled pipeline of any instruction set."""
 
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
+
+from hgp_fast._kernels.common.simd cimport *
+
+include "../common/bits.pxi"
+
+cdef enum:
+    SPARE = 24  # bytes after a packed row, since whole words are moved
 
 
 cdef class Pipeline(Scratch):
@@ -40,6 +47,23 @@ cdef class Pipeline(Scratch):
         self.watch.start(stop)
         with nogil:
             self.decode(&batch)
+
+    def predict_shot(self, const uint8_t[::1] events not None, uint8_t[::1] flips not None):
+        """A byte for each bit, with the model's priors. It spares a single call the arrays above."""
+        cdef uint8_t converged
+        cdef Batch batch
+        if self.packed == NULL:
+            self.packed = <uint8_t*>self.allocate(self.event_bytes + self.flip_bytes + 2 * SPARE, 1)
+        memset(&batch, 0, sizeof(Batch))
+        batch.count, batch.events, batch.converged = 1, self.packed, &converged
+        batch.flips = self.packed + self.event_bytes + SPARE
+        self.watch.start(None)
+        with nogil:
+            if events.shape[0]:
+                pack_bytes(&events[0], events.shape[0], self.packed)
+            self.decode(&batch)
+            if flips.shape[0]:
+                unpack_bytes(batch.flips, flips.shape[0], &flips[0])
 
 
 cdef point_to_changes(Batch* batch, tuple changes):

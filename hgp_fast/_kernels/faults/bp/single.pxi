@@ -1,182 +1,196 @@
-# The min-sum of bp/batch.pxi for one shot, with the same bits. A vector holds a row's edges.
+# The min-sum of bp/batch.pxi for one shot, with the same bits.
 # Leans on tables.pxi and common/memory.pxi.
 #
-# Each edge has a slot, where its row leaves the column's belief. The next row of that column
-# fetches it from there, and the first from the last. Rows that share no column form a *wave*, and
-# fetch together. Reading recent slots is quicker than writing to ones that are not yet cached.
+# A *layer* is up to GROUPS rows that share no column. Each has a group of 16 lanes, in as many
+# vectors as its edges need. Each edge has a slot, where its row leaves the column's belief, and the
+# next row of that column fetches it from there: reading recent slots is quicker than writing to
+# ones that are not yet cached. A spare lane fetches a certain belief, so that no mask is needed.
 
-cdef struct WaveRow:
-    int32_t number, degree
-
-
-cdef struct Wave:
-    int32_t rows, edges
-
-
-cdef inline Py_ssize_t whole_vectors(Py_ssize_t count) noexcept nogil:
-    return (count + LANES - 1) & -LANES
+cdef enum:
+    GROUPS = LANES // 16
+    QUAD = 4 * GROUPS  # four edges of each row of a layer, which are fetched together
 
 
 @cython.final
 cdef class SingleBp(Scratch):
     cdef const Graph* graph
-    cdef Wave* waves
-    cdef Py_ssize_t wave_count, message_count
-    cdef WaveRow* rows  # wave by wave
-    cdef int32_t* source  # for each edge, in that order: the slot that it fetches from
+    cdef Py_ssize_t layers
+    cdef int32_t* quads  # [layer]
+    cdef int32_t* place_of  # [row]: GROUPS times its layer, plus its group
+    cdef uint16_t* fired  # [place]
+    cdef int32_t* source  # [quad][group][4]: the slot that each edge fetches from
     cdef int32_t* first_source  # in the first iteration, when a column's first edge reads its prior
-    cdef uint8_t* priors  # the last of the slots
-    cdef bint is_fresh
     cdef int32_t* last_slot  # [column]
-    cdef uint8_t* slots  # Each wave's end in a vector to spare.
-    cdef uint8_t* messages  # Each row's are whole vectors.
-    cdef uint8_t* inbox  # for the edges of one wave
-    cdef uint8_t* beliefs  # [column], as of the last look
-    cdef uint8_t* posterior
+    cdef uint8_t* slots
+    cdef uint8_t* priors  # They follow the slots.
+    cdef uint8_t* messages  # [slot]
+    cdef vec* held
+    cdef bint has_messages, reads_priors
+    cdef Py_ssize_t last_vectors  # up to the last that holds a column's last slot
+    cdef uint32_t* last_lanes  # [vector]: those slots
+    cdef int32_t* column_of  # [slot], for those
+    cdef int32_t* flipping  # the vectors in which the guess flips one of them
+    cdef uint8_t* slot_posterior
+    cdef uint8_t* posterior  # [column]
     cdef uint64_t* syndrome
 
     def __init__(self, Basis basis):
         cdef Py_ssize_t columns = basis.graph.columns
         self.graph = &basis.graph
-        self.list_waves()
-        self.link_slots(basis.edges)
-        self.messages = <uint8_t*>self.reserve(self.message_count, 1)
-        self.inbox = <uint8_t*>self.allocate(columns + 2 * LANES, 1)
-        self.beliefs = <uint8_t*>self.allocate(padded(columns), 1)
+        self.link_slots(self.list_layers())
+        self.mark_last_slots()
+        self.fired = <uint16_t*>self.allocate(GROUPS * self.layers, 2)
+        self.held = <vec*>self.allocate(basis.max_row_degree // 16 + 1, LANES)
         self.posterior = <uint8_t*>self.allocate(padded(columns), 1)
         self.syndrome = <uint64_t*>self.allocate(words_for(basis.graph.rows), 8)
 
-    cdef list_waves(self):
+    cdef list_layers(self):
+        """Returns the rows in their order. A row still follows every earlier one that it meets."""
         cdef const Graph* graph = self.graph
         cdef int32_t[::1] free_from = np.zeros(graph.columns, dtype=np.int32)
-        cdef int32_t[::1] wave_of = np.zeros(graph.rows, dtype=np.int32)
-        cdef int32_t[::1] degrees = np.zeros(graph.rows, dtype=np.int32)
-        cdef Py_ssize_t row, edge, place
+        cdef int32_t[::1] depths = np.zeros(graph.rows, dtype=np.int32)
+        cdef int32_t[::1] quads = np.zeros(graph.rows, dtype=np.int32)
+        cdef Py_ssize_t row, edge, place = 0
         for row in range(graph.rows):
-            degrees[row] = graph.row_start[row + 1] - graph.row_start[row]
+            quads[row] = (graph.row_start[row + 1] - graph.row_start[row] + 3) // 4
             for edge in range(graph.row_start[row], graph.row_start[row + 1]):
-                wave_of[row] = max(wave_of[row], free_from[graph.row_columns[edge]])
+                depths[row] = max(depths[row], free_from[graph.row_columns[edge]])
             for edge in range(graph.row_start[row], graph.row_start[row + 1]):
-                free_from[graph.row_columns[edge]] = wave_of[row] + 1
-            self.wave_count = max(self.wave_count, wave_of[row] + 1)
-        self.waves = <Wave*>self.allocate(self.wave_count, sizeof(Wave))
-        self.rows = <WaveRow*>self.reserve(graph.rows, sizeof(WaveRow))
-        for place, row in enumerate(np.lexsort((degrees, wave_of)).tolist()):
-            self.rows[place] = WaveRow(row, degrees[row])
-            self.waves[wave_of[row]].rows += 1
-            self.waves[wave_of[row]].edges += degrees[row]
-            self.message_count += whole_vectors(degrees[row])
+                free_from[graph.row_columns[edge]] = depths[row] + 1
+        order = np.lexsort((np.multiply(quads, 1 - 2 * (np.asarray(depths) % 2)), depths)).tolist()
+        self.quads = <int32_t*>self.allocate(graph.rows, 4)
+        self.place_of = <int32_t*>self.reserve(graph.rows, 4)
+        free_from[:] = 0
+        for row in order:
+            for edge in range(graph.row_start[row], graph.row_start[row + 1]):
+                place = max(place, free_from[graph.row_columns[edge]])
+            self.layers = place // GROUPS + 1
+            for edge in range(graph.row_start[row], graph.row_start[row + 1]):
+                free_from[graph.row_columns[edge]] = GROUPS * self.layers
+            self.quads[self.layers - 1] = max(self.quads[self.layers - 1], quads[row])
+            self.place_of[row] = place
+            place += 1
+        return order
 
-    cdef link_slots(self, Py_ssize_t edges):
+    cdef link_slots(self, list order):
         cdef const Graph* graph = self.graph
-        cdef const WaveRow* row
-        cdef Py_ssize_t wave, k, column, edge, _row, _lap, size = edges + LANES * self.wave_count
-        cdef int32_t* source
-        self.slots = <uint8_t*>self.allocate(size + padded(graph.columns) + 1, 1)
-        self.priors = self.slots + size
-        self.last_slot = <int32_t*>self.copy_of(size + np.arange(padded(graph.columns)), "i4")
+        cdef Py_ssize_t row, layer, group, k, column, _lap
+        quads = np.array([0] + [self.quads[layer] for layer in range(self.layers)], dtype=np.int64)
+        cdef int64_t[::1] first_edge = QUAD * np.cumsum(quads)
+        cdef int64_t[::1] first_slot = LANES * np.cumsum((quads + 3) // 4)
+        cdef Py_ssize_t size = first_slot[self.layers], certain = size + padded(graph.columns)
+        self.messages = <uint8_t*>self.allocate(size, 1)
+        self.slots = <uint8_t*>self.allocate(certain + 1, 1)
+        self.priors, self.slots[certain] = self.slots + size, CERTAIN_COST
+        self.last_slot = <int32_t*>self.copy_of(np.arange(size, certain), "i4")
         for _lap in range(2):  # In the second, a column's first edge finds its last.
-            source = <int32_t*>self.allocate(edges + 16, 4)
-            self.first_source, self.source = self.source, source
-            row, edge = self.rows, 0
-            for wave in range(self.wave_count):
-                for _row in range(self.waves[wave].rows):
-                    for k in range(row.degree):
-                        column = graph.row_columns[graph.row_start[row.number] + k]
-                        source[edge] = self.last_slot[column]
-                        self.last_slot[column] = edge + LANES * wave
-                        edge += 1
-                    row += 1
+            self.first_source = self.source
+            self.source = <int32_t*>self.copy_of(np.full(first_edge[self.layers], certain), "i4")
+            for row in order:
+                layer, group = self.place_of[row] // GROUPS, self.place_of[row] % GROUPS
+                for k in range(graph.row_start[row + 1] - graph.row_start[row]):
+                    column = graph.row_columns[graph.row_start[row] + k]
+                    self.source[first_edge[layer] + k // 4 * QUAD + 4 * group + k % 4] = (
+                        self.last_slot[column]
+                    )
+                    self.last_slot[column] = (
+                        first_slot[layer] + k // 16 * LANES + 16 * group + k % 16
+                    )
+
+    cdef mark_last_slots(self):
+        cdef Py_ssize_t column, slot, size = self.priors - self.slots + padded(self.graph.columns)
+        self.last_lanes = <uint32_t*>self.allocate(size // LANES, 4)
+        self.flipping = <int32_t*>self.reserve(size // LANES + 1, 4)
+        self.column_of = <int32_t*>self.reserve(size, 4)
+        self.slot_posterior = <uint8_t*>self.allocate(size, 1)
+        for column in range(self.graph.columns):
+            slot = self.last_slot[column]
+            self.column_of[slot] = column
+            self.last_lanes[slot // LANES] |= bit_of(slot % LANES)
+            self.last_vectors = max(self.last_vectors, slot // LANES + 1)
 
     cdef void start(self, const uint64_t* syndrome) noexcept nogil:
-        """With the priors in `beliefs`."""
-        memcpy(self.syndrome, syndrome, 8 * words_for(self.graph.rows))
-        memset(self.messages, 0, self.message_count)
-        memcpy(self.priors, self.beliefs, self.graph.columns)
-        self.is_fresh = True
+        """Once `priors` are written."""
+        cdef Py_ssize_t index
+        cdef uint64_t word
+        for index in range(words_for(self.graph.rows)):
+            word, self.syndrome[index] = self.syndrome[index] ^ syndrome[index], syndrome[index]
+            while word:
+                self.fired[self.place_of[64 * index + lowest_bit(word)]] ^= 1
+                word &= word - 1
+        self.has_messages, self.reads_priors = False, True
 
-    cdef void send_messages(self, uint8_t largest, Py_ssize_t damping) noexcept nogil:
-        cdef const WaveRow* row = self.rows
-        cdef const int32_t* source = self.first_source if self.is_fresh else self.source
-        cdef const uint64_t* syndrome = self.syndrome
+    cdef void send_messages(self, uint8_t largest, uint16_t damping) noexcept nogil:
+        cdef const int32_t* source = self.first_source if self.reads_priors else self.source
+        cdef const uint8_t* fetched = self.slots
         cdef uint8_t* slots = self.slots
         cdef uint8_t* messages = self.messages
-        cdef const uint8_t* inbox
-        cdef Py_ssize_t wave, _row, degree, vectors
-        cdef uint64_t fired
-        self.is_fresh = False
-        for wave in range(self.wave_count):
-            gather_bytes(self.inbox, self.slots, source, self.waves[wave].edges)
-            source += self.waves[wave].edges
-            inbox = self.inbox
-            for _row in range(self.waves[wave].rows):
-                degree, fired = row.degree, has_bit(syndrome, row.number)
-                vectors = whole_vectors(degree) // LANES
-                # With a constant count, the inputs stay in registers.
-                if vectors == 1:
-                    answer_row(1, degree, inbox, messages, slots, fired, largest, damping)
-                elif vectors == 2:
-                    answer_row(2, degree, inbox, messages, slots, fired, largest, damping)
-                else:
-                    answer_row(vectors, degree, inbox, messages, slots, fired, largest, damping)
-                messages += LANES * vectors
-                inbox += degree
-                slots += degree
-                row += 1
-            slots += LANES
+        cdef vec* held = self.held
+        cdef const int32_t* quads_of = self.quads
+        cdef const uint16_t* fired = self.fired
+        cdef vec kept = v_set(0xFF * self.has_messages)
+        cdef vec least, second, signs, size, heard, belief, to_most, to_weakest
+        cdef Py_ssize_t layer, quads, k, vectors
+        self.has_messages, self.reads_priors = True, False
+        for layer in range(self.layers):
+            quads = quads_of[layer]
+            vectors = (quads + 3) >> 2
+            least = second = v_set(largest)
+            signs = v_from_bits(load_lane_bits(fired + GROUPS * layer))
+            for k in range(vectors):
+                heard = v_sub_saturated(
+                    v_gather(fetched, source + 4 * QUAD * k, min(quads - 4 * k, 4), CERTAIN_COST),
+                    v_and(v_load(messages + LANES * k), kept),
+                )
+                held[k] = heard
+                size, signs = v_abs(heard), v_xor(signs, heard)
+                second = v_min(second, v_max(least, size))
+                least = v_min(least, size)
+            v_pool_groups(&least, &second, &signs)
+            to_most = v_negate_where(signs, v_shrink_finely(least, damping))
+            to_weakest = v_negate_where(signs, v_shrink_finely(second, damping))
+            for k in range(vectors):
+                heard = held[k]
+                belief = v_add_saturated(
+                    heard,
+                    v_negate_where(heard, v_pick_equal(v_abs(heard), least, to_weakest, to_most)),
+                )
+                v_store(slots + LANES * k, belief)
+                v_store(messages + LANES * k, v_sub(belief, heard))
+            source += QUAD * quads
+            slots += LANES * vectors
+            messages += LANES * vectors
 
     cdef Py_ssize_t look(self, bint first, Draft* draft) noexcept nogil:
-        """Give the draft the guess, its residual and the posterior. Returns the weight left."""
-        cdef uint8_t* beliefs = self.beliefs
-        cdef uint8_t* posterior = self.posterior
-        cdef Py_ssize_t index, part, at, words = words_for(self.graph.rows)
-        cdef uint64_t word
-        cdef vec belief
-        gather_bytes(beliefs, self.slots, self.last_slot, self.graph.columns)
+        """Give the draft the guess and its residual. Returns the weight left."""
+        cdef const uint8_t* slots = self.slots
+        cdef const uint32_t* last_lanes = self.last_lanes
+        cdef uint8_t* posterior = self.slot_posterior
+        cdef int32_t* flipping = self.flipping
+        cdef Py_ssize_t index, at, column, count = 0, words = words_for(self.graph.rows)
+        cdef uint64_t lanes
+        cdef vec belief, mean
+        for index in range(self.last_vectors):
+            belief = v_load(slots + LANES * index)
+            mean = posterior_of(belief)
+            if not first:
+                mean = next_posterior(v_load(posterior + LANES * index), belief)
+            v_store(posterior + LANES * index, mean)
+            flipping[count] = index
+            count += (v_sign_bits(belief) & last_lanes[index]) != 0
         memcpy(draft.residual, self.syndrome, 8 * words)
-        for index in range(words_for(self.graph.columns)):
-            word = 0
-            for part in range(64 // LANES):
-                at = 64 * index + LANES * part
-                belief = v_load(beliefs + at)
-                word |= v_sign_bits(belief) << (LANES * part)
-                if first:
-                    v_store(posterior + at, posterior_of(belief))
-                else:
-                    v_store(posterior + at, next_posterior(v_load(posterior + at), belief))
-            draft.flips[index] = word
-            while word:
-                toggle_rows(self.graph, 64 * index + lowest_bit(word), draft.residual)
-                word &= word - 1
-        draft.posterior, draft.stride = posterior, 1
+        memset(draft.flips, 0, 8 * words_for(self.graph.columns))
+        for index in range(count):
+            at = LANES * flipping[index]
+            lanes = v_sign_bits(v_load(slots + at)) & last_lanes[flipping[index]]
+            while lanes:
+                column = self.column_of[at + lowest_bit(lanes)]
+                lanes &= lanes - 1
+                toggle_bit(draft.flips, column)
+                toggle_rows(self.graph, column, draft.residual)
         return count_ones(draft.residual, words)
 
-
-cdef inline inlined_void answer_row(
-    Py_ssize_t vectors, Py_ssize_t degree, const uint8_t* inbox, uint8_t* messages, uint8_t* slots,
-    uint64_t fired, uint8_t largest, Py_ssize_t damping,
-) noexcept nogil:
-    cdef Py_ssize_t k, first, next_least
-    cdef vec heard, size, belief, weakest, signs = v_set(0)
-    cdef vec least = v_set(largest), second = least
-    for k in range(vectors):
-        heard = v_sub_saturated(v_load(inbox + LANES * k), v_load(messages + LANES * k))
-        if k == vectors - 1:
-            heard = v_pick(v_from_bits(low_bits(degree - LANES * k)), heard, v_set(CERTAIN_COST))
-        size, signs = v_abs(heard), v_xor(signs, heard)
-        second = v_min(second, v_max(least, size))
-        least = v_min(least, size)
-    first = v_least(least)
-    weakest = v_pick_equal(least, v_set(first), v_set(0xFF), v_set(0))
-    next_least = v_least(v_min(second, v_or(least, weakest)))
-    next_least -= (next_least - first) * (popcount(v_sign_bits(weakest)) > 1)
-    cdef Py_ssize_t sign = 1 - 2 * <Py_ssize_t>((popcount(v_sign_bits(signs)) ^ fired) & 1)
-    cdef vec to_most = v_set(sign * (first - (first * damping >> 4)))
-    cdef vec to_weakest = v_set(sign * (next_least - (next_least * damping >> 4)))
-    for k in range(vectors):
-        heard = v_sub_saturated(v_load(inbox + LANES * k), v_load(messages + LANES * k))
-        belief = v_add_saturated(heard, v_negate_where(
-            heard, v_pick_equal(v_abs(heard), v_set(first), to_weakest, to_most)
-        ))
-        v_store(slots + LANES * k, belief)
-        v_store(messages + LANES * k, v_sub(belief, heard))
+    cdef void hand_over(self, Draft* draft) noexcept nogil:
+        """Give it the posterior too, which most solved shots never need."""
+        gather_bytes(self.posterior, self.slot_posterior, self.last_slot, self.graph.columns)
+        draft.posterior, draft.stride = self.posterior, 1

@@ -69,7 +69,7 @@ cdef class SingleSide(Scratch):
                 bundled += 1
 
     cdef void load(self, Shot** shots, Py_ssize_t _count, ShotRates rates) noexcept nogil:
-        cdef uint8_t* lone = self.engine.single.beliefs
+        cdef uint8_t* lone = self.engine.single.priors
         cdef uint8_t* plain = self.parts.mean
         cdef Py_ssize_t index
         rates.turn_to(shots[0])
@@ -93,7 +93,7 @@ cdef class SingleSide(Scratch):
     cdef void answer_rows(self, bint _first) noexcept nogil:
         cdef uint8_t* slots = self.engine.single.slots
         cdef const int32_t* last_slot = self.engine.single.last_slot
-        self.engine.single.is_fresh = False
+        self.engine.single.reads_priors = False
         move_bytes(slots, last_slot, self.parts.beliefs, self.place_of, self.columns)
         self.engine.single.send_messages(
             self.basis.correlation.largest_message, self.basis.correlation.damping
