@@ -140,6 +140,7 @@ cdef class Engine(Scratch):
         """Returns the lanes that it has unloaded."""
         cdef Py_ssize_t lane
         cdef uint32_t due = 0, first = 0, done = 0, passed = 0
+        cdef uint64_t* corrections[WIDTH]
         for lane in range(WIDTH):
             self.rounds_of[lane] += 1
             due |= <uint32_t>(self.rounds_of[lane] > self.settings.blind_rounds) << lane
@@ -150,8 +151,10 @@ cdef class Engine(Scratch):
         for lane in range(WIDTH):
             if due >> lane & 1 and self.is_done(lane, self.bp.weights[lane]):
                 done |= bit_of(lane)
+                corrections[lane] = self.shot_in[lane].corrections[self.side]
                 passed |= <uint32_t>self.passes_gate(lane) << lane
         self.prepare_searches(passed)
+        self.bp.read_guesses(passed, corrections)
         while passed:
             self.unload(lowest_bit(passed))
             passed &= passed - 1
@@ -254,10 +257,11 @@ cdef class Engine(Scratch):
 
     cdef int unload(self, Py_ssize_t lane) except -1 nogil:
         cdef Shot* shot = self.shot_in[lane]
-        if self.goes_on(self.bp.weights[lane]):
-            self.priors.turn_to(shot)
+        if not self.goes_on(self.bp.weights[lane]):
+            shot.outcomes[self.side] = CONVERGED
+            return 0
+        self.priors.turn_to(shot)
         self.draft.flips = shot.corrections[self.side]
-        self.bp.read_guess(lane, self.draft.flips)
         self.bp.hand_over(lane, &self.draft)
         return self.finish(shot)
 

@@ -200,6 +200,20 @@ cdef class BatchBp(Scratch):
             column = self.guessed[index]
             flips[column >> 6] |= <uint64_t>(self.guess[column] >> lane & 1) << (column & 63)
 
+    cdef void read_guesses(self, uint32_t lanes, uint64_t** flips) noexcept nogil:
+        """`flips` is [lane]."""
+        cdef Py_ssize_t index, column
+        cdef uint32_t left = lanes
+        while left:
+            memset(flips[lowest_bit(left)], 0, 8 * words_for(self.graph.columns))
+            left &= left - 1
+        for index in range(self.guessed_count if lanes else 0):
+            column = self.guessed[index]
+            left = self.guess[column] & lanes
+            while left:
+                toggle_bit(flips[lowest_bit(left)], column)
+                left &= left - 1
+
     cdef void set_apart_lanes(self, uint32_t lanes) noexcept nogil:
         """Until the next look. A long search gains by it, since the cache then holds one lane."""
         self.set_apart = lanes
