@@ -18,18 +18,24 @@ nav:
   - Tutorial: index.md
   - Guides:
       - My own circuit: circuits.md
-      - My own code: interface.md
-      - Matrix files: files.md
-      - Low rates and clusters: campaigns.md
+      - My own code: codes.md
+      - Low rates: low-rates.md
+      - Post-selection: post-selection.md
       - Streams: streams.md
       - Lost atoms: loss.md
       - Embedding: embedding.md
-      - The command line: commands.md
+      - Long runs and clusters: campaigns.md
       - The paper: paper.md
-  - Reference: reference.md
-  - Glossary: glossary.md
-  - Algorithms: algorithms.md
+  - Reference:
+      - Python: reference.md
+      - Perfect syndromes, and simulate: interface.md
+      - The command line: commands.md
+      - Matrix files: files.md
+      - Glossary: glossary.md
+  - Methods:
+      - Decoders: algorithms.md
+      - Low rates: estimators.md
+      - Architecture: architecture.md
   - Benchmarks:
       - Noisy syndromes: benchmarks.md
       - Perfect syndromes: product-benchmarks.md
-  - Architecture: architecture.md

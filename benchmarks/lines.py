@@ -16,12 +16,17 @@ from .harness import Run, rate_cells
 from .low_rates import estimate_cells
 
 _DRAWS_AT_A_TIME = 2048
+_Case = tuple[str, hf.HgpCode, str, int, float]  # name, code, noise, rounds and p
 
 
 def along_lines(run: Run) -> None:
     """Estimates along lines, beside two plainer and slower ways to the same rates."""
-    _against_sampling(run)
-    _against_weighing(run)
+    if codes := run.codes_or(dict):
+        rates = run.rates(1e-3)
+        _against_weighing(run, [(*each, "circuit", 3, p) for each in codes.items() for p in rates])
+    else:
+        _against_sampling(run)
+        _against_weighing(run, _own_cases(run))
 
 
 def _against_sampling(run: Run) -> None:
@@ -63,13 +68,16 @@ def _against_sampling(run: Run) -> None:
         run.table("Estimates along lines against sampling", rows, show=len(rows) == len(cases))
 
 
-def _against_weighing(run: Run) -> None:
+def _own_cases(run: Run) -> list[_Case]:
     small = [("peg(12, 3, 4)", hf.HgpCode(hf.peg(12, 3, 4, seed=1)), "phenomenological", 1, 0.008)]
     bundled = [
         (name, hf.bundled_code(name), "circuit", 3, rate)
         for name, rate in [("peg34_900", 1e-3), ("peg34_1600", 5e-4), ("peg34_3600", 1e-3)]
     ]
-    cases = run.size(small, small, bundled)
+    return run.size(small, small, bundled)
+
+
+def _against_weighing(run: Run, cases: list[_Case]) -> None:
     rows = []
     for name, code, noise, rounds, rate in run.each(cases):
         windows, examiner = _set_up(code, noise, rounds, rate)

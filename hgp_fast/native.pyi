@@ -21,4 +21,5 @@ class NativeCircuitDecoder:
     @property
     def num_observables(self) -> int: ...
 
-def capsule(decoder: Decoder | CircuitDecoder) -> CapsuleType: ...
+def capsule(decoder: Decoder | CircuitDecoder) -> CapsuleType:
+    """A PyCapsule that owns a struct of hgp_fast.h. The embedding guide has an example."""

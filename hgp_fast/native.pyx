@@ -256,7 +256,13 @@ cdef void release(object owning) noexcept:
 
 
 def capsule(decoder):
-    """A PyCapsule that owns a struct of hgp_fast.h, for a Decoder or a CircuitDecoder."""
+    """A PyCapsule that owns a struct of hgp_fast.h, for a Decoder or a CircuitDecoder.
+
+    >>> import hgp_fast as hf, hgp_fast.native
+    >>> decoder = hf.Decoder(hf.bundled_code("peg34_900"), error_rate=0.01)
+    >>> type(hgp_fast.native.capsule(decoder)).__name__
+    'PyCapsule'
+    """
     cdef Owner owner = Owner()
     cdef NativeDecoder native
     if isinstance(decoder, Decoder):

@@ -22,7 +22,7 @@ from ._core.extras import import_extra
 from ._core.inputs import Bits
 from ._decoders.faults.circuit_decoder import CircuitDecoder, check_settings
 from ._decoders.faults.settings import DEFAULT_METHOD
-from ._decoders.faults.windows import Sliding, sliding_of
+from ._decoders.faults.windows import Sliding, refuse_window, sliding_of
 from ._decoders.methods import stage_names
 from ._decoders.options import ProductOptions
 from ._decoders.product.decoder import Decoder
@@ -44,6 +44,14 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
 
     With `min_gap`, it discards the shots whose gap is lower. Then, or with a `window`, every model
     goes to `CircuitDecoder`. sinter resumes by a decoder's name, so give each setting its own.
+
+    >>> import numpy as np, stim
+    >>> from hgp_fast.sinter import SinterDecoder
+    >>> model = stim.DetectorErrorModel("error(0.1) D0 L0")
+    >>> compiled = SinterDecoder().compile_decoder_for_dem(dem=model)
+    >>> events = np.array([[0], [1]], dtype=np.uint8)
+    >>> compiled.decode_shots_bit_packed(bit_packed_detection_event_data=events).tolist()
+    [[0], [1]]
     """
 
     # For pickles from before these could be chosen.
@@ -68,7 +76,7 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
         self._min_gap = None if min_gap is None else inputs.real_number(min_gap, "min_gap", 0)
         self._sliding = sliding_of(window, commit, detector_rounds)
         if self._sliding and min_gap is not None:
-            raise ValueError("gaps need the whole shot; expected min_gap or window, not both")
+            refuse_window("min_gap needs")
         if self._needs_faults:
             check_settings(method, **options)
         else:
@@ -132,6 +140,13 @@ class SinterSampler(_sinter.Sampler):  # type: ignore[name-defined]
     """Samples and decodes a task's circuit itself, so that its lost atoms count.
 
     sinter's own sampler ignores `I_ERROR[loss]`. The arguments are those of `CircuitDecoder`.
+
+    >>> import sinter, hgp_fast as hf
+    >>> from hgp_fast.sinter import SinterSampler
+    >>> code = hf.HgpCode(hf.peg(12, 3, 4))
+    >>> circuit = hf.memory_circuit(code, rounds=2, error_rate=1e-3, loss_rate=1e-3)
+    >>> SinterSampler().compiled_sampler_for_task(sinter.Task(circuit=circuit)).sample(20).shots
+    20
     """
 
     def __init__(self, method: str | None = None, **settings: Any) -> None:
@@ -167,7 +182,12 @@ class _CompiledSampler(_sinter.CompiledSampler):  # type: ignore[name-defined]
 
 
 def samplers() -> dict[str, SinterSampler]:
-    """`hgp_fast_loss`, for circuits with lost atoms."""
+    """`hgp_fast_loss`, for circuits with lost atoms.
+
+    >>> from hgp_fast.sinter import samplers
+    >>> list(samplers())  # for sinter.collect(custom_decoders=...)
+    ['hgp_fast_loss']
+    """
     return {"hgp_fast_loss": SinterSampler()}
 
 
@@ -175,6 +195,10 @@ def decoders() -> dict[str, SinterDecoder]:
     """`hgp_fast` for the default method, and `hgp_fast_bp_repair` for the quick one.
 
     `hgp_fast_ssf`, `_ssf_pal` and `_ssf_repair` take products with perfect syndromes only.
+
+    >>> from hgp_fast.sinter import decoders
+    >>> list(decoders())[:2]  # for sinter.collect(custom_decoders=...)
+    ['hgp_fast', 'hgp_fast_bp_repair']
     """
     named = {
         "hgp_fast_" + method.replace("+", "_"): SinterDecoder(method)

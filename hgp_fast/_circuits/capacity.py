@@ -12,7 +12,14 @@ _DATA_TAG = "data"
 
 
 def code_capacity_circuit(code: CssCode, *, error_rate: float, error_type: str = "Z") -> Any:
-    """A `stim.Circuit` of independent errors, a detector for each check, and all logicals."""
+    """A `stim.Circuit` of independent errors, a detector for each check, and all logicals.
+
+    >>> import hgp_fast as hf
+    >>> from hgp_fast.sinter import code_capacity_circuit
+    >>> circuit = code_capacity_circuit(hf.bundled_code("peg34_900"), error_rate=0.01)
+    >>> circuit.num_detectors, circuit.num_observables
+    (432, 36)
+    """
     import stim
 
     checks, logicals = require_css(code)._seeing(error_type)

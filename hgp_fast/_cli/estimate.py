@@ -1,4 +1,4 @@
-"""Estimate failure rates far below those that sampling can reach."""
+"""Estimate logical error rates far below those that sampling can reach."""
 
 import argparse
 from contextlib import ExitStack, closing

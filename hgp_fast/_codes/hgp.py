@@ -41,6 +41,11 @@ class HgpCode(CssCode):
 
         The result's `hx` and `hz` equal those given, but that a toric code gets a dropped
         redundant row back, with a warning. Raises ValueError if they are no product.
+
+        >>> import hgp_fast as hf
+        >>> code = hf.bundled_code("peg34_900")
+        >>> hf.HgpCode.from_checks(code.hx, code.hz)
+        <HgpCode [[900,36]] from seeds 18x24 and 18x24>
         """
         code = cls.__new__(cls)
         code._z_errors = product_of_pair(binary_matrix(hx, "hx"), binary_matrix(hz, "hz"))

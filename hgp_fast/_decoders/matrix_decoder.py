@@ -23,6 +23,11 @@ class DecodeResult:
         converged: Whether the correction has the given syndrome.
         residual: The given syndrome XOR that of the correction.
         counts: The work done, as `counts[stage][counter]`.
+
+    >>> import hgp_fast as hf
+    >>> result = hf.FaultDecoder([[1, 1], [1, 1]], error_rate=0.1).decode_detailed([1, 0])
+    >>> result.converged, int(result.residual.sum())  # No error gives that syndrome.
+    (False, 1)
     """
 
     correction: Bits
@@ -48,7 +53,13 @@ class MatrixDecoder(ABC):
     def decode_detailed(
         self, syndrome: ArrayLike, *, error_rate: ArrayLike | None = None
     ) -> DecodeResult:
-        """As `decode`, with whether it converged and what each stage did."""
+        """As `decode`, with whether it converged and what each stage did.
+
+        >>> import hgp_fast as hf
+        >>> result = hf.FaultDecoder([[1, 1, 0], [0, 1, 1]], error_rate=0.1).decode_detailed([1, 1])
+        >>> result.correction.tolist(), result.converged, result.counts["bp"]["runs"]
+        ([0, 1, 0], True, 1)
+        """
         bits, rates = self._checked_shot(syndrome, error_rate)
         counts: Counts = {name: Counter() for name in self._names}
         correction = self._decode_shot(bits, rates, counts)
@@ -100,6 +111,11 @@ class MatrixDecoder(ABC):
             return_converged: Also return a bool for each shot, false where it halted.
             error_rate: Overrides the decoder's: one number, one for each column, or a row of
                 either for each shot.
+
+        >>> import hgp_fast as hf
+        >>> decoder = hf.FaultDecoder([[1, 1, 0], [0, 1, 1]], error_rate=0.1)
+        >>> decoder.decode_batch([[1, 0], [1, 1]]).tolist()
+        [[1, 0, 0], [0, 1, 0]]
         """
         checks, columns = self._shape
         rows = inputs.syndrome_rows(syndromes, checks, bit_packed_shots)

@@ -1,6 +1,7 @@
 """Sort the rows of results files, and estimates, into labelled curves."""
 
 import json
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -41,7 +42,13 @@ def rate_curves(rows: list[Row], runs: Sequence[Run] = ()) -> dict[str, list[Any
         curve = curves.setdefault(name + _differences(own, namesakes), {})
         place = point.error_rate if isinstance(point, Stats) else id(point)
         curve[place] = summed(curve[place], point) if place in curve else point
-    return {label: list(curve.values()) for label, curve in curves.items()}
+    return {label: list(curves[label].values()) for label in sorted(curves, key=_by_numbers)}
+
+
+def _by_numbers(label: str) -> list[str | int]:
+    """So that [[3600,144]] comes before [[10000,400]]."""
+    pieces = re.split(r"([0-9]{1,18})", label)
+    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
 
 
 def _name(point: Any, settings: dict[str, str], is_ours: bool) -> str:

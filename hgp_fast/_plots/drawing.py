@@ -63,7 +63,8 @@ def draw_rates(axes: Any, curves: Mapping[str, Sequence[Point]], per_round: bool
     for kind in sorted(kinds):
         [handles[kind]] = axes.plot([], [], **{"color": "0.3", "marker": "o"} | _MARKS[kind][1])
     unit = " per round" if per_round else ""
-    axes.set(yscale="log", xlabel="error rate p", ylabel=f"failure rate{unit} (95% interval)")
+    axes.set(yscale="log", xlabel="physical error rate p")
+    axes.set(ylabel=f"logical error rate{unit} (95% interval)")
     rates = [each.error_rate for curve in curves.values() for each in curve]
     if kinds and min(rates) > 0:
         ticker = import_extra("matplotlib.ticker", "plot")
@@ -96,7 +97,7 @@ def draw_trade_offs(axes: Any, curves: Mapping[str, Sequence[Stats]]) -> None:
             )
     axes.set_xscale("symlog", linthresh=1e-4, linscale=0.5)
     axes.set(xlim=(0, 1), yscale="log", xlabel="share of shots discarded")
-    axes.set(ylabel="failure rate of the rest (95% interval)")
+    axes.set(ylabel="logical error rate of the rest (95% interval)")
     axes.grid(alpha=0.3)
     _legend(axes, handles, "lower left")
 

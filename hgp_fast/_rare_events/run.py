@@ -84,7 +84,7 @@ def estimate(
     progress: bool = False,
     **settings: "Unpack[Settings]",
 ) -> Estimate | list[Estimate]:
-    """Estimate failure rates, also far below those that sampling can reach.
+    """Estimate logical error rates by splitting, also far below those that sampling can reach.
 
     It can err low, so look at `reliable`. Arguments that are not listed here, the settings of the
     noise and the stages' options are those of `simulate`.

@@ -20,7 +20,7 @@ _FARTHEST_ALONG_LINES, _BELOW_ALONG_LINES, _ABOVE_ALONG_LINES = 10, 2.0, 2.0
 
 @dataclass(frozen=True)
 class Estimate(PerRound):
-    """The failure rate of one method at one error rate.
+    """The logical error rate of one method at one error rate.
 
     Attributes:
         interval: Of 95%, from the spread of independent populations, or from counted shots.
@@ -38,6 +38,12 @@ class Estimate(PerRound):
         along_lines: Whether the populations started from failures that were planted on the lines
             of a product code, and so had no descent and no `start_rate`.
         discard_interval: That of `discard_rate`, of 95%.
+
+    >>> import hgp_fast as hf
+    >>> surface = hf.HgpCode([[1, 1, 0], [0, 1, 1]])  # the surface code of distance 3
+    >>> low = hf.estimate(surface, error_rate=1e-6)
+    >>> low.reliable, low.interval[0] < low.failure_rate < low.interval[1] < 1e-10
+    (True, True)
     """
 
     method: str

@@ -22,6 +22,12 @@ class Shots(NamedTuple):
         events: A bit for each detector.
         flips: A bit for each observable.
         lost: A bit for each measurement: whether it found its atom lost.
+
+    >>> import hgp_fast as hf
+    >>> circuit = hf.memory_circuit(hf.HgpCode(hf.peg(12, 3, 4)), rounds=2, error_rate=1e-3)
+    >>> events, flips, lost = hf.sample(circuit, 10)
+    >>> events.shape, flips.shape, bool(lost.any())
+    ((10, 432), (10, 9), False)
     """
 
     events: NDArray[Any]

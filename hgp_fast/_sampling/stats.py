@@ -45,6 +45,11 @@ class Stats(PerRound):
         gap_counts: From a run with gaps, `(gap, shots, failures)` by rising gap.
         sequential: Whether the failures may have decided when the run stopped: with
             `max_failures`, and for counts from a results file.
+
+    >>> import hgp_fast as hf
+    >>> stats = hf.simulate(hf.bundled_code("peg34_900"), error_rate=0.05, shots=2000)
+    >>> stats.failures, "{:.3f} to {:.3f}".format(*stats.interval)
+    (31, '0.011 to 0.022')
     """
 
     method: str
@@ -108,6 +113,13 @@ class Stats(PerRound):
             min_gap: Keep the shots with at least this gap. It is rounded up to a quarter of a nat,
                 or above 32 to a whole one.
             discard: Throw away the lowest gaps, but at most this share of the shots.
+
+        >>> import hgp_fast as hf
+        >>> circuit = hf.memory_circuit(hf.HgpCode(hf.peg(12, 3, 4)), rounds=1, error_rate=0.006)
+        >>> stats = hf.simulate(circuit, shots=1000, gaps=True)
+        >>> kept = stats.post_selected(discard=0.1)
+        >>> kept.discards <= 100 and kept.failures < stats.failures
+        True
         """
         if (min_gap is None) == (discard is None):
             raise ValueError("post_selected expects one of min_gap and discard")

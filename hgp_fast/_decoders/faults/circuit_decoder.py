@@ -23,14 +23,14 @@ from .predictor import Answers, Predictor
 from .settings import fault_settings, parse_fault_method
 from .shot_priors import Reports, ShotPriors
 from .stream import Stream
-from .tables import Tables
+from .tables import Tables, planned
 from .windows import (
     Sliding,
     Timeline,
     WindowTables,
     one_window,
     periodic_tables,
-    planned,
+    refuse_window,
     sliding_of,
 )
 
@@ -152,8 +152,8 @@ class CircuitDecoder:
         return model if isinstance(model, ModelText) else ModelText.of(as_error_model(model))
 
     def _predict(self, rows: Bits, threads: int, gaps: bool, priors: ShotPriors | None) -> Answers:
-        if gaps:
-            self._refuse_windows("gaps")
+        if gaps and self._slides:
+            refuse_window("gaps need")
         predictor = self._predictor_with_priors if priors else self._predictor
         return predictor.predict(rows, threads, gaps=gaps, priors=priors)
 
@@ -168,13 +168,6 @@ class CircuitDecoder:
     @property
     def _slides(self) -> bool:
         return isinstance(self._predictor.tables, WindowTables)
-
-    def _refuse_windows(self, what: str) -> None:
-        if self._slides:
-            raise ValueError(
-                f"{what} need the whole shot, which a window never sees; "
-                "expected a decoder without window="
-            )
 
     def stream(self, shots: int | None = None) -> Stream:
         """A shot, or so many at once, that takes its events as they come.
@@ -287,7 +280,8 @@ class CircuitDecoder:
     def _explain_rows(
         self, rows: Bits, threads: int, priors: ShotPriors | None = None
     ) -> list[NDArray[np.intp] | None]:
-        self._refuse_windows("explanations")
+        if self._slides:
+            refuse_window("explanations need")
         answers = self._predictor.predict(rows, threads, corrections=True, priors=priors)
         return list(self._explainer.explain(rows, answers, priors))
 

@@ -29,8 +29,8 @@ def require_no_loss(lost: Any) -> None:
 class LossModel:
     """`faults` are the circuit's own, and those of the envelope."""
 
-    def __init__(self, circuit: Any) -> None:
-        program, self.circuit_text = Program(circuit), exact_text(circuit)
+    def __init__(self, circuit: Any, program: Program | None = None) -> None:
+        program, self.circuit_text = program or Program(circuit), exact_text(circuit)
         self.text, envelope = ModelText.of(stims_model(circuit)), Envelope(program)
         own, added = self.text.faults(), envelope.faults
         both = Faults(

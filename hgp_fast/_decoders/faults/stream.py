@@ -16,7 +16,15 @@ _MAX_SHOTS = 1 << 20
 
 
 class Stream:
-    """One shot or a batch, from `CircuitDecoder.stream`. A batch has a row for each shot."""
+    """One shot or a batch, from `CircuitDecoder.stream`. A batch has a row for each shot.
+
+    >>> import hgp_fast as hf
+    >>> circuit = hf.memory_circuit(hf.HgpCode(hf.peg(12, 3, 4)), rounds=12, error_rate=1e-3)
+    >>> stream = hf.CircuitDecoder(circuit, window=4).stream(shots=8)
+    >>> stream.push(hf.sample(circuit, 8).events)
+    >>> stream.finish().shape
+    (8, 9)
+    """
 
     def __init__(self, pool: Pool, detectors: int, observables: int, shots: int | None) -> None:
         self._pool, self._detectors, self._observables = pool, detectors, observables

@@ -1,6 +1,7 @@
 """A plan as the tables of the compiled pipeline, which all threads share."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,12 +10,13 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ... import _kernels
+from ..._circuits.models import require_observables
 from ..._core.bits import pack
 from ..._core.inputs import Bits, Rates
 from ..._kernels.faults.pipeline import EVEN_LEVEL
 from ..._model.errors import ErrorMap
-from ..._model.faults import combined, observable_keys
-from ..._model.plan import Plan
+from ..._model.faults import Faults, combined, merged, observable_keys
+from ..._model.plan import Plan, plan_for
 from ..._model.windows import WindowErrors
 from .settings import SHOTS_PER_PIECE, fault_settings
 
@@ -23,6 +25,11 @@ MAX_ONES = 1 << 26
 _SHUFFLE_WINDOW = 128
 _BLOCK_BYTES = 1 << 23  # of the corrections at hand
 _NEVER = {"least_searched": 1 << 30, "least_rise": 1 << 30}
+
+
+def planned(faults: Faults, both_bases: bool, erasing: bool = False) -> ErrorMap:
+    plan = plan_for(merged(require_observables(faults)), both_bases)
+    return ErrorMap(faults, replace(plan, erasing=erasing))
 
 
 class Tables:

@@ -1,23 +1,19 @@
 """The tables of sliding windows. Those of a long model come from a short one with the same body."""
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from ..._circuits.error_models import ModelText
-from ..._circuits.models import require_observables
 from ..._circuits.periodic import PeriodicModel, coordinates_of
 from ..._core.inputs import numeric_array, whole_number
 from ..._kernels.common.base import Watch
 from ..._kernels.faults.windows import Windows
 from ..._model.errors import ErrorMap
-from ..._model.faults import Faults, merged
-from ..._model.plan import plan_for
 from ..._model.rounds import Rounds, find_rounds, ranks
 from ..._model.windows import Cutter
 from .settings import CONSTANTS, SHOTS_PER_PIECE
-from .tables import Tables
+from .tables import Tables, planned
 
 _MAX_WINDOW = 1 << 40
 _NO_CYCLE = {"first": 0, "length": 1, "extra": 0, "detectors": 0, "rounds": 0}
@@ -53,9 +49,15 @@ def one_window(tables: Tables, detectors: int, rounds: int) -> Windows:
     return Windows([tables.new_pipeline(watch)], watch, steps, _NO_CYCLE, tables.flip_bytes)
 
 
-def planned(faults: Faults, both_bases: bool, erasing: bool = False) -> ErrorMap:
-    plan = plan_for(merged(require_observables(faults)), both_bases)
-    return ErrorMap(faults, replace(plan, erasing=erasing))
+def refuse_window(what_needs: str) -> NoReturn:
+    raise ValueError(f"{what_needs} the whole shot, which a window never sees; expected no window=")
+
+
+def require_at_most_half(rate: float) -> None:
+    if rate > 0.5:
+        raise ValueError(
+            "a window needs probabilities of at most 1/2; expected no window= for this model"
+        )
 
 
 class Timeline:
@@ -92,10 +94,7 @@ class WindowTables:
         options: Any,
         errors: ErrorMap | None = None,
     ) -> None:
-        if timeline.most_rate > 0.5:
-            raise ValueError(
-                "a window needs probabilities of at most 1/2; expected no window= for this model"
-            )
+        require_at_most_half(timeline.most_rate)
         self.flip_bytes = (timeline.plan.faults.observables.shape[0] + 7) // 8
         self.rounds, self._cycle = timeline.count, _NO_CYCLE
         self._found = (

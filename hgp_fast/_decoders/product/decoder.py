@@ -89,6 +89,11 @@ class Decoder(MatrixDecoder):
         """A decoder for syndromes of `check_matrix`, which may be either of a code's two.
 
         Checks and qubits keep the caller's order. Raises ValueError if it is no product.
+
+        >>> import hgp_fast as hf
+        >>> hz = hf.bundled_code("peg34_900").hz
+        >>> hf.Decoder.from_check_matrix(hz, error_rate=0.01).error_type
+        'X'
         """
         if "error_type" in options:
             raise TypeError("from_check_matrix takes no error_type: the matrix decides it")

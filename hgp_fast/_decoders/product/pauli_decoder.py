@@ -26,7 +26,13 @@ REVISION = 2
 
 
 class PauliCorrection(NamedTuple):
-    """Where to apply X, and where Z. A qubit in both gets Y."""
+    """Where to apply X, and where Z. A qubit in both gets Y.
+
+    >>> import numpy as np, hgp_fast as hf
+    >>> found = hf.PauliCorrection(x=np.array([1, 1, 0]), z=np.array([0, 1, 1]))
+    >>> "".join("IXZY"[pauli] for pauli in found.x + 2 * found.z)
+    'XYZ'
+    """
 
     x: Bits
     z: Bits
@@ -122,6 +128,14 @@ class PauliDecoder:
 
         `bit_packed_shots` covers `erased` too. With `return_converged` the result is a pair: the
         corrections, and a bool for each shot that is true where both have their syndromes.
+
+        >>> import hgp_fast as hf
+        >>> code = hf.bundled_code("peg34_900")
+        >>> found = hf.PauliDecoder(code, error_rate=0.06).decode_batch(
+        ...     hx_syndromes=code.hx.T[[3, 141]], hz_syndromes=code.hz.T[[592, 141]]
+        ... )
+        >>> found.z.nonzero()[1].tolist(), found.x.nonzero()[1].tolist()
+        ([3, 141], [592, 141])
         """
 
         def rows(values: ArrayLike, length: int, name: str, bit: str = "check") -> Bits:

@@ -49,9 +49,9 @@ class Trial(ABC):
     def observe(self, firings: Firings) -> tuple[Any, Any]:
         """As `sample`, for shots in which these of the experiment's sites have fired."""
 
-    @abstractmethod
     def judge(self, truth: Any, answers: Any) -> Flags:
-        """Where the answers are logically wrong."""
+        """Where the answers are logically wrong. By default, both are flips of the observables."""
+        return np.asarray((truth != answers).any(axis=1))
 
 
 class Experiment(ABC):

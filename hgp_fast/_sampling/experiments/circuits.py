@@ -329,9 +329,6 @@ class _Trial(Trial):
     def decode_with_gaps(self, seen: Bits, stop: list[BaseException]) -> tuple[Bits, Flags, Any]:
         return self._predictor.predict(seen, gaps=True, stop=stop)[:3]
 
-    def judge(self, truth: Bits, answers: Bits) -> Flags:
-        return (truth != answers).any(axis=1)
-
 
 def digests(faults: Faults) -> tuple[str, str]:
     """Of what the faults do, and of how likely they are."""

@@ -12,7 +12,6 @@ from ..._decoders.faults.loss import LossModel
 from ..._decoders.faults.settings import SHOTS_PER_PIECE
 from ..noise import stream_key
 from .base import Firings, Flags, Trial
-from .circuits import Given
 from .windows import Wrapper
 
 
@@ -39,9 +38,6 @@ class _LossTrial(Trial):
     def observe(self, firings: Firings) -> NoReturn:
         _refuse()
 
-    def judge(self, truth: Bits, answers: Bits) -> Flags:
-        return (truth != answers).any(axis=1)
-
 
 def _refuse() -> NoReturn:
     raise ValueError(
@@ -50,12 +46,6 @@ def _refuse() -> NoReturn:
 
 
 class Lossy(Wrapper):
-    def title(self) -> str:
-        if not isinstance(self._whole, Given):
-            return self._whole.title()
-        circuit = self._whole.source
-        return f"{circuit.num_detectors} detectors, {circuit.num_observables} observables"
-
     def notes(self, options: dict[str, Any]) -> list[str]:
         return ["with lost atoms", *super().notes(options)]
 
@@ -73,11 +63,10 @@ class Lossy(Wrapper):
         return {key: hashlib.sha256(text.encode()).hexdigest()[:32] for key, text in texts.items()}
 
     def start(self, method: str, options: dict[str, Any]) -> Trial:
-        source = self._whole.source
-        decoder = CircuitDecoder._of_model(LossModel(source), method, self._sliding, **options)
-        return _LossTrial(
-            LossSampler(Program(source), stream_key(exact_text(source), self.seed)), decoder
-        )
+        program = Program(self._whole.source)
+        model = LossModel(self._whole.source, program)
+        decoder = CircuitDecoder._of_model(model, method, self._sliding, **options)
+        return _LossTrial(LossSampler(program, stream_key(model.circuit_text, self.seed)), decoder)
 
     def require_gaps(self) -> None:
         if self._sliding:

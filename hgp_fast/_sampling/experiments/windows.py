@@ -17,7 +17,7 @@ from ..._core.bits import pack, unpack
 from ..._core.inputs import Bits
 from ..._decoders.faults.circuit_decoder import CircuitDecoder
 from ..._decoders.faults.settings import REVIEW_REVISION, SHOTS_PER_PIECE
-from ..._decoders.faults.windows import Sliding
+from ..._decoders.faults.windows import Sliding, refuse_window, require_at_most_half
 from ..._model.faults import merged
 from ..noise import stream_key
 from .base import Firings, Flags, Trial
@@ -96,14 +96,7 @@ class _StreamTrial(Trial):
         return seen.decoding
 
     def observe(self, firings: Firings) -> NoReturn:
-        _refuse("estimate needs")
-
-    def judge(self, truth: Bits, answers: Bits) -> Flags:
-        return (truth != answers).any(axis=1)
-
-
-def _refuse(what: str) -> NoReturn:
-    raise ValueError(f"{what} the whole shot, which a window never sees; expected no window=")
+        refuse_window("estimate needs")
 
 
 class Wrapper(OnFaults):
@@ -119,6 +112,12 @@ class Wrapper(OnFaults):
     @abstractmethod
     def _identity(self) -> dict[str, Any]:
         """The metadata of a circuit that the caller gave."""
+
+    def title(self) -> str:
+        if not isinstance(self._whole, Given):
+            return self._whole.title()
+        source = self._whole.source
+        return f"{source.num_detectors} detectors, {source.num_observables} observables"
 
     def metadata(self) -> dict[str, Any]:
         if isinstance(self._whole, Given):
@@ -139,13 +138,13 @@ class Wrapper(OnFaults):
         return REVIEW_REVISION
 
     def require_gaps(self) -> None:
-        _refuse("gaps need")
+        refuse_window("gaps need")
 
     def site_means(self) -> NoReturn:
-        _refuse("estimate needs")
+        refuse_window("estimate needs")
 
     def light_logicals(self) -> NoReturn:
-        _refuse("estimate needs")
+        refuse_window("estimate needs")
 
 
 class Windowed(Wrapper):
@@ -166,12 +165,6 @@ class Windowed(Wrapper):
             priors = hashlib.sha256(exact_text(self._whole.source).encode()).hexdigest()[:32]
         return structure, priors
 
-    def title(self) -> str:
-        if isinstance(self._whole, Given):
-            _, detectors, observables = self._model.model
-            return f"{detectors} detectors, {observables} observables"
-        return self._whole.title()
-
     def notes(self, options: dict[str, Any]) -> list[str]:
         return [*super().notes(options), *["sampled by stim"] * self._is_exclusive]
 
@@ -190,8 +183,7 @@ class Windowed(Wrapper):
 
     def start(self, method: str, options: dict[str, Any]) -> Trial:
         decoder = CircuitDecoder._of_model(self._model.model, method, self._sliding, **options)
-        if any((block.rates > 0.5).any() for block in self._model.blocks):
-            raise ValueError("a window needs probabilities of at most 1/2; expected no window=")
+        require_at_most_half(max(block.rates.max(initial=0) for block in self._model.blocks))
         key = stream_key(*self._digests, self._model.times, self.seed)
         if self._is_exclusive:
             return _StreamTrial(StimNoise(self._whole.source, key), decoder)
