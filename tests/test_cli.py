@@ -9,7 +9,7 @@ import stim
 from helpers import HAMMING, repetition, sample
 
 import hgp_fast as hf
-from hgp_fast._plots.curves import rate_curves
+from hgp_fast._plots.curves import _by_numbers, rate_curves
 from hgp_fast._sampling.rows import read_results
 
 CODE = hf.bundled_code("peg34_900")
@@ -216,3 +216,8 @@ def test_mistakes_get_one_line_and_a_failing_status(cli, command, message):
     assert status and not out
     assert message in err and err.count("\n") == 1
     np.testing.assert_array_equal(np.loadtxt("hamming.txt"), HAMMING)
+
+
+def test_a_legend_sorts_codes_by_size():
+    labels = ["[[900,36]] ssf", "[[3600,144]] bp", "[[3600,144]] ssf", "[[10000,400]] bp", "other"]
+    assert sorted(reversed(labels), key=_by_numbers) == labels

@@ -186,3 +186,18 @@ def test_a_matrix_too_large_for_the_cache_gives_the_same_bits_in_any_lane():
     assert (corrections == errors).all(axis=1).mean() > 0.8
     np.testing.assert_array_equal(decoder.decode_batch(syndromes[::-1])[::-1], corrections)
     np.testing.assert_array_equal(decoder.decode(syndromes[40]), corrections[40])
+
+
+@pytest.mark.parametrize("instruction_set", BUILDS)
+def test_rows_of_any_degree_decode_alike_alone_and_in_a_batch(instruction_set, use_instruction_set):
+    use_instruction_set(instruction_set)
+    rng = np.random.default_rng(7)
+    degrees = rng.permutation([*range(36), 47, 48, 49, 63, 64, 65, 130])
+    checks = np.zeros((len(degrees), 400), dtype=np.uint8)  # The last columns stay empty.
+    for row, degree in zip(checks, degrees, strict=True):
+        row[rng.choice(390, degree, replace=False)] = 1
+    syndromes = (rng.random((64, 400)) < 0.01) @ checks.T % 2
+    for method in ("bp", "bp+repair"):
+        decoder = hf.FaultDecoder(checks, method, error_rate=rng.uniform(1e-4, 0.1, 400))
+        alone = [decoder.decode(each) for each in syndromes]
+        assert np.any(alone) and (decoder.decode_batch(syndromes) == alone).all()

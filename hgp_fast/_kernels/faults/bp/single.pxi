@@ -4,7 +4,8 @@
 # A *layer* is up to GROUPS rows that share no column. Each has a group of 16 lanes, in as many
 # vectors as its edges need. Each edge has a slot, where its row leaves the column's belief, and the
 # next row of that column fetches it from there: reading recent slots is quicker than writing to
-# ones that are not yet cached. A spare lane fetches a certain belief, so that no mask is needed.
+# ones that are not yet cached. A spare lane fetches a certain belief, which is over twice the
+# largest message, and so never the least: no mask is needed.
 
 cdef enum:
     GROUPS = LANES // 16
@@ -57,6 +58,7 @@ cdef class SingleBp(Scratch):
                 depths[row] = max(depths[row], free_from[graph.row_columns[edge]])
             for edge in range(graph.row_start[row], graph.row_start[row + 1]):
                 free_from[graph.row_columns[edge]] = depths[row] + 1
+        # Degrees rise and fall by turns, so that a layer's rows are alike even across two depths.
         order = np.lexsort((np.multiply(quads, 1 - 2 * (np.asarray(depths) % 2)), depths)).tolist()
         self.quads = <int32_t*>self.allocate(graph.rows, 4)
         self.place_of = <int32_t*>self.reserve(graph.rows, 4)
@@ -79,6 +81,8 @@ cdef class SingleBp(Scratch):
         cdef int64_t[::1] first_edge = QUAD * np.cumsum(quads)
         cdef int64_t[::1] first_slot = LANES * np.cumsum((quads + 3) // 4)
         cdef Py_ssize_t size = first_slot[self.layers], certain = size + padded(graph.columns)
+        if certain >> 31:
+            raise MemoryError(f"a single shot needs {certain} slots; expected fewer than 2**31")
         self.messages = <uint8_t*>self.allocate(size, 1)
         self.slots = <uint8_t*>self.allocate(certain + 1, 1)
         self.priors, self.slots[certain] = self.slots + size, CERTAIN_COST
