@@ -56,7 +56,7 @@ def test_a_small_kept_share_widens_the_interval_and_is_not_taken_for_none():
         f"repeat 20 {{\nerror({rate}) D0 L0\nerror({rate}) D0 D1\nerror({rate}) D1\n"
         "shift_detectors 2\n}"
     )
-    found = hf.estimate(dem, min_gap=4, precision=10)
+    found = hf.estimate(dem, "bp+repair", min_gap=4, precision=10)
     low, high = found.discard_interval
     assert low < 1 - ((1 - rate) ** 3 + rate**3) ** 20 < high < 1
     assert math.log(found.interval[1] / found.failure_rate) >= math.log(

@@ -152,8 +152,8 @@ class CircuitDecoder:
         return model if isinstance(model, ModelText) else ModelText.of(as_error_model(model))
 
     def _predict(self, rows: Bits, threads: int, gaps: bool, priors: ShotPriors | None) -> Answers:
-        if gaps and self._slides:
-            refuse_window("gaps need")
+        if gaps:
+            self._refuse_windows("gaps")
         predictor = self._predictor_with_priors if priors else self._predictor
         return predictor.predict(rows, threads, gaps=gaps, priors=priors)
 
@@ -168,6 +168,10 @@ class CircuitDecoder:
     @property
     def _slides(self) -> bool:
         return isinstance(self._predictor.tables, WindowTables)
+
+    def _refuse_windows(self, what: str) -> None:
+        if self._slides:
+            refuse_window(f"{what} need")
 
     def stream(self, shots: int | None = None) -> Stream:
         """A shot, or so many at once, that takes its events as they come.
@@ -280,8 +284,7 @@ class CircuitDecoder:
     def _explain_rows(
         self, rows: Bits, threads: int, priors: ShotPriors | None = None
     ) -> list[NDArray[np.intp] | None]:
-        if self._slides:
-            refuse_window("explanations need")
+        self._refuse_windows("explanations")
         answers = self._predictor.predict(rows, threads, corrections=True, priors=priors)
         return list(self._explainer.explain(rows, answers, priors))
 

@@ -49,7 +49,7 @@ cdef class Pipeline(Scratch):
             self.decode(&batch)
 
     def predict_shot(self, const uint8_t[::1] events not None, uint8_t[::1] flips not None):
-        """A byte for each bit, with the model's priors. It spares a single call the arrays above."""
+        """A byte for each bit, with the model's priors. It spares a call the arrays above."""
         cdef uint8_t converged
         cdef Batch batch
         if self.packed == NULL:
