@@ -61,6 +61,8 @@ def test_every_public_name_is_in_the_reference():
     ],
 )
 def test_python_examples(example, tmp_path, monkeypatch):
+    if "from qldpc" in example:
+        pytest.importorskip("qldpc")
     monkeypatch.chdir(tmp_path)
     if "__main__" not in example:
         exec(example, {})

@@ -86,13 +86,13 @@ def test_each_fault_has_its_stated_probability():
 
 
 def test_our_shots_of_a_circuit_fail_as_often_as_stims():
-    events, flips = CIRCUIT.compile_detector_sampler(seed=0).sample(4000, separate_observables=True)
+    events, flips = CIRCUIT.compile_detector_sampler(seed=0).sample(6000, separate_observables=True)
     theirs = (hf.CircuitDecoder(CIRCUIT).predict_batch(events) != flips).any(axis=1).sum()
-    stats = hf.simulate(CIRCUIT, shots=4000)
+    stats = hf.simulate(CIRCUIT, shots=6000)
     assert theirs > 50 and abs(stats.failures - theirs) < 4 * np.sqrt(stats.failures + theirs)
     assert stats.error_rate == 0.004
     assert counts(stats) == counts(
-        hf.simulate(CODE, noise="circuit", shots=4000, **NOISES["circuit"])
+        hf.simulate(CODE, noise="circuit", shots=6000, **NOISES["circuit"])
     )
 
 
