@@ -21,7 +21,7 @@ from tqdm import tqdm
 
 import hgp_fast as hf
 
-from .internals import Noise, bundled_names, kernels
+from .internals import Noise, bundled_names, kernels, one_probability
 from .models import Bits, at_rate, unpack
 
 T = TypeVar("T")
@@ -58,9 +58,7 @@ class Run:
         constants: list[str],
     ) -> None:
         self.part, self.mode, self.seed = part, mode, seed
-        if wrong := [rate for rate in rates if not 0 <= rate <= 1]:
-            raise ValueError(f"an error rate must be between 0 and 1, got {wrong[0]}")
-        self._codes, self._rates = codes, rates
+        self._codes, self._rates = codes, list(map(one_probability, rates))
         self._sources, self._seconds = sources, seconds
         self.methods, self.baseline, self.constants = methods, baseline, constants
         self._tables: dict[str, list[Row]] = {}

@@ -4,10 +4,12 @@ A part that measures a private step imports it itself: lines.py, loss.py, herald
 """
 
 from hgp_fast import _kernels as kernels
-from hgp_fast._circuits.models import faults_of, load_model
+from hgp_fast._circuits.models import faults_of, load_model, require_observables
 from hgp_fast._circuits.text import commonest_probability, scaled
 from hgp_fast._codes import gf2
 from hgp_fast._codes.bundled import bundled_names
+from hgp_fast._core.bits import bit_matrix
+from hgp_fast._core.inputs import one_probability
 from hgp_fast._model.bases import split_bases
 from hgp_fast._model.faults import merged
 from hgp_fast._plots.drawing import draw_rates, draw_trade_offs, error_bars, new_figure, trade_offs
@@ -17,6 +19,7 @@ from hgp_fast._sampling.stopping import covering_lines, halted_shots
 
 __all__ = [
     "Noise",
+    "bit_matrix",
     "bundled_names",
     "commonest_probability",
     "count_gaps",
@@ -31,6 +34,8 @@ __all__ = [
     "load_model",
     "merged",
     "new_figure",
+    "one_probability",
+    "require_observables",
     "scaled",
     "split_bases",
     "stream_key",

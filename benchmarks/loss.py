@@ -1,7 +1,6 @@
 """Lost atoms: priors from worst to best, the sampler's speed, and the threshold."""
 
 import importlib.util
-import time
 from collections import Counter
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,7 @@ from hgp_fast._circuits.loss.envelope import Envelope
 from hgp_fast._circuits.loss.program import Program
 from hgp_fast._circuits.loss.sampler import LossSampler
 
-from .harness import Row, Run, peak_bytes, rate_cells, seconds_of, timed
+from .harness import Row, Run, peak_bytes, processor_timed, rate_cells, seconds_of, timed
 from .internals import new_figure
 from .models import own_circuit, unpack
 
@@ -73,9 +72,9 @@ def priors(run: Run) -> None:
             }
             for label, job in jobs.items():
                 if label != "erasure" or failures[label] < 200:
-                    started = time.thread_time()
-                    failures[label] += int((job(events) != flips).any(axis=1).sum())
-                    spent[label] += round(1e6 * (time.thread_time() - started))
+                    found, seconds = processor_timed(partial(job, events))
+                    failures[label] += int((found != flips).any(axis=1).sum())
+                    spent[label] += round(1e6 * seconds)
                     shots[label] += batch
         rows += [
             {

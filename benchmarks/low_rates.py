@@ -12,8 +12,8 @@ import stim
 import hgp_fast as hf
 
 from .harness import Row, Run, decode_packed, rate_cells, timed
-from .internals import faults_of, gf2, merged
-from .models import Bits, own_circuit, pack, unpack
+from .internals import bit_matrix, faults_of, gf2, merged
+from .models import Bits, own_circuit, pack
 
 
 def exact_counts(run: Run) -> None:
@@ -118,11 +118,10 @@ def _rate_of_every_set(source: Any, most: int) -> float:
     """Every set of up to so many faults is decoded. A code has Z errors at the rate 1e-6."""
     if isinstance(source, hf.HgpCode):
         matrices, rates = (source.hx, source.lx), np.full(source.n, 1e-6)
-        decoder = hf.Decoder(source, error_rate=1e-6)
+        decoder, flips_of = hf.Decoder(source, error_rate=1e-6), bit_matrix(source.lx).multiply
 
         def predict(seen: Bits) -> Any:
-            pieces = np.array_split(decode_packed(decoder, seen), 1 + len(seen) // 100_000)
-            return np.vstack([pack(unpack(each, source.n) @ source.lx.T % 2) for each in pieces])
+            return flips_of(decode_packed(decoder, seen))
     else:
         faults = merged(faults_of(source))
         matrices, rates = (faults.detectors, faults.observables), faults.rates

@@ -17,6 +17,7 @@ from .internals import (
     faults_of,
     load_model,
     merged,
+    require_observables,
     scaled,
     split_bases,
     stream_key,
@@ -91,9 +92,8 @@ class Matrices:
     @classmethod
     def of(cls, source: Any, both_bases: bool = False) -> "Matrices":
         """By default, only the basis that has observables."""
-        faults, rows = merged(faults_of(source)), np.arange(source.num_detectors)
-        if not faults.observables.nnz:
-            raise ValueError("the circuit's faults flip no observable; expected some that do")
+        faults = merged(require_observables(faults_of(source)))
+        rows = np.arange(source.num_detectors)
         if not both_bases:
             basis = max(split_bases(faults), key=lambda each: each.parts.observables.nnz > 0)
             faults, rows = basis.parts, basis.rows

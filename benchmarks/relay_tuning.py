@@ -1,4 +1,4 @@
-"""Relay-BP's settings for one circuit, chosen as its authors advise: the range of gamma first."""
+"""Relay-BP's settings for one circuit: the range of gamma first, and then gamma0 and alpha."""
 
 import math
 import time

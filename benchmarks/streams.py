@@ -1,7 +1,6 @@
 """Sliding windows: their accuracy and speed, long memories, and the latency of a stream."""
 
 import multiprocessing
-import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -11,7 +10,7 @@ import numpy as np
 
 import hgp_fast as hf
 
-from .harness import Row, Run, peak_bytes, seconds_of, timed
+from .harness import Row, Run, peak_bytes, processor_timed, seconds_of, timed
 from .internals import new_figure
 from .models import own_circuit, stim_shots, unpack
 
@@ -38,9 +37,8 @@ def against_whole(run: Run) -> None:
         while not turns or (failures["whole"] < 300 and spent["whole"] < run.seconds(0, 1, 600)):
             events, flips = stim_shots(circuit, run.seed, turns, batch)
             for label, decoder in decoders.items():
-                spent[label] -= time.thread_time()
-                found = decoder.predict_batch(events, **_PACKED)
-                spent[label] += time.thread_time()
+                found, seconds = processor_timed(partial(decoder.predict_batch, events, **_PACKED))
+                spent[label] += seconds
                 failures[label] += int((found != flips).any(axis=1).sum())
             turns += 1
         rows.append(

@@ -1,13 +1,12 @@
 """Move the constants of hgp_fast/_decoders/faults/constants.csv, one at a time."""
 
-import time
 from typing import Any
 from unittest.mock import patch
 
 import hgp_fast as hf
 from hgp_fast._decoders.faults.settings import CONSTANTS
 
-from .harness import Row, Run
+from .harness import Row, Run, processor_timed
 from .models import own_circuit, stim_shots
 
 # Other shots than those that any part reports.
@@ -49,6 +48,8 @@ def tune(run: Run) -> None:
 
 
 def _decode(circuit: Any, events: Any, flips: Any) -> tuple[Any, float]:
-    decoder, started = hf.CircuitDecoder(circuit), time.thread_time()
-    found = decoder.predict_batch(events, bit_packed_shots=True, bit_packed_predictions=True)
-    return (found != flips).any(axis=1), time.thread_time() - started
+    decoder = hf.CircuitDecoder(circuit)
+    found, seconds = processor_timed(
+        lambda: decoder.predict_batch(events, bit_packed_shots=True, bit_packed_predictions=True)
+    )
+    return (found != flips).any(axis=1), seconds
