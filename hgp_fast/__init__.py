@@ -10,6 +10,7 @@ from ._core.stored_names import publish
 from ._decoders.faults.circuit_decoder import CircuitDecoder
 from ._decoders.faults.distance import lightest_logical
 from ._decoders.faults.fault_decoder import FaultDecoder
+from ._decoders.faults.windows import Sliding as _Sliding
 from ._decoders.matrix_decoder import DecodeResult
 from ._decoders.product.decoder import Decoder
 from ._decoders.product.pauli_decoder import PauliCorrection, PauliDecoder
@@ -17,6 +18,7 @@ from ._files import load_matrix
 from ._rare_events.run import estimate
 from ._rare_events.summary import Estimate
 from ._sampling.campaign import simulate
+from ._sampling.gap_counts import GapCount as _GapCount
 from ._sampling.shots import Shots, sample
 from ._sampling.stats import Stats
 from ._sampling.stopping import calibrate_pal
@@ -47,4 +49,4 @@ __all__ = [
     "simulate",
 ]
 
-publish(__name__)
+publish(__name__, _GapCount, _Sliding)

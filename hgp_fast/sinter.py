@@ -20,6 +20,7 @@ from ._core import inputs
 from ._core.bits import bit_matrix, pack
 from ._core.extras import import_extra
 from ._core.inputs import Bits
+from ._core.stored_names import publish
 from ._decoders.faults.circuit_decoder import CircuitDecoder, check_settings
 from ._decoders.faults.settings import DEFAULT_METHOD
 from ._decoders.faults.windows import Sliding, refuse_window, sliding_of
@@ -205,3 +206,6 @@ def decoders() -> dict[str, SinterDecoder]:
         for method in ("bp+repair", "ssf", "ssf+pal", "ssf+repair")
     }
     return {"hgp_fast": SinterDecoder(), **named}
+
+
+publish(__name__)

@@ -1,5 +1,6 @@
 """What users stored with earlier releases. No file in tests/stored is ever changed or removed."""
 
+import io
 import pickle
 import shutil
 from pathlib import Path
@@ -8,8 +9,10 @@ import numpy as np
 import pytest
 import stim
 from helpers import HAMMING, run_python, sample
+from stored_objects import behaviour, objects
 
 import hgp_fast as hf
+import hgp_fast.sinter
 from hgp_fast._rare_events.records import read_runs
 from hgp_fast._rare_events.summary import estimates_of
 from hgp_fast._sampling.rows import read_results
@@ -106,11 +109,37 @@ def test_a_pauli_decoder():
     np.testing.assert_array_equal(found, fresh.decode_batch(**given))
 
 
-def test_new_pickles_name_only_the_package():
-    decoder = hf.Decoder(SMALL, error_rate=0.1)
-    result = decoder.decode_detailed(np.zeros(SMALL.hx.shape[0]))
-    stored = [decoder, result, hf.Stats("bp", 0.1), unpickled("circuit_decoder_1")]
-    assert b"hgp_fast." not in pickle.dumps([*stored, unpickled("pauli_decoder_1")], 0)
+@pytest.mark.parametrize("release", ["6edf33d", "0b18420", "16984a8", "ee2ded9"])
+def test_every_object_of_a_release_does_what_it_did(release):
+    stored = unpickled(f"objects_{release}")
+    assert holds(behaviour(stored["objects"]), stored["did"])
+    assert holds(behaviour(pickle.loads(pickle.dumps(stored["objects"]))), stored["did"])
+
+
+def holds(now, then):
+    """Results may have gained fields."""
+    if isinstance(then, dict):
+        return all(holds(now[key], value) for key, value in then.items())
+    return now == then
+
+
+def test_new_pickles_name_nothing_that_may_move():
+    made, named = objects(), set()
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add((module, name))
+            return super().find_class(module, name)
+
+    for protocol in (0, pickle.HIGHEST_PROTOCOL):
+        Recorder(io.BytesIO(pickle.dumps(made, protocol))).load()
+    foreign = {"numpy", "functools", "copyreg", "copy_reg", "builtins", "__builtin__", "_codecs"}
+    ours = {each for each in named if each[0].split(".")[0] not in foreign}
+    # The fixture has every public name, and these two, which must stay too.
+    assert ours == {
+        *(("hgp_fast", name) for name in {*hf.__all__, "_GapCount", "_Sliding"} - {"__version__"}),
+        *(("hgp_fast.sinter", name) for name in hgp_fast.sinter.__all__),
+    }
 
 
 @pytest.mark.parametrize(
