@@ -5,7 +5,7 @@ A part that measures a private step imports it itself: lines.py, loss.py, herald
 
 from hgp_fast import _kernels as kernels
 from hgp_fast._circuits.models import faults_of, load_model, require_observables
-from hgp_fast._circuits.text import commonest_probability, scaled
+from hgp_fast._circuits.scaling import nominal_rate, scaled
 from hgp_fast._codes import gf2
 from hgp_fast._codes.bundled import bundled_names
 from hgp_fast._core.bits import bit_matrix
@@ -21,7 +21,6 @@ __all__ = [
     "Noise",
     "bit_matrix",
     "bundled_names",
-    "commonest_probability",
     "count_gaps",
     "covering_lines",
     "draw_rates",
@@ -34,6 +33,7 @@ __all__ = [
     "load_model",
     "merged",
     "new_figure",
+    "nominal_rate",
     "one_probability",
     "require_observables",
     "scaled",

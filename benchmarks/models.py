@@ -13,10 +13,10 @@ import hgp_fast as hf
 
 from .internals import (
     bundled_names,
-    commonest_probability,
     faults_of,
     load_model,
     merged,
+    nominal_rate,
     require_observables,
     scaled,
     split_bases,
@@ -79,7 +79,7 @@ def load_circuit(name: str) -> tuple[str, Any]:
 
 
 def at_rate(source: Any, rate: float) -> Any:
-    return scaled(source, rate / commonest_probability(source))
+    return scaled(source, rate / nominal_rate(source).rate)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,6 @@ from ._core.extras import import_extra
 from ._core.inputs import Bits
 from ._core.stored_names import publish
 from ._decoders.faults.circuit_decoder import CircuitDecoder, check_settings
-from ._decoders.faults.settings import DEFAULT_METHOD
 from ._decoders.faults.windows import Sliding, refuse_window, sliding_of
 from ._decoders.methods import stage_names
 from ._decoders.options import ProductOptions
@@ -152,7 +151,13 @@ class SinterSampler(_sinter.Sampler):  # type: ignore[name-defined]
 
     def __init__(self, method: str | None = None, **settings: Any) -> None:
         self._method, self._settings = method, settings
-        SinterDecoder(method or DEFAULT_METHOD, **settings)  # A bad setting is to raise here.
+        # A bad setting is to raise here, not in a worker.
+        sliding_of(*map(settings.get, Sliding._fields))
+        check_settings(method, **self._options)
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return {key: value for key, value in self._settings.items() if key not in Sliding._fields}
 
     def compiled_sampler_for_task(self, task: Any) -> Any:
         if task.postselection_mask is not None or task.postselected_observables_mask is not None:
@@ -164,10 +169,7 @@ class SinterSampler(_sinter.Sampler):  # type: ignore[name-defined]
             secrets.randbits(63),
             **{name: self._settings.get(name) for name in Sliding._fields},
         )
-        options = {
-            name: value for name, value in self._settings.items() if name not in Sliding._fields
-        }
-        return _CompiledSampler(make_tasks([experiment], self._method, options)[0])
+        return _CompiledSampler(make_tasks([experiment], self._method, self._options)[0])
 
 
 class _CompiledSampler(_sinter.CompiledSampler):  # type: ignore[name-defined]

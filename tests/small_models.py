@@ -117,3 +117,30 @@ def lattice_surgery(rate):
         lines.append(f"DETECTOR {records([last[kind, at], *(first + each for each in qubits)])}")
     lines.append(f"OBSERVABLE_INCLUDE(1) {records([first, first + 6, first + 12])}")
     return stim.Circuit("\n".join(lines))
+
+
+def without_resets(checks, logical, rounds, rate, others=None):
+    """A Z memory with flips of the data and the results, whose ancillas are never reset.
+
+    `others` are X checks, which get detectors too.
+    """
+    qubits, count = checks.shape[1], len(checks) + (0 if others is None else len(others))
+    data = " ".join(map(str, range(qubits)))
+    lines = [f"X_ERROR({rate}) {data}" if others is None else f"DEPOLARIZE1({rate}) {data}"]
+    lines += [f"CX {qubit} {qubits + check}" for check, qubit in np.argwhere(checks)]
+    for check, qubit in np.argwhere([] if others is None else others):
+        lines.append(f"XCX {qubit} {qubits + len(checks) + check}")
+    lines += [f"M({rate}) " + " ".join(str(qubits + each) for each in range(count))]
+    one = "\n".join(lines) + "\nSHIFT_COORDS(1)\n"
+
+    def detectors(among, *rounds_back):
+        backs = ([each - count * back for back in rounds_back] for each in range(among))
+        return "".join("DETECTOR(0) " + " ".join(f"rec[{b}]" for b in own) + "\n" for own in backs)
+
+    text = one + detectors(len(checks), 1) + one + detectors(count, 1)
+    text += f"REPEAT {rounds - 2} {{\n{one}{detectors(count, 1, 3)}}}\nM({rate}) {data}\n"
+    for check, row in enumerate(checks):
+        backs = [*np.flatnonzero(row), check - count, check - 2 * count]
+        text += "DETECTOR(1) " + " ".join(f"rec[{b - qubits}]" for b in backs) + "\n"
+    records = (f"rec[{qubit - qubits}]" for qubit in np.flatnonzero(logical))
+    return stim.Circuit(text + "OBSERVABLE_INCLUDE(0) " + " ".join(records))

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 import stim
-from helpers import outside_file
+from helpers import outside_file, repetition
 from small_models import (
     as_numbers,
     effects_of,
@@ -14,6 +14,7 @@ from small_models import (
     random_circuit,
     random_model,
     whole_model_predictions,
+    without_resets,
 )
 
 import hgp_fast as hf
@@ -210,3 +211,19 @@ def test_coupled_shots_and_their_gaps_have_the_same_bits(observed, use_instructi
     for answer in answers:
         for found, wanted in zip(answer, expected, strict=True):
             np.testing.assert_array_equal(found, wanted)
+
+
+@pytest.mark.parametrize("kind", ["repetition", "surface", "surface, both bases"])
+def test_even_and_odd_rounds_without_resets_are_one_basis(kind):
+    pymatching = pytest.importorskip("pymatching")
+    code = hf.HgpCode(repetition(5))
+    hx, hz, [logical] = (each.toarray() for each in (code.hx, code.hz, code.lz))
+    if kind == "repetition":
+        circuit = without_resets(repetition(7), [1], 60, 0.03)
+    else:
+        circuit = without_resets(hz, logical, 50, 0.012, hx if "both" in kind else None)
+    decoder, (events, flips) = hf.CircuitDecoder(circuit, both_bases=False), sampled(circuit, 3000)
+    matching = pymatching.Matching(circuit.detector_error_model(decompose_errors=True))
+    expected = wrong(matching.decode_batch(events), flips)
+    assert ("split" in repr(decoder)) == ("both" in kind) and expected > 30
+    assert wrong(decoder.predict_batch(events), flips) < 1.25 * expected

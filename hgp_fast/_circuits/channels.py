@@ -51,7 +51,7 @@ def without_herald_records(source: Any) -> Any:
             return None
         rates = step.numbers[1:] or [step.numbers[0] / 4] * 3
         records = Instruction("MPAD", "", [], " ".join("0" for _ in step.targets.split()))
-        return [Instruction("PAULI_CHANNEL_1", "", rates, step.targets), records]
+        return [Instruction("PAULI_CHANNEL_1", "", rates, step.targets.replace("!", "")), records]
 
     return rewritten(source, silent)
 

@@ -1,7 +1,6 @@
 """The text of circuits and error models."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -10,8 +9,6 @@ from .._core.inputs import is_stim
 TAG = r"(?:\[[^\]\n]*\])?"
 _ARGUMENTS = re.compile(rf"(\w+){TAG}\(([^)]*)\)")
 _INSTRUCTION = re.compile(rf" *(\w+)({TAG})(?:\(([^)]*)\))? ?(.*)")
-_NOT_NOISE = re.compile("DETECTOR|OBSERVABLE|QUBIT_|SHIFT_|II?_ERROR|detector|shift_")
-_LIMITS = {"DEPOLARIZE1": 3 / 4, "DEPOLARIZE2": 15 / 16}
 
 
 class Instruction(NamedTuple):
@@ -27,14 +24,20 @@ class Instruction(NamedTuple):
         return f"{self.name}{self.tag}{numbers} {self.targets}"
 
 
+def parsed(line: str) -> Instruction | None:
+    """None for the ends of a block."""
+    match = _INSTRUCTION.fullmatch(line)
+    if not match or match[1].upper() == "REPEAT":
+        return None
+    numbers = list(map(float, match[3].split(","))) if match[3] else []
+    return Instruction(match[1], match[2], numbers, match[4])
+
+
 def rewritten(source: Any, change: Callable[[Instruction], list[Instruction] | None]) -> Any:
     """With other instructions for each, unless `change` returns None. Blocks stay as they are."""
     lines: list[str] = []
     for line in exact_text(source).split("\n"):
-        changed = None
-        if (match := _INSTRUCTION.fullmatch(line)) and match[1].upper() != "REPEAT":
-            numbers = list(map(float, match[3].split(","))) if match[3] else []
-            changed = change(Instruction(match[1], match[2], numbers, match[4]))
+        changed = change(step) if (step := parsed(line)) else None
         lines += [line] if changed is None else map(str, changed)
     return type(source)("\n".join(lines))
 
@@ -50,39 +53,6 @@ def lines_of(source: Any) -> Iterator[tuple[str, int]]:
         elif line == "}":
             repeats.pop()
         yield line, repeats[-1]
-
-
-def commonest_probability(source: Any) -> float:
-    """The probability that most targets of noise have, over all of a channel's cases; or 0."""
-    counts: Counter[float] = Counter()
-    for line, times in lines_of(source):
-        if (match := _ARGUMENTS.match(line)) and not _NOT_NOISE.match(match[1]):
-            cases = list(map(float, match[2].split(",")))
-            rate = cases[0] if len(cases) == 1 else float(f"{sum(cases):.5g}")
-            if rate:
-                counts[rate] += times * line.count(" ", match.end())
-    return max(sorted(counts), key=counts.__getitem__, default=0.0)
-
-
-def scaled(source: Any, factor: float) -> Any:
-    """With every probability of noise times the factor."""
-
-    def scale(step: Instruction) -> list[Instruction] | None:
-        if not step.numbers or (
-            _NOT_NOISE.match(step.name) and (step.name, step.tag) != ("I_ERROR", "[loss]")
-        ):
-            return None
-        # Rounded, so that the result equals the circuit that was written at that rate.
-        numbers = [float(f"{factor * each:.12g}") for each in step.numbers]
-        if sum(numbers) > (limit := _LIMITS.get(step.name, 1)) + 1e-9:
-            written = str(step._replace(targets="")).strip()
-            raise ValueError(
-                f"error_rate multiplies the noise by {factor:g}, so {written} would have the "
-                f"probability {sum(numbers):g}; expected at most {limit:g}"
-            )
-        return [step._replace(numbers=numbers)]
-
-    return source if factor == 1 else rewritten(source, scale)
 
 
 def exact_text(source: Any) -> str:

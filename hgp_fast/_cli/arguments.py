@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from .._decoders.product.stages import STAGES, option_names
 from .._files import load_for_code, load_matrix, read_file
 from .._files.common import FormatError
 from .._files.text import decode_text
+
+_NUMBER = re.compile(r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?", re.A)
 
 
 def add_code_arguments(
@@ -118,19 +121,34 @@ def add_window_arguments(parser: argparse.ArgumentParser) -> None:
     add("--commit", type=int, metavar="ROUNDS", help="of a window (default: half)")
     add(
         "--detector-rounds",
-        type=_whole_numbers,
+        type=Path,
         metavar="FILE",
         help="has each detector's round (default: they are found)",
     )
 
 
-def _whole_numbers(path: str) -> list[int]:
+def window_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    path = arguments.detector_rounds
+    rounds = None if path is None else _whole_numbers(path)
+    return {"window": arguments.window, "commit": arguments.commit, "detector_rounds": rounds}
+
+
+def _whole_numbers(path: Path) -> list[int]:
+    """In a row or a column, or as a list in brackets."""
     try:
-        return [int(word) for word in decode_text(read_file(Path(path))).replace(",", " ").split()]
-    except (FormatError, OSError, ValueError) as error:
-        raise argparse.ArgumentTypeError(
-            f"expected a file of whole numbers, but {path} is not: {str(error)[:100]}"
-        ) from None
+        text = decode_text(read_file(path))
+    except FormatError as error:
+        raise ValueError(f"{path}: {error}") from None
+    numbers = []
+    for place, line in enumerate(text.split("\n"), 1):
+        for word in re.findall(r"""[^\s,;"'[\]\x1a]+""", line.partition("#")[0]):
+            if not (_NUMBER.fullmatch(word) and float(word).is_integer()):
+                raise ValueError(
+                    f"{path}, line {place}: expected whole numbers, one for each detector, "
+                    f"got {word[:30]!r}"
+                )
+            numbers.append(int(float(word)))
+    return numbers
 
 
 def _option(text: str) -> tuple[str, Any]:

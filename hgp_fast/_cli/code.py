@@ -18,7 +18,7 @@ from .._core.inputs import same_matrix, whole_number
 from .._decoders.faults.distance import lightest_logical
 from .._files.write import writer_for
 from .arguments import add_code_arguments, load_code
-from .output import require_new
+from .output import new_file, require_new
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
         if len(seeds) != 1:
             has = "has two different ones" if seeds else "is no hypergraph product"
             raise ValueError(f"--out saves one seed, but this code {has}")
-        with out.open("xb") as file:
+        with new_file(out) as file:
             writer_for(out)(file, seeds[0])
     _describe(code, seeds)
 

@@ -36,6 +36,7 @@ from .arguments import (
     is_given,
     load_code_or_model,
     refuse_for_models,
+    window_settings,
 )
 from .output import refuse_overlap, replacing
 from .streams import decode_streams
@@ -71,7 +72,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--errors",
         type=Path,
         metavar="FILE",
-        help="for a circuit, write the errors that explain each shot, in stim's hits format",
+        help="for a circuit, write the errors that explain each shot, in stim's hits format. They "
+        "count those of `stim analyze_errors --fold_loops --approximate_disjoint_errors`",
     )
     add(
         "--lost",
@@ -98,9 +100,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     threads = whole_number(arguments.threads, "--threads", 1, MAX_THREADS)
     outputs = [arguments.out, arguments.halts, arguments.gaps, arguments.errors]
-    refuse_overlap(
-        [arguments.source, arguments.observables, arguments.lost, *arguments.code], outputs
-    )
+    inputs = [arguments.observables, arguments.lost, arguments.detector_rounds, *arguments.code]
+    refuse_overlap([arguments.source or "/dev/stdin", *inputs], outputs)
     decoder, decode, layout, bits_out = _decoder(arguments)
     if not arguments.out_format and (named := format_named_by(arguments.out)) not in (None, "01"):
         remedy = "; add --out-format b8 for bytes" * (named == "b8")
@@ -243,7 +244,7 @@ def _decoder(arguments: argparse.Namespace) -> tuple[Any, Callable[..., Any], La
             qubits,
         )
     refuse_for_models(arguments, "error_rate", "error_type")
-    options |= {name: getattr(arguments, name) for name in Sliding._fields}
+    options |= window_settings(arguments)
     predictor = CircuitDecoder(subject, arguments.method, **options)
     if bool(predictor._loss) != bool(arguments.lost):
         raise ValueError(

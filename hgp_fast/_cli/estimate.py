@@ -28,9 +28,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     selecting = arguments.min_gap is not None
     methods, options = arguments.method or ["default"], dict(arguments.option)
-    tasks = make_tasks(
-        [each.thinnable() for each in load_experiments(arguments)], methods, options, selecting
-    )
+    experiments, remarks = load_experiments(arguments)
+    tasks = make_tasks([each.thinnable() for each in experiments], methods, options, selecting)
     width = max(len("method"), *(len(task.method) for task in tasks))
     titles = ["method", "p", "failure", "95% interval", "populations", "ancestors", "lightest"]
     titles += ["logical", "reliable", "per round", "discarded", "95% interval"]
@@ -50,7 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
         )
         for index, curve in enumerate(stack.enter_context(closing(curves))):
             if index == 0:
-                print(heading(tasks[0]))
+                print(heading(tasks[0], remarks))
                 print(row.format(*titles))
             for each in curve:
                 print(row.format(*_cells(each)), flush=True)

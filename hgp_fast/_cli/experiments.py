@@ -7,7 +7,7 @@ from typing import Any
 
 from .._codes.css import CssCode
 from .._core.extras import import_extra
-from .._sampling.experiments import NOISES, SETTINGS, make_experiments
+from .._sampling.experiments import NOISES, SETTINGS, describe_scaling, make_experiments, nominal_of
 from .._sampling.experiments.base import Experiment
 from .._sampling.task import Task
 from .arguments import (
@@ -16,7 +16,9 @@ from .arguments import (
     add_loss_arguments,
     add_window_arguments,
     load_code_or_model,
+    window_settings,
 )
+from .output import refuse_overlap
 
 
 def add_experiment_arguments(parser: argparse.ArgumentParser, other_methods: str = "") -> None:
@@ -48,7 +50,7 @@ def add_experiment_arguments(parser: argparse.ArgumentParser, other_methods: str
         metavar="SHARE",
         help="of noisy syndromes' noise, heralded",
     )
-    add("--nominal-rate", type=float, metavar="P", help="labels a circuit (default: its commonest)")
+    add("--nominal-rate", type=float, metavar="P", help="labels a circuit (default: its gates' p)")
     add_decoder_arguments(parser)
     add_window_arguments(parser)
     add_loss_arguments(parser)
@@ -57,19 +59,23 @@ def add_experiment_arguments(parser: argparse.ArgumentParser, other_methods: str
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
 
 
-def load_experiments(arguments: argparse.Namespace) -> list[Experiment]:
+def load_experiments(arguments: argparse.Namespace) -> tuple[list[Experiment], list[str]]:
+    """Also what the heading should say of a circuit's rate."""
+    refuse_overlap([*arguments.code, arguments.detector_rounds], [arguments.out])
     subject, rates = load_code_or_model(arguments), arguments.error_rate
     if isinstance(subject, CssCode) and rates is None:
         rates = [0.001 if arguments.noise == "circuit" else 0.01]
-    settings = {name: getattr(arguments, name) for name in SETTINGS}
-    return make_experiments(subject, rates, arguments.noise, arguments.seed, **settings)
+    settings = {name: getattr(arguments, name) for name in SETTINGS} | window_settings(arguments)
+    experiments = make_experiments(subject, rates, arguments.noise, arguments.seed, **settings)
+    if isinstance(subject, CssCode):
+        return experiments, []
+    return experiments, [describe_scaling(nominal_of(subject, arguments.nominal_rate), rates)]
 
 
-def heading(task: Task) -> str:
+def heading(task: Task, remarks: list[str]) -> str:
     experiment = task.experiment
-    return ", ".join(
-        [experiment.title(), *experiment.notes(task.options), f"seed {experiment.seed}"]
-    )
+    facts = [experiment.title(), *experiment.notes(task.options), f"seed {experiment.seed}"]
+    return "; ".join([", ".join(facts), *remarks])
 
 
 def connect(stack: ExitStack, address: str | None) -> Any:

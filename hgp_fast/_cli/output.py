@@ -9,11 +9,18 @@ from typing import Any, BinaryIO
 
 
 def refuse_overlap(inputs: list[Any], outputs: list[Path | None]) -> None:
-    taken = {Path(path).resolve() for path in inputs if path}
+    taken = {_identity(Path(path)) for path in inputs if path}
     for path in filter(None, outputs):
-        if path.resolve() in taken:
+        if _identity(path) in taken - {None}:
             raise ValueError(f"{path} is named twice; expected an output file of its own")
-        taken.add(path.resolve())
+        taken.add(_identity(path))
+
+
+def _identity(path: Path) -> Any:
+    """Equal for all names of a file. None for a terminal or another device, which may be shared."""
+    if not path.exists():
+        return path.resolve()
+    return None if path.is_char_device() else (path.stat().st_dev, path.stat().st_ino)
 
 
 @contextmanager
@@ -29,14 +36,20 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         with partial.open("wb") as raw, _compressed(raw, name) as file:
             yield file
         partial.replace(path)
+    except OSError as error:
+        if error.filename == str(partial):
+            error.filename = str(path)
+        raise
     finally:
         partial.unlink(missing_ok=True)
 
 
 @contextmanager
 def new_file(path: Path) -> Iterator[BinaryIO]:
-    with path.open("xb") as raw, _compressed(raw, path.name) as file:
+    """Likewise, where there is no file yet."""
+    with replacing(path) as file:
         yield file
+        require_new(path)
 
 
 def _compressed(file: BinaryIO, name: str) -> Any:

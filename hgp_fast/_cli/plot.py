@@ -21,6 +21,7 @@ from .._rare_events.records import holds_estimates, read_runs
 from .._sampling.rows import read_together
 from .._sampling.stopping import covering_lines, halted_shots
 from .arguments import add_code_arguments, add_decoder_arguments, load_code
+from .output import refuse_overlap, replacing
 
 _SHOTS_TO_FIND_A_HALT = 100_000
 
@@ -68,7 +69,7 @@ def plot_rates(arguments: argparse.Namespace) -> None:
         raise ValueError("--per-round expects 'rounds' in the json_metadata of every row")
     figure = new_figure()
     draw_rates(figure.subplots(), curves, arguments.per_round)
-    _save(figure, arguments.out)
+    _save(figure, arguments.out, arguments.results)
 
 
 def plot_gaps(arguments: argparse.Namespace) -> None:
@@ -82,11 +83,14 @@ def plot_gaps(arguments: argparse.Namespace) -> None:
     }
     figure = new_figure()
     draw_trade_offs(figure.subplots(), curves)
-    _save(figure, arguments.out)
+    _save(figure, arguments.out, arguments.results)
 
 
-def _save(figure: Any, path: Path) -> None:
-    figure.savefig(path, bbox_inches="tight")
+def _save(figure: Any, path: Path, inputs: list[Any]) -> None:
+    path = path if path.suffix else path.with_name(f"{path.name}.png")  # as matplotlib names it
+    refuse_overlap(inputs, [path])
+    with replacing(path) as file:
+        figure.savefig(file, format=path.suffix[1:], bbox_inches="tight")
     print(f"wrote {path}")
 
 
@@ -109,4 +113,4 @@ def plot_syndrome(arguments: argparse.Namespace) -> None:
         f"{decoder.method} stops on [[{code.n},{code.k}]] at p = {rate:g}\n"
         f"unsatisfied checks: {grid.sum()}, covering lines: {lines}"
     )
-    _save(figure, arguments.out)
+    _save(figure, arguments.out, arguments.code)

@@ -39,8 +39,8 @@ def count(text: str) -> int:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    tasks = _tasks(arguments)
-    title, rounds = heading(tasks[0]), tasks[0].experiment.rounds
+    tasks, remarks = _tasks(arguments)
+    title, rounds = heading(tasks[0], remarks), tasks[0].experiment.rounds
     width = max(len("method"), *(len(task.method) for task in tasks))
     row = f"{{:<{width}}} {{:>6}} {{:>10}} {{:>8}} {{:>8}} {{:>9}}  {{:<19}} {{:>8}}"
     titles = ["method", "p", "shots", "halts", "logical", "failure", "95% interval", "us/shot"]
@@ -73,11 +73,11 @@ def run(arguments: argparse.Namespace) -> None:
         _print_trade_offs(stats)
 
 
-def _tasks(arguments: argparse.Namespace) -> list[Task]:
-    experiments, methods = load_experiments(arguments), arguments.method or ["default"]
+def _tasks(arguments: argparse.Namespace) -> tuple[list[Task], list[str]]:
+    (experiments, remarks), methods = load_experiments(arguments), arguments.method or ["default"]
     if not arguments.method and isinstance(experiments[0], Independent):
         methods = _papers_methods(experiments[0]) + methods
-    return make_tasks(experiments, methods, dict(arguments.option), arguments.gaps)
+    return make_tasks(experiments, methods, dict(arguments.option), arguments.gaps), remarks
 
 
 def _print_trade_offs(stats: Stats) -> None:

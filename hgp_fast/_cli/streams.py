@@ -21,6 +21,8 @@ def decode_streams(
     """Writes a line whenever rounds are committed, and yields whether each shot converged."""
     if kind not in ("01", "b8"):
         raise ValueError(f"--stream reads events in their order; expected 01 or b8, got {kind}")
+    if not decoder.num_detectors:
+        raise ValueError("there are no detectors, so there are no shots to read")
     shot, stream = 1, decoder.stream()
     try:
         for events, is_last in (_text if kind == "01" else _binary)(

@@ -93,7 +93,7 @@ class CssCode:
         x_rows, _ = gf2.eliminate(gf2.rows_of(self._hx))
         z_rows, _ = gf2.eliminate(gf2.rows_of(self._hz), ~sum(1 << pivot for pivot in x_rows))
         free = [qubit for qubit in range(self.n) if qubit not in x_rows and qubit not in z_rows]
-        lx, lz = ([gf2.codeword(rows, qubit) for qubit in free] for rows in (z_rows, x_rows))
+        lx, lz = (gf2.codewords(rows, free, self.n) for rows in (z_rows, x_rows))
         return gf2.to_matrix(lx, self.n), gf2.to_matrix(lz, self.n)
 
     def _seeing(self, error_type: str) -> tuple[sp.csr_matrix, sp.csr_matrix]:

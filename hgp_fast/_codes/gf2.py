@@ -32,40 +32,48 @@ def eliminate(rows: Iterable[int], allowed: int = -1) -> tuple[dict[int, int], l
     """
     reduced: dict[int, int] = {}
     others = []
-    pivots = 0
     for row in rows:
-        while hit := row & pivots:
-            row ^= reduced[hit.bit_length() - 1]
-        if not row & allowed:
+        while (pivot := (row & allowed).bit_length() - 1) in reduced:
+            row ^= reduced[pivot]
+        if pivot < 0:
             others.append(row)
-            continue
-        pivot = (row & allowed).bit_length() - 1
-        bit = 1 << pivot
-        for other, other_row in reduced.items():
-            if other_row & bit:
-                reduced[other] = other_row ^ row
-        reduced[pivot] = row
-        pivots |= bit
+        else:
+            reduced[pivot] = row
+    # From the lowest pivot up, so that each addition clears one bit and sets no other pivot.
+    lower = 0
+    for pivot in sorted(reduced):
+        row, hits = reduced[pivot], reduced[pivot] & lower
+        while hits:
+            hit = hits.bit_length() - 1
+            row, hits = row ^ reduced[hit], hits ^ 1 << hit
+        reduced[pivot], lower = row, lower | 1 << pivot
     return reduced, others
 
 
 def kernel(matrix: sp.csr_matrix) -> dict[int, int]:
     """A basis of the codewords: for each free column, the one with no other free column."""
     reduced, _ = eliminate(rows_of(matrix))
-    return {free: codeword(reduced, free) for free in range(matrix.shape[1]) if free not in reduced}
+    free = [column for column in range(matrix.shape[1]) if column not in reduced]
+    return dict(zip(free, codewords(reduced, free, matrix.shape[1]), strict=True))
 
 
-def codeword(reduced: dict[int, int], free: int) -> int:
-    """The one whose other bits are all pivots."""
-    return 1 << free | sum(1 << pivot for pivot, row in reduced.items() if row >> free & 1)
+def codewords(reduced: dict[int, int], free: list[int], width: int) -> list[int]:
+    """For each free column, the one whose other bits are all pivots."""
+    rows, pivots = to_words(list(reduced.values()), width).view(np.uint8), np.array([*reduced], int)
+    by_byte, found = np.ascontiguousarray(rows.T), []
+    for column in free:
+        bits = np.zeros(width, dtype=np.uint8)
+        bits[pivots], bits[column] = by_byte[column >> 3] >> (column & 7) & 1, 1
+        found.append(int.from_bytes(np.packbits(bits, bitorder="little").tobytes(), "little"))
+    return found
 
 
-def disjoint_information_sets(codewords: Sequence[int]) -> list[dict[int, int]]:
+def disjoint_information_sets(words: Sequence[int]) -> list[dict[int, int]]:
     """Bases of one code, each reduced on bits that no other uses, for as long as bits last."""
     bases: list[dict[int, int]] = []
     unused = -1
-    while codewords:
-        basis, dependent = eliminate(codewords, unused)
+    while words:
+        basis, dependent = eliminate(words, unused)
         if dependent:
             break
         bases.append(basis)

@@ -7,6 +7,7 @@ parts is no fault by itself. That part gets a column all the same, so nothing is
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,9 +16,14 @@ from numpy.typing import NDArray
 from .components import Grouping, KeyTable
 from .faults import Faults, column_keys, combined, fault_keys, mod_2, observable_keys, row_keys
 
+Indices = NDArray[np.intp]
+Labels = NDArray[np.int32]
+
 _LEAST_LONE_DETECTORS = 4
 # Of the expected faults. With more, the groups are no bases.
 _MOST_ODD_SHARE = 0.02
+# Of the faults between two groups that guard one observable. Between X and Z, most are Y errors.
+_MOST_STRAY_SHARE = 1 / 8
 # Of the detectors. Two groups of this size are not united by a stray fault.
 _LARGE_SHARE = 1 / 8
 
@@ -54,22 +60,29 @@ class Kinds:
         return np.where(keys != 0, np.append(self.likeliest, -1)[self.table.places(keys)], -1)
 
 
+class Split(NamedTuple):
+    bases: list[Basis]  # two, or the whole model as one
+    is_false: bool = False  # The model is left whole, since its groups of detectors are no bases.
+    is_rejoined: bool = False  # Some groups were found to be pieces of one basis.
+
+
 def split_bases(faults: Faults) -> list[Basis]:
-    """Two bases, or the whole model as one. No two of `faults` have the same effect."""
-    return find_bases(faults)[0]
+    return find_bases(faults).bases
 
 
-def find_bases(faults: Faults) -> tuple[list[Basis], bool]:
-    """Also whether the model is left whole because its groups of detectors are no two bases."""
-    kinds = Kinds(faults)
-    for tolerant, labels in enumerate(_groupings(faults, kinds)):
+def find_bases(faults: Faults) -> Split:
+    """No two of `faults` have the same effect."""
+    kinds, is_rejoined = Kinds(faults), False
+    for labels, strays in _groupings(faults, kinds):
+        if strays is not None:
+            labels, is_rejoined = _rejoined(faults, labels, strays)
         second = _in_second_basis(faults.detectors, labels)
-        least = _LARGE_SHARE * len(second) if tolerant else 1
+        least = 1 if strays is None else _LARGE_SHARE * len(second)
         if min(second.sum(), (~second).sum()) >= least and (bases := _split(faults, kinds, second)):
             if not _are_two_sides(faults, labels, second):
-                return [whole_basis(faults)], True
-            return bases, False
-    return [whole_basis(faults)], False
+                return Split([whole_basis(faults)], True, is_rejoined)
+            return Split(bases, False, is_rejoined)
+    return Split([whole_basis(faults)], False, is_rejoined)
 
 
 def whole_basis(faults: Faults) -> Basis:
@@ -80,7 +93,7 @@ def whole_basis(faults: Faults) -> Basis:
     return Basis(np.arange(faults.detectors.shape[0]), parts, np.where(seen, seen.cumsum() - 1, -1))
 
 
-def _groupings(faults: Faults, kinds: Kinds) -> Iterator[NDArray[np.int32]]:
+def _groupings(faults: Faults, kinds: Kinds) -> Iterator[tuple[Labels, Indices | None]]:
     """Labels of the detectors: where every fault has its say, and then where strays have not."""
     matrix = faults.detectors
     rows = matrix.shape[0]
@@ -100,7 +113,7 @@ def _groupings(faults: Faults, kinds: Kinds) -> Iterator[NDArray[np.int32]]:
 
     grouping = start()
     grouping.join(by_size, rows)
-    yield grouping.labels()
+    yield grouping.labels(), None
     grouping, by_row = start(), matrix.tocsr()
     strays = grouping.join_pieces(
         by_size,
@@ -111,7 +124,36 @@ def _groupings(faults: Faults, kinds: Kinds) -> Iterator[NDArray[np.int32]]:
     )
     by_rate = strays[np.argsort(-faults.rates[strays], kind="stable")]
     grouping.join(by_rate, max(int(_LARGE_SHARE * rows), 2))
-    yield grouping.labels()
+    yield grouping.labels(), strays
+
+
+def _rejoined(faults: Faults, labels: Labels, strays: Indices) -> tuple[Labels, bool]:
+    """Unite groups that guard one observable and often meet in strays. Also whether any did.
+
+    The even and the odd rounds of a circuit without resets are such. Cut in two, each stray would
+    open a boundary, and so a shorter way to fail.
+    """
+    _, groups = np.unique(labels, return_inverse=True)
+    touched = _touched(faults.detectors, groups)
+    weights = -_MOST_STRAY_SHARE * faults.rates
+    weights[strays] += faults.rates[strays]
+    one, other, excess = sp.find(sp.triu(touched.T @ sp.diags(weights) @ touched, 1))
+    united = (excess > 0) & _guard_together(faults, touched, one, other)
+    if not united.any():
+        return labels, False
+    from scipy.sparse.csgraph import connected_components  # slow to import
+
+    pairs = sp.csr_matrix((excess[united], (one[united], other[united])), (groups.max() + 1,) * 2)
+    return connected_components(pairs, directed=False)[1][groups], True
+
+
+def _guard_together(
+    faults: Faults, touched: sp.csr_matrix, one: Indices, other: Indices
+) -> NDArray[np.bool_]:
+    """For each pair of groups, whether faults within each flip one and the same observable."""
+    within = np.diff(touched.indptr) == 1
+    guarded = (faults.observables[:, within] @ touched[within]).tocsc()
+    return np.asarray(guarded[:, one].multiply(guarded[:, other]).getnnz(0) > 0)
 
 
 def _in_second_basis(detectors: sp.csc_matrix, labels: NDArray[np.int32]) -> NDArray[np.bool_]:
@@ -158,12 +200,8 @@ def _are_two_sides(faults: Faults, labels: NDArray[np.int32], second: NDArray[np
     if (sizes > 1).sum() <= 2:
         return True
     touched, sides = _touched(faults.detectors, groups)[:, sizes > 1], second[firsts][sizes > 1]
-    within = np.diff(touched.indptr) == 1
-    guarded = (faults.observables[:, within] @ touched[within]).tocsc()
     one, other, rates = sp.find(sp.triu(touched.T @ sp.diags(faults.rates) @ touched, 1))
-    against = (sides[one] == sides[other]) | (
-        guarded[:, one].multiply(guarded[:, other]).getnnz(0) > 0
-    )
+    against = (sides[one] == sides[other]) | _guard_together(faults, touched, one, other)
     return bool(rates[against].sum() <= _MOST_ODD_SHARE * faults.rates.sum())
 
 

@@ -38,6 +38,7 @@ class Plan:
     bases: list[Basis]
     wanted: list[int]  # the bases that decide observables
     irregular: bool  # It has redundant detectors, heralds other than erasures, or a false split.
+    rejoined: bool = False  # Groups of detectors that looked like two bases are one.
     linked: bool = False  # each basis informs the other
     polished: bool = False  # two faults can fail, so no correction is taken on BP's word
     # [detector, part]: a shot in which all of some part's detectors fire is decoded whole.
@@ -83,11 +84,11 @@ def plan_for(faults: Faults, both_bases: bool) -> Plan:
     """No two of `faults` have the same effect."""
     small = len(faults.rates) <= _SMALL
     faults, heralds, readout, irregular = _simplified(faults, small)
-    bases, false_split = find_bases(faults)
+    bases, false_split, rejoined = find_bases(faults)
     wanted = [index for index, basis in enumerate(bases) if basis.parts.observables.nnz] or [0]
     fragile = [(bases[index], fragile_faults(bases[index].parts)) for index in wanted]
     polished = small or any(len(parts) for _, parts in fragile)
-    plan = Plan(faults, heralds, readout, bases, wanted, irregular or false_split)
+    plan = Plan(faults, heralds, readout, bases, wanted, irregular or false_split, rejoined)
     if not (
         both_bases and len(bases) == 2 and (np.minimum(*(b.part_of for b in bases)) >= 0).any()
     ):

@@ -113,7 +113,7 @@ def simulate(
         basis: For noisy syndromes, "Z" (the default) or "X".
         erasure_fraction: For noisy syndromes, the share of the noise that is heralded.
         loss_rate: With `loss_check_every`, as for `memory_circuit`.
-        nominal_rate: The p that labels a circuit; by default its commonest probability.
+        nominal_rate: The p that labels a circuit; by default that of its two-qubit gates.
         window: With `commit` and `detector_rounds`, as for `CircuitDecoder`. The shots are sampled
             and decoded as their rounds go by.
         gaps: With noisy syndromes, also count by gap, for `Stats.post_selected`.

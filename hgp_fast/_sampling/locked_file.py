@@ -26,7 +26,7 @@ class LockedFile(ABC):
             raise ValueError(f"{path} is a device or a pipe; expected a file that can be read back")
         if os.fspath(path).lower().endswith(".gz") and not os.path.exists(path):
             warnings.warn(f"{path} gets plain text, so that it can be added to", stacklevel=1)
-        self._file = open(path, "a+b")  # noqa: SIM115
+        self._file = open(path, "a+b", buffering=0)  # noqa: SIM115
         try:
             self._lock(path)
             self._file.seek(0)
@@ -58,6 +58,11 @@ class LockedFile(ABC):
             pass  # Some network file systems have no locks.
 
     def _append(self, data: bytes) -> None:
-        self._file.write(data)
-        self._file.flush()
+        size = os.fstat(self._file.fileno()).st_size
+        try:
+            while data:
+                data = data[self._file.write(data) :]
+        except OSError:
+            self._file.truncate(size)  # A full disk is to leave no torn line.
+            raise
         os.fsync(self._file.fileno())

@@ -1,5 +1,6 @@
 """`sample`: shots of any circuit, lost atoms included."""
 
+import os
 import secrets
 from typing import Any, NamedTuple
 
@@ -10,9 +11,12 @@ from .._circuits.limits import require_small
 from .._circuits.loss.program import Program
 from .._circuits.loss.sampler import LossSampler
 from .._circuits.models import has_loss
+from .._circuits.tags import warn_of_tags
 from .._core.bits import unpack
 from .._core.inputs import is_stim, true_or_false, whole_number
 from .noise import stream_key
+
+_BLOCK_BITS = 1 << 30
 
 
 class Shots(NamedTuple):
@@ -60,13 +64,25 @@ def sample(circuit: Any, shots: int, *, seed: int | None = None, bit_packed: boo
     )
     key = secrets.randbits(64) if seed is None else stream_key(whole_number(seed, "seed", 0))
     sizes = circuit.num_detectors, circuit.num_observables, circuit.num_measurements
-    if has_loss(circuit):
-        rows = LossSampler(Program(circuit), key).sample(0, shots)[:3]
-    else:
-        require_small(circuit, "")
-        sampler = circuit.compile_detector_sampler(seed=key)
-        events, flips = sampler.sample(shots, separate_observables=True, bit_packed=True)
-        rows = events, flips, np.zeros((shots, (sizes[2] + 7) // 8), dtype=np.uint8)
-    if bit_packed:
-        return Shots(*rows)
-    return Shots(*(unpack(each, size).view(bool) for each, size in zip(rows, sizes, strict=True)))
+    warn_of_tags(circuit)
+    require_small(circuit, "")
+    widths = [(size + 7) // 8 if bit_packed else size for size in sizes]
+    if (needed := shots * sum(widths)) > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
+        raise MemoryError(
+            f"{shots} shots would take {needed / 2**30:.0f} GB, more than the machine has; "
+            "expected fewer at a time, or else simulate"
+        )
+    arrays = [np.zeros((shots, width), np.uint8 if bit_packed else bool) for width in widths]
+    lossy = LossSampler(Program(circuit), key) if has_loss(circuit) else None
+    plain = None if lossy else circuit.compile_detector_sampler(seed=key)
+    # In blocks, since stim crashes where it finds no memory.
+    block = max(_BLOCK_BITS // (sum(sizes) + 2 * circuit.num_qubits + 1) // 1024, 1) * 1024
+    for first in range(0, shots, block):
+        count = min(block, shots - first)
+        if plain is None:
+            rows = lossy.sample(first, count)[:3]
+        else:
+            rows = plain.sample(count, separate_observables=True, bit_packed=True)
+        for array, own, size in zip(arrays, rows, sizes, strict=False):
+            array[first : first + count] = own if bit_packed else unpack(own, size)
+    return Shots(*arrays)

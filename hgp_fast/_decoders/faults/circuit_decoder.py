@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..._circuits.error_models import ModelText, as_error_model, require_size
 from ..._circuits.models import error_model_of, has_loss
 from ..._circuits.periodic import PeriodicModel, unflattened_text
+from ..._circuits.tags import warn_of_tags
 from ..._core import inputs
 from ..._core.bits import pack, unpack
 from ..._core.inputs import Bits, Matrix
@@ -80,6 +81,7 @@ class CircuitDecoder:
     ) -> None:
         check_settings(method, both_bases=both_bases, **options)  # before the slow part
         sliding = sliding_of(window, commit, detector_rounds)
+        warn_of_tags(circuit)
         model: ModelText | LossModel
         if has_loss(circuit):
             model = LossModel(circuit)

@@ -9,6 +9,7 @@ from ..._circuits.capacity import pauli_circuit
 from ..._circuits.channels import first_possible, without_herald_records
 from ..._circuits.error_models import as_error_model
 from ..._circuits.models import faults_of, require_observables
+from ..._circuits.tags import warn_of_tags
 from ..._codes.css import CssCode
 from ..._core.inputs import whole_number
 from ..._model.faults import merged
@@ -44,6 +45,7 @@ def lightest_logical(circuit: Any, *, effort: int = 1, seed: int = 0) -> Any:
         return min(
             (lightest_logical(each, effort=effort, seed=seed) for each in each_type), key=len
         )
+    warn_of_tags(circuit)
     given = require_observables(faults_of(without_herald_records(circuit)))
     faults = merged(replace(given, rates=np.minimum(given.rates, 0.5)))
     certain = replace(faults, rates=np.ones(len(faults.rates)))

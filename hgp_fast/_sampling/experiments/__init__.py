@@ -1,5 +1,6 @@
 """One small experiment for each noise, and the choice among them."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..._circuits.memory import MEMORY_NOISES, check_memory, loss_settings
 from ..._circuits.models import has_loss, is_model
-from ..._circuits.text import commonest_probability, scaled
+from ..._circuits.scaling import NominalRate, nominal_rate, scaled
+from ..._circuits.tags import warn_of_tags
 from ..._codes.css import CssCode
 from ..._codes.hgp import HgpCode
 from ..._core.inputs import one_of, one_probability, probabilities, real_number, whole_number
@@ -136,13 +138,31 @@ def _of_model(source: Any, error_rate: Any, seed: int, given: dict[str, Any]) ->
             "for the rate per round"
         )
     rounds = None if rounds is None else whole_number(rounds, "rounds", 1)
-    nominal = commonest_probability(source)
-    nominal = nominal if label is None else real_number(label, "nominal_rate", 0, 1)
+    warn_of_tags(source)
+    nominal = nominal_of(source, label)
     if error_rate is None:
-        return [Given(source, seed, rounds, nominal)]
-    if not nominal:
+        return [Given(source, seed, rounds, nominal.rate)]
+    if not nominal.rate:
         raise ValueError(
             "error_rate scales the noise from its nominal rate, which is 0; expected a circuit "
             "with noise, and a nominal_rate above 0"
         )
-    return [Given(scaled(source, p / nominal), seed, rounds, p) for p in _rate_list(error_rate)]
+    rates = _rate_list(error_rate)
+    if nominal.is_guess:
+        warnings.warn(
+            f"{describe_scaling(nominal, rates)}; if its p is another, state it as nominal_rate",
+            stacklevel=5,
+        )
+    return [Given(scaled(source, p / nominal.rate), seed, rounds, p) for p in rates]
+
+
+def nominal_of(source: Any, label: Any) -> NominalRate:
+    if label is None:
+        return nominal_rate(source)
+    return NominalRate(real_number(label, "nominal_rate", 0, 1), "as given")
+
+
+def describe_scaling(nominal: NominalRate, rates: list[float] | None) -> str:
+    factors = ", ".join(f"{rate / nominal.rate:.4g}" for rate in rates) if rates else "1"
+    origin = "a guess: " * nominal.is_guess + nominal.origin
+    return f"the noise is taken as p = {nominal.rate:g} ({origin}) and multiplied by {factors}"
