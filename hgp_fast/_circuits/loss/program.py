@@ -1,7 +1,6 @@
 """A circuit with loss, written out as steps. What loss does to each instruction is decided here."""
 
 from collections.abc import Iterator
-from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -13,8 +12,8 @@ from ..._core.inputs import Rates, is_stim
 from ..._kernels.common.loss import Kind
 from ..._model.faults import parity_matrix
 from ..limits import require_small
+from .gates import PAULIS, code_of, images_of
 
-_PAULIS = {"I": 0, "X": 1, "Z": 2, "Y": 3}
 _COLLAPSING = {"M": Kind.MEASURE, "R": Kind.RESET, "MR": Kind.MEASURE_RESET}
 _IDLE = {"TICK", "QUBIT_COORDS", "SHIFT_COORDS", "I", "II", "I_ERROR", "II_ERROR"}
 RECORDING = Kind.MEASURE, Kind.MEASURE_RESET, Kind.PAD, Kind.HERALDED, Kind.CHECK
@@ -93,7 +92,7 @@ def _step(line: Any) -> Step:
     targets, gate = np.array([each.value for each in given], dtype=np.int32), stim.gate_data(name)
     if name in ("E", "ELSE_CORRELATED_ERROR"):
         pairs = np.array(
-            [(each.value, _PAULIS[each.pauli_type]) for each in given], np.int32
+            [(each.value, PAULIS[each.pauli_type]) for each in given], np.int32
         ).ravel()
         return Step(
             name,
@@ -113,15 +112,12 @@ def _step(line: Any) -> Step:
     stem, basis = (name[:-1], name[-1]) if name[-1] in "XY" else (name, "Z")
     if stem in _COLLAPSING or name == "MPAD":
         kind = _COLLAPSING.get(stem, Kind.PAD)
-        return Step(
-            name, kind, _PAULIS[basis], targets, _channel(I=numbers[0]) if numbers else None
-        )
-    if name in _PAULIS:
-        return Step(name, Kind.PAULI, _PAULIS[name], targets)
+        return Step(name, kind, PAULIS[basis], targets, _channel(I=numbers[0]) if numbers else None)
+    if name in PAULIS:
+        return Step(name, Kind.PAULI, PAULIS[name], targets)
     if gate.is_unitary and (gate.is_single_qubit_gate or gate.is_two_qubit_gate):
-        return Step(
-            name, Kind.GATE_2 if gate.is_two_qubit_gate else Kind.GATE_1, _images(name), targets
-        )
+        images = sum(image << 4 * at for at, image in enumerate(images_of(name)))
+        return Step(name, Kind.GATE_2 if gate.is_two_qubit_gate else Kind.GATE_1, images, targets)
     kind = (
         Kind.HERALDED
         if name.startswith("HERALDED")
@@ -151,32 +147,7 @@ def _undefined(what: str) -> ValueError:
     )
 
 
-def _code(paulis: str) -> int:
-    return sum(_PAULIS[letter] << 2 * at for at, letter in enumerate(paulis))
-
-
 def _channel(**rates: float) -> Rates:
     chances = np.zeros(16)
-    chances[list(map(_code, rates))] = list(rates.values())
+    chances[list(map(code_of, rates))] = list(rates.values())
     return chances
-
-
-@cache
-def _images(name: str) -> int:
-    import stim
-
-    tableau = stim.gate_data(name).tableau
-    images = [
-        output(qubit)
-        for qubit in range(len(tableau))
-        for output in (tableau.x_output, tableau.z_output)
-    ]
-    return sum(_code(str(each)[1:].replace("_", "I")) << 4 * at for at, each in enumerate(images))
-
-
-def image_of(images: int, pauli: int) -> int:
-    """What a gate makes of a Pauli, up to its sign."""
-    found = 0
-    for bit in range(4):
-        found ^= (images >> 4 * bit & 15) * (pauli >> bit & 1)
-    return found

@@ -1,8 +1,8 @@
 """Exact shots of a circuit with loss.
 
 Pauli frames give every shot of a Clifford circuit from one possible record, its *reference*. With
-loss each shot has a circuit of its own. But if that is a CSS circuit up to Hadamards, it stays one
-without some gates, and a record of zeros is always possible. Otherwise stim finds each reference.
+loss each shot has a circuit of its own. But a CSS circuit stays one without some gates, and a
+record of zeros is always possible: see css_frames.py. Otherwise stim finds each reference.
 """
 
 from typing import Any, NamedTuple
@@ -14,10 +14,9 @@ from numpy.typing import NDArray
 from ..._core.bits import pack, unpack
 from ..._core.inputs import Bits
 from ..._kernels.common.loss import FrameSimulator, Kind, rows_of_words
+from .css_frames import paulis_after_gates
 from .program import RECORDING, Program
 
-# Whether the two qubits must differ by a Hadamard, for the gate to keep X and Z apart.
-_NEEDS_HADAMARD = {"CZ": 1, "XCX": 1, "CX": 0, "XCZ": 0, "SWAP": 0, "CXSWAP": 0, "SWAPCX": 0}
 _BLOCK = 64
 
 
@@ -46,15 +45,17 @@ class LossSampler:
             )
             for at, step in enumerate(steps)
         ]
+        paulis = paulis_after_gates(program)
+        self._is_css = paulis is not None
         self._frames = FrameSimulator(
             np.array(table, dtype=np.int64),
             np.concatenate([step.targets for step in steps]),
+            np.zeros(ends[-1], np.uint8) if paulis is None else paulis,
             np.cumsum(np.reshape(noisy, (-1, 16)), axis=1),
             program.qubits,
             program.records,
             program.sites,
         )
-        self._is_css = _is_css(program)
         self._matrices = program.detectors, program.observables
         ideal = self._frames.run(0, False)[0]
         if not self._is_css:
@@ -92,28 +93,6 @@ class LossSampler:
 def _parities(matrix: sp.csr_matrix, words: NDArray[np.uint64]) -> NDArray[np.uint64]:
     running = np.bitwise_xor.accumulate(np.append(np.uint64(0), words[matrix.indices]))
     return running[matrix.indptr[1:]] ^ running[matrix.indptr[:-1]]
-
-
-def _is_css(program: Program) -> bool:
-    """Each qubit, from one reset to the next, gets a Hadamard or none. The gates must agree."""
-    from scipy.sparse.csgraph import connected_components  # slow to import
-
-    # Node 2n stands for one choice, and 2n + 1 for the other.
-    node, count, edges = 2 * np.arange(program.qubits), 2 * program.qubits, [np.zeros((0, 2), int)]
-    for step in program.steps:
-        if step.name == "H":
-            np.bitwise_xor.at(node, step.targets, 1)
-        elif step.name in _NEEDS_HADAMARD:
-            edges.append(node[step.targets].reshape(-1, 2) ^ [0, _NEEDS_HADAMARD[step.name]])
-        elif step.kind in (Kind.GATE_1, Kind.GATE_2) or step.name in ("MY", "RY", "MRY"):
-            return False
-        elif step.kind in (Kind.RESET, Kind.MEASURE_RESET):
-            node[step.targets] = count + 2 * np.arange(len(step.targets))
-            count += 2 * len(step.targets)
-    pairs = np.vstack([*edges, *(each ^ 1 for each in edges)])
-    graph = sp.csr_matrix((np.ones(len(pairs), bool), pairs.T), (count, count))
-    labels = connected_components(graph, directed=False)[1]
-    return bool((labels[::2] != labels[1::2]).all())
 
 
 def _reference(program: Program, losses: NDArray[np.bool_]) -> Any:

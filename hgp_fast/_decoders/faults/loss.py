@@ -13,7 +13,7 @@ from ..._circuits.text import exact_text
 from ..._core.bits import pack, unpack
 from ..._core.inputs import Bits, Words, numeric_array, syndrome_rows
 from ..._kernels.common.loss import results_to_flip
-from ..._model.faults import Faults, first_rows
+from ..._model.faults import Faults, first_rows, mod_2
 
 REPORTS = Words("lost", "lost", "measurement", "predict_batch")
 
@@ -41,9 +41,12 @@ class LossModel:
         # In the order of time, so that a window has a short range of them.
         order = np.argsort(first_rows(both.detectors), kind="stable")
         self.faults, self.envelope_errors = both[order], order.argsort()[len(own.rates) :]
-        priors, self.records = envelope.priors(), program.records
-        entries = priors.data, self.envelope_errors[priors.indices], priors.indptr
-        self.priors = sp.csr_matrix(entries, (self.records, len(order)))
+        self.records, shape = program.records, (program.records, len(order))
+        # [record, error]: its rate if the record reports a loss, and whether it counts as happened.
+        self.priors, self.happened = (
+            sp.csr_matrix((each.data, self.envelope_errors[each.indices], each.indptr), shape)
+            for each in envelope.priors()
+        )
         self._result_errors = np.append(self.envelope_errors, -1)[envelope.result_faults]
         self._of_atoms = np.isin(np.arange(self.records), list(envelope.ways))
         self._detectors = program.detectors.tocsc()
@@ -77,6 +80,10 @@ class LossModel:
         rates.sort_indices()
         rates.data = np.minimum(rates.data + self.faults.rates[rates.indices], 0.5)
         return rates
+
+    def certain_errors(self, lost: Bits, records: slice = slice(None)) -> sp.csr_matrix:
+        """[shot, error]: those to take off, such as the pulses that a lost atom has missed."""
+        return mod_2(sp.csr_matrix(lost) @ self.happened[records])
 
     def void_results(self, events: Bits, lost: Bits) -> sp.csr_matrix:
         """[shot, error]: those to take off, so that what was recorded for a lost atom is gone."""

@@ -5,7 +5,7 @@ import threading
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._core.bits import pack
+from ..._core.bits import pack, unpack
 from ..._core.inputs import Bits
 from ..._kernels.common.base import Pool
 from ..._model.errors import ErrorMap
@@ -31,19 +31,23 @@ class LossStream(Stream):
         super().__init__(pool, detectors, observables, shots)
         self._loss, self._predictor, self._errors = loss, predictor, errors
         self._arrived = [
-            np.empty((len(self._flips), size), np.uint8) for size in (detectors, loss.records)
+            np.zeros((len(self._flips), size), np.uint8) for size in (detectors, loss.records)
         ]
         self._counts, self._turn, self._filling = [0, 0], 0, threading.Lock()
         # For each window: the detectors up to its end, and the records that raise its errors.
         self._needs = [(detectors, slice(0, loss.records))]
+        self._shifted_flips = np.zeros_like(self._flips)
         if isinstance(tables := predictor.tables, WindowTables):
+            shifted = (loss.happened.astype(np.int32) @ loss.faults.detectors.T).tocsr()
+            earliest = extents(shifted, np.arange(detectors))[0]
             low, high = extents(loss.priors, np.arange(loss.priors.shape[1]))
             ranges: dict[int, list[int]] = {}
             for (_, _, stop, first, _), count in zip(
                 tables.steps.tolist(), tables.error_counts, strict=True
             ):
                 records = np.flatnonzero((high >= first) & (low < first + count))
-                ranges.setdefault(stop, []).extend([*records[:1], *records[-1:]])
+                shifting = np.flatnonzero((earliest >= 0) & (earliest < stop))
+                ranges.setdefault(stop, []).extend([*records[:1], *records[-1:], *shifting[-1:]])
             self._needs = [
                 (stop, slice(min(ends, default=0), max(ends, default=-1) + 1))
                 for stop, ends in ranges.items()
@@ -65,8 +69,10 @@ class LossStream(Stream):
                         f"too many {name}: these would make {total}; expected {room.shape[1]}"
                     )
             self._loss.require_atoms(np.bitwise_or.reduce(pieces[1]), self._counts[1])
+            if self._loss.happened.nnz and isinstance(self._predictor.tables, WindowTables):
+                self._take_off_certain_errors(pieces[1])
             for at, piece in enumerate(pieces):
-                self._arrived[at][:, self._counts[at] :][:, : piece.shape[1]] = piece
+                self._arrived[at][:, self._counts[at] :][:, : piece.shape[1]] ^= piece
                 self._counts[at] += piece.shape[1]
             for stop, records in self._needs[self._turn :]:
                 if stop > self._counts[0] or records.stop > self._counts[1]:
@@ -74,12 +80,21 @@ class LossStream(Stream):
                 self._decode(stop, records)
                 self._turn += 1
 
+    def _take_off_certain_errors(self, lost: Bits) -> None:
+        records = slice(self._counts[1], self._counts[1] + lost.shape[1])
+        errors = self._loss.certain_errors(lost, records)
+        listed = errors.indptr.astype(np.intp), errors.indices.astype(np.int32)
+        self._arrived[0] ^= unpack(self._errors.detectors.add_up(*listed), self._detectors)
+        flips = self._errors.observables.add_up(*listed)
+        self._flips ^= flips
+        self._shifted_flips ^= flips
+
     def _decode(self, stop: int, records: slice) -> None:
         events, lost = (
             self._arrived[0][:, self._progress.received : stop],
             self._arrived[1][:, records],
         )
-        rows, shifted = pack(events), None
+        rows, shifted = pack(events), np.uint8(0)
         if isinstance(self._predictor.tables, WindowTables):
             rates = self._loss.rates(lost, records)
             changes = rates.indptr.astype(np.int64), rates.indices.astype(np.int32), rates.data
@@ -89,8 +104,7 @@ class LossStream(Stream):
             )
             changes, rows, shifted = priors.reframe(slice(0, len(rows)), rows)[:3]
         self._push_packed(rows, events.shape[1], changes=changes)
-        if shifted is not None:
-            self._flips ^= shifted
+        self._flips ^= self._shifted_flips ^ shifted
 
     def finish(self) -> Bits:
         for name, have, room in zip(

@@ -34,7 +34,7 @@ class Reframed(NamedTuple):
     events: Bits
     flips: Bits | int  # that were taken off
     cases: dict[int, int]  # for one shot: the error that a herald's case stands for
-    voided: NDArray[np.int32] | None = None  # for one shot: the lost results that were taken off
+    voided: NDArray[np.int32] | None = None  # for one shot: the errors of loss that were taken off
 
 
 class ShotPriors:
@@ -116,14 +116,21 @@ class ShotPriors:
             )
         shots = Reframed((starts, errors, folded), events, flips, {})
         shots = self._relabelled(shots, rates) if model.cases.shape[0] else shots
-        if not (self._reports and self._reports.voids_results):
+        if not self._reports:
             return shots
-        voided = self._reports.model.void_results(shots.events, self._reports.bits(span))
-        listed = voided.indptr.astype(np.intp), voided.indices.astype(np.int32)
+        loss, lost = self._reports.model, self._reports.bits(span)
+        if loss.happened.nnz:
+            shots = self._without(shots, loss.certain_errors(lost))
+        if self._reports.voids_results:
+            shots = self._without(shots, loss.void_results(shots.events, lost))
+        return shots
+
+    def _without(self, shots: Reframed, errors: sp.csr_matrix) -> Reframed:
+        listed = errors.indptr.astype(np.intp), errors.indices.astype(np.int32)
         return shots._replace(
-            events=shots.events ^ model.detectors.add_up(*listed),
-            flips=shots.flips ^ model.observables.add_up(*listed),
-            voided=listed[1],
+            events=shots.events ^ self._errors.detectors.add_up(*listed),
+            flips=shots.flips ^ self._errors.observables.add_up(*listed),
+            voided=listed[1] if shots.voided is None else np.append(shots.voided, listed[1]),
         )
 
     def _relabelled(self, shots: Reframed, given: Rates) -> Reframed:

@@ -26,6 +26,7 @@ class FrameSimulator:
         self,
         steps: NDArray[np.int64],
         targets: NDArray[np.int32],
+        paulis: NDArray[np.uint8],
         chances: Rates,
         qubits: int,
         records: int,

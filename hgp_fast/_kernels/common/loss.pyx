@@ -69,7 +69,10 @@ cdef inline void conjugate(
             )
 
 
-cdef void run_gates(Frames* frames, Step step, const int32_t* targets) noexcept nogil:
+cdef void run_gates(
+    Frames* frames, Step step, const int32_t* targets, const uint8_t* paulis
+) noexcept nogil:
+    """`paulis` follow the gates on two qubits, and are skipped with them."""
     cdef Py_ssize_t at = step.first
     cdef int32_t qubit
     cdef uint64_t gone
@@ -81,7 +84,11 @@ cdef void run_gates(Frames* frames, Step step, const int32_t* targets) noexcept 
         elif step.kind == PAULI:
             apply(frames, qubit, step.code, ~gone)
         elif step.kind == GATE_2:
-            conjugate(frames, targets + at, 2, step.code, ~(gone | frames.gone[targets[at + 1]]))
+            gone |= frames.gone[targets[at + 1]]
+            conjugate(frames, targets + at, 2, step.code, ~gone)
+            if paulis[at] | paulis[at + 1]:
+                apply(frames, qubit, paulis[at], ~gone)
+                apply(frames, targets[at + 1], paulis[at + 1], ~gone)
             at += 1
         elif step.kind != RESET:
             frames.results[frames.records], frames.reports[frames.records] = 0, gone
@@ -150,12 +157,14 @@ cdef void run_correlated(
 cdef class FrameSimulator(Scratch):
     cdef Step* steps
     cdef int32_t* targets
+    cdef uint8_t* paulis
     cdef double* chances
     cdef Py_ssize_t step_count, qubits, records, sites
 
-    def __init__(self, steps, targets, chances, qubits, records, sites):
+    def __init__(self, steps, targets, paulis, chances, qubits, records, sites):
         self.steps, self.step_count = <Step*>self.copy_of(steps.ravel(), "i8"), len(steps)
         self.targets = <int32_t*>self.copy_of(targets, "i4")
+        self.paulis = <uint8_t*>self.copy_of(paulis, "u1")
         self.chances = <double*>self.copy_of(chances.ravel(), "f8")
         self.qubits, self.records, self.sites = qubits, records, sites
 
@@ -176,7 +185,7 @@ cdef class FrameSimulator(Scratch):
             for index in range(self.step_count):
                 step = self.steps[index]
                 if step.kind <= PAD or step.kind == CHECK:
-                    run_gates(&frames, step, self.targets)
+                    run_gates(&frames, step, self.targets, self.paulis)
                 frames.records += (step.stop - step.first) * (step.kind == HERALDED)
                 frames.sites += (step.stop - step.first) * (step.kind == LOSS)
                 if not noisy or step.chances < 0:
