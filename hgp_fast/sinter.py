@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._circuits.capacity import code_capacity_circuit, has_only_data_errors
-from ._circuits.error_models import ModelText, read_faults
-from ._circuits.periodic import unflattened_text
+from ._circuits.error_models import USE_A_WINDOW, ModelText, advising, read_faults
+from ._circuits.loops import unflattened_text
+from ._circuits.models import stims_model
 from ._circuits.products import ErrorModel, find_product
 from ._codes.hgp import HgpCode
 from ._core import inputs
@@ -29,6 +30,7 @@ from ._decoders.product.decoder import Decoder
 from ._model.faults import Faults, merged, usual_effect
 from ._sampling.campaign import make_tasks
 from ._sampling.experiments import make_experiments
+from ._sampling.experiments.circuits import digests
 from ._sampling.task import Task
 
 if TYPE_CHECKING:
@@ -90,7 +92,8 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
     def compile_decoder_for_dem(self, *, dem: Any) -> Any:
         if self._sliding and dem.num_observables:
             return _CompiledDecoder(self._on_faults(unflattened_text(dem), self._sliding))
-        return _CompiledDecoder(self._predictor(read_faults(dem), dem))
+        with advising(USE_A_WINDOW):
+            return _CompiledDecoder(self._predictor(read_faults(dem), dem))
 
     def _on_faults(self, model: ModelText | Faults, sliding: Sliding | None = None) -> Any:
         check_settings(self._method, **self._options)
@@ -162,6 +165,10 @@ class SinterSampler(_sinter.Sampler):  # type: ignore[name-defined]
     def compiled_sampler_for_task(self, task: Any) -> Any:
         if task.postselection_mask is not None or task.postselected_observables_mask is not None:
             raise ValueError("SinterSampler does not post-select; expected a task without masks")
+        if not _is_model_of(task.detector_error_model, task.circuit):
+            raise ValueError(
+                "SinterSampler decodes with the circuit's own model; expected a task with no other"
+            )
         [experiment] = make_experiments(
             task.circuit,
             None,
@@ -170,6 +177,13 @@ class SinterSampler(_sinter.Sampler):  # type: ignore[name-defined]
             **{name: self._settings.get(name) for name in Sliding._fields},
         )
         return _CompiledSampler(make_tasks([experiment], self._method, self._options)[0])
+
+
+def _is_model_of(model: Any, circuit: Any) -> bool:
+    if model is None:
+        return True
+    own, given = (merged(read_faults(each)) for each in (stims_model(circuit), model))
+    return digests(own)[0] == digests(given)[0] and np.allclose(own.rates, given.rates, atol=0)
 
 
 class _CompiledSampler(_sinter.CompiledSampler):  # type: ignore[name-defined]

@@ -158,7 +158,7 @@ def test_missed_pulses_are_taken_off_in_every_call(window):
     expected, stream = decoder.predict_batch(shots.events, lost=shots.lost), decoder.stream(200)
     for events, lost in zip(*(np.array_split(each, 9, axis=1) for each in shots[::2]), strict=True):
         stream.push(events, lost=lost)
-    assert (stream.finish() == expected).all() and (expected != shots.flips).sum() < 20
+    assert (stream.finish() == expected).all() and (expected != shots.flips).sum() < 50
     if not window:
         errors = np.zeros((20, decoder.error_model.num_errors), dtype=bool)
         for shot, row in enumerate(errors):

@@ -1,6 +1,8 @@
 """From the text of a detector error model to matrices."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ from .._model.faults import Faults, parity_matrix
 from .dem_text import scan
 
 LIMITS = {"detectors": 1 << 22, "observables": 1 << 16, "faults": 1 << 24, "targets": 1 << 27}
-LONG_REMEDY = ". For many rounds in a REPEAT block, pass window="
+USE_A_WINDOW = "For many rounds in a REPEAT block, pass window="
 BRACES = re.compile(rb"\n *(?:repeat(?:\[[^\]\n]*\])? (\d+) \{|\})")
 
 
@@ -28,6 +30,7 @@ class Block(NamedTuple):
 
     def faults(self, detectors: int, observables: int) -> Faults:
         require_size(self.reach - 1, "detectors")
+        assert self.reach <= detectors  # or the matrix would be written out of bounds
         targets, starts = self.targets, np.concatenate([[0], np.cumsum(self.sizes)])
         observed = np.flatnonzero(targets < 0)
         before = np.searchsorted(observed, starts)
@@ -38,11 +41,24 @@ class Block(NamedTuple):
         )
 
 
+class TooLargeError(ValueError):
+    """With its loops written out."""
+
+
+@contextmanager
+def advising(remedy: str) -> Iterator[None]:
+    """What helps with a model that is too large is known only to the caller."""
+    try:
+        yield
+    except TooLargeError as error:
+        raise ValueError(f"{error}. {remedy}") from None
+
+
 def require_size(count: int, what: str) -> None:
     if count > LIMITS[what]:
-        raise ValueError(
+        raise (ValueError if what == "observables" else TooLargeError)(
             f"the error model is too large: it has {count} {what} with its repeats written out; "
-            f"expected at most {LIMITS[what]}" + LONG_REMEDY * (what != "observables")
+            f"expected at most {LIMITS[what]}"
         )
 
 

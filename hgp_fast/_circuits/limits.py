@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .error_models import LIMITS, LONG_REMEDY, require_size
+from .error_models import LIMITS, TooLargeError, require_size
 from .text import Instruction, lines_of, rewritten
 
 MAX_CIRCUIT_TARGETS = 1 << 25
@@ -13,12 +13,12 @@ _PROBE_SHOTS, _PROBE_FAULTS = 64, 32
 _LONG_REACH = 64  # detectors of one fault, on average. Ordinary circuits have fewer than 10.
 
 
-def require_small(circuit: Any, remedy: str = LONG_REMEDY) -> None:
+def require_small(circuit: Any) -> None:
     targets = sum(times * max(line.count(" "), 1) for line, times in lines_of(circuit))
     if targets > MAX_CIRCUIT_TARGETS:
-        raise ValueError(
+        raise TooLargeError(
             f"the circuit is too large: it has {targets} targets with its repeats written out; "
-            f"expected at most {MAX_CIRCUIT_TARGETS}{remedy}"
+            f"expected at most {MAX_CIRCUIT_TARGETS}"
         )
     require_size(circuit.num_observables, "observables")
     require_size(circuit.num_detectors, "detectors")

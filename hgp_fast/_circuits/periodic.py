@@ -1,82 +1,109 @@
-"""A model as a head, a repeated body and a tail, read without writing the repeats out."""
+"""An error model as loops and what stands between them, read without writing the repeats out."""
 
-from functools import cached_property
-from typing import Any
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.inputs import is_stim
-from .error_models import BRACES, Block, ModelText, require_size, unrolled
-from .models import error_model_of, stims_model
+from .error_models import BRACES, Block, ModelText, unrolled
 
 MAX_DETECTORS = 1 << 50
-_PROBED_REPEATS = 32
+_MOST_SPELLED_OUT = 32  # repeats of a loop, for the sake of a longer one within it
+_ERROR_LINE = re.compile(r"^ *error.*\n?", re.M)
 
 
-def with_few_repeats(source: Any) -> Any:
-    """A circuit with its longest outer block cut short. Anything else stays as it is."""
-    if not is_stim(source, "Circuit"):
-        return source
-    counts = [getattr(step, "repeat_count", 0) for step in source]
-    if max(counts, default=0) <= _PROBED_REPEATS:
-        return source
-    at = counts.index(max(counts))
-    return source[:at] + source[at].body_copy() * _PROBED_REPEATS + source[at + 1 :]
+class Segment(NamedTuple):
+    """Its detectors count from its own start."""
 
+    text: bytes
+    times: int
+    block: Block
+    reach: int  # One more than the last detector that it names, in an error or otherwise.
 
-def unflattened_text(source: Any) -> ModelText:
-    short = with_few_repeats(source)
-    model = error_model_of(short)
-    if short is not source:
-        # stim folds a loop once its errors recur. If they never do, it would write it all out.
-        is_folded = "repeat" in str(model)
-        model = stims_model(source) if is_folded else error_model_of(source)
-    require_size(model.num_observables, "observables")
-    return ModelText(str(model), model.num_detectors, model.num_observables)
+    @classmethod
+    def of(cls, text: bytes, times: int = 1) -> "Segment":
+        block = unrolled(text)
+        return cls(text, times, block, max(block.reach, _declared(text.decode()).num_detectors))
 
 
 class PeriodicModel:
-    """The body is the outer `repeat` block with the most repeats. With none, all is head."""
+    """Every second segment is a loop over detectors. The first and the last are not."""
 
     def __init__(self, model: ModelText) -> None:
-        self.model, text = model, model.encoded()
-        self.times, self._pieces, depth = 0, (text, b"", b""), 0
-        for brace in BRACES.finditer(text):
-            if not depth:
-                opening = brace
-            depth += 1 if brace[1] else -1
-            if not depth and int(opening[1]) > self.times:
-                self.times = int(opening[1])
-                self._pieces = (
-                    text[: opening.start()],
-                    text[opening.end() : brace.start()],
-                    text[brace.end() :],
-                )
-        if max(model.detectors, self.times * self.blocks[1].shift) > MAX_DETECTORS:
+        self.model, self.segments, plain = model, [], b""
+        for text, times in _outer_blocks(model.encoded()):
+            if not times:
+                plain += text
+            elif (loop := Segment.of(text, times)).block.shift and loop.reach:
+                self.segments += [Segment.of(plain), loop]
+                plain = b""
+            else:
+                plain += _repeat_block(text, times)
+        self.segments.append(Segment.of(plain))
+        if max(model.detectors, self.starts(self.times)[-1]) > MAX_DETECTORS:
             raise ValueError(f"the model is too large: expected at most {MAX_DETECTORS} detectors")
 
-    @cached_property
-    def blocks(self) -> list[Block]:
-        """The head, the body and the tail, each with detectors that count from its own start."""
-        return list(map(unrolled, self._pieces))
+    @property
+    def times(self) -> list[int]:
+        return [each.times for each in self.segments]
 
-    def shortened(self, times: int) -> ModelText:
-        model = self.model
-        if times < self.times:
-            head, body, tail = self._pieces
-            text = b"%b\nrepeat %d {%b\n}%b" % (head, times, body, tail)
-            model = model._replace(
-                text=text.decode(),
-                detectors=model.detectors - (self.times - times) * self.blocks[1].shift,
-            )
-        return model.within_limits()
+    def starts(self, times: list[int]) -> list[int]:
+        """The first detector of each segment, with so many repeats of each; and the end."""
+        starts = [0]
+        for segment, own in zip(self.segments, times, strict=True):
+            starts.append(starts[-1] + own * segment.block.shift)
+        return starts
+
+    def reaches(self, times: list[int]) -> list[int]:
+        """One more than the last detector that is named before each segment, and by all."""
+        reaches = [0]
+        for segment, stop in zip(self.segments, self.starts(times)[1:], strict=True):
+            own = segment.reach and stop - segment.block.shift + segment.reach
+            reaches.append(max(reaches[-1], own))
+        return reaches
+
+    def shortened(self, times: list[int]) -> ModelText:
+        pieces = (
+            _repeat_block(segment.text, own) if at % 2 else segment.text
+            for at, (segment, own) in enumerate(zip(self.segments, times, strict=True))
+        )
+        text, detectors = b"".join(pieces).decode(), self.reaches(times)[-1]
+        return self.model._replace(text=text, detectors=detectors).within_limits()
+
+
+def _repeat_block(body: bytes, times: int) -> bytes:
+    return b"\nrepeat %d {%b\n}" % (times, body)
+
+
+def _outer_blocks(text: bytes) -> Iterator[tuple[bytes, int]]:
+    """Bodies with their repeats, and the text between them with 0."""
+    done = depth = longest = 0
+    for brace in BRACES.finditer(text):
+        if not depth:
+            opening, longest = brace, 0
+        longest = max(longest, int(brace[1] or 0))
+        depth += 1 if brace[1] else -1
+        if not depth:
+            yield text[done : opening.start()], 0
+            body, times, done = text[opening.end() : brace.start()], int(opening[1]), brace.end()
+            if times <= _MOST_SPELLED_OUT < longest // times:
+                yield from list(_outer_blocks(body)) * times
+            else:
+                yield body, times
+    yield text[done:], 0
+
+
+def _declared(text: str) -> Any:
+    import stim
+
+    return stim.DetectorErrorModel(_ERROR_LINE.sub("", text) + "\n")
 
 
 def coordinates_of(model: ModelText, detectors: NDArray[np.intp]) -> NDArray[np.float64]:
     """A row for each of these, with NaN where it has too few."""
-    lines = (line for line in model.text.split("\n") if not line.lstrip().startswith("error"))
-    declared = model._replace(text="\n".join(lines)).parsed().get_detector_coordinates()
+    declared = _declared(model.text).get_detector_coordinates()
     own = [declared.get(each, []) for each in detectors.tolist()]
     width = max(map(len, own), default=0)
     return np.array([each + [np.nan] * (width - len(each)) for each in own]).reshape(

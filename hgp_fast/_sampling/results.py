@@ -19,7 +19,7 @@ from .task import Task
 
 class ResultsFile(LockedFile):
     def as_stored(self, task: Task) -> Task:
-        """The task, with its options spelled as in the longest row that has the same settings."""
+        """The task, with its metadata spelled as in the longest row that has the same settings."""
         if task.gaps and "custom_counts" not in self._columns:
             raise ValueError(
                 f"{self._file.name} has no custom_counts column, so it cannot keep gaps; "
@@ -28,9 +28,7 @@ class ResultsFile(LockedFile):
         rows = [row for row in self._ours if task.is_that_of(row.stats.method, row.metadata)]
         if not rows:
             return task
-        return replace(
-            task, spelling=max(rows, key=lambda row: row.stats.shots).metadata["options"]
-        )
+        return replace(task, spelling=max(rows, key=lambda row: row.stats.shots).metadata)
 
     def saved(self, task: Task) -> Stats:
         return self._saved.get(task.strong_id, task.no_shots)

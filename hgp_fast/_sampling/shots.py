@@ -65,7 +65,7 @@ def sample(circuit: Any, shots: int, *, seed: int | None = None, bit_packed: boo
     key = secrets.randbits(64) if seed is None else stream_key(whole_number(seed, "seed", 0))
     sizes = circuit.num_detectors, circuit.num_observables, circuit.num_measurements
     warn_of_tags(circuit)
-    require_small(circuit, "")
+    require_small(circuit)
     widths = [(size + 7) // 8 if bit_packed else size for size in sizes]
     if (needed := shots * sum(widths)) > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
         raise MemoryError(

@@ -53,7 +53,7 @@ class Task:
     method: str
     options: dict[str, Any]
     gaps: bool = False
-    spelling: dict[str, Any] | None = None  # of the options, in rows that a file has already
+    spelling: dict[str, Any] | None = None  # of the metadata, in rows that a file has already
 
     @property
     def holds_gil(self) -> bool:
@@ -66,17 +66,23 @@ class Task:
     @cached_property
     def metadata(self) -> str:
         """As JSON, all that decides the counts beside the method."""
-        return _as_json(
-            {
-                **self.experiment.metadata(),
-                "p": self.experiment.error_rate,
-                "seed": self.experiment.seed,
-                **({"gaps": True} if self.gaps else {}),
-                "options": self.changed(self.options) if self.spelling is None else self.spelling,
-                # When it rises, stored rows stay in their files, and are not added to.
-                "revision": self.experiment.revision(self.method.split("+"), self.options),
-            }
-        )
+        return _as_json(self.spelling or self._with_settings(self.experiment.metadata()))
+
+    def _with_settings(self, of_shots: dict[str, Any]) -> dict[str, Any]:
+        return {
+            **of_shots,
+            "p": self.experiment.error_rate,
+            "seed": self.experiment.seed,
+            **({"gaps": True} if self.gaps else {}),
+            "options": self.changed(self.options),
+            # When it rises, stored rows stay in their files, and are not added to.
+            "revision": self.experiment.revision(self.method.split("+"), self.options),
+        }
+
+    @cached_property
+    def _identities(self) -> set[str]:
+        spellings = filter(None, [self.experiment.metadata(), self.experiment.former_metadata()])
+        return {_as_json({**self._with_settings(each), "options": {}}) for each in spellings}
 
     def changed(self, options: dict[str, Any]) -> dict[str, Any]:
         """Those that are not at their defaults."""
@@ -88,12 +94,11 @@ class Task:
 
     def is_that_of(self, method: str, metadata: Any) -> bool:
         """Whether a row has these shots and these settings, however it spells them."""
-        own = json.loads(self.metadata)
         return (
             method == self.method
             and isinstance(metadata, dict)
             and isinstance(metadata.get("options"), dict)
-            and _as_json({**metadata, "options": {}}) == _as_json({**own, "options": {}})
+            and _as_json({**metadata, "options": {}}) in self._identities
             and self.changed(metadata["options"]) == self.changed(self.options)
         )
 

@@ -31,7 +31,7 @@ class Step(NamedTuple):
 
 class Program:
     def __init__(self, circuit: Any) -> None:
-        require_small(circuit, "")
+        require_small(circuit)
         self.qubits, self.records = circuit.num_qubits, 0
         self.steps: list[Step] = []
         detectors: list[list[int]] = []

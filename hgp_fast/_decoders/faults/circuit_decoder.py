@@ -1,14 +1,22 @@
 """The decoder of stim circuits: detection events in, observable flips out."""
 
+import warnings
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._circuits.error_models import ModelText, as_error_model, require_size
+from ..._circuits.error_models import (
+    USE_A_WINDOW,
+    ModelText,
+    advising,
+    as_error_model,
+    require_size,
+)
+from ..._circuits.loops import unflattened_text
 from ..._circuits.models import error_model_of, has_loss
-from ..._circuits.periodic import PeriodicModel, unflattened_text
+from ..._circuits.periodic import PeriodicModel
 from ..._circuits.tags import warn_of_tags
 from ..._core import inputs
 from ..._core.bits import pack, unpack
@@ -26,6 +34,7 @@ from .shot_priors import Reports, ShotPriors
 from .stream import Stream
 from .tables import Tables, planned
 from .windows import (
+    SHORTENS_LOOPS,
     Sliding,
     Timeline,
     WindowTables,
@@ -83,11 +92,33 @@ class CircuitDecoder:
         sliding = sliding_of(window, commit, detector_rounds)
         warn_of_tags(circuit)
         model: ModelText | LossModel
-        if has_loss(circuit):
-            model = LossModel(circuit)
+        is_lossy = has_loss(circuit)
+        with advising(SHORTENS_LOOPS if sliding or is_lossy else USE_A_WINDOW):
+            if is_lossy:
+                model = LossModel(circuit)
+            elif sliding:
+                model = unflattened_text(circuit)
+            else:
+                model = ModelText.of(error_model_of(circuit))
+            self._build(model, method, both_bases, options, sliding)
+        self._warn_of_window()
+
+    def _warn_of_window(self) -> None:
+        tables = self._predictor.tables
+        if isinstance(tables, WindowTables):
+            doubts = tables.doubts
         else:
-            model = unflattened_text(circuit) if sliding else ModelText.of(error_model_of(circuit))
-        self._build(model, method, both_bases, options, sliding)
+            doubts = list(self._timeline.doubts(self._sliding)) if self._sliding else []
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=3)
+
+    @property
+    def _is_regular(self) -> bool:
+        """Whether the rounds and the bases were plain to see."""
+        if isinstance(self._predictor.tables, WindowTables):
+            return self._predictor.tables.is_regular
+        is_declared = not self._sliding or self._timeline.found.is_declared
+        return is_declared and not self._errors.plan.rejoined
 
     @classmethod
     def _of_model(
@@ -99,7 +130,9 @@ class CircuitDecoder:
         **options: Any,
     ) -> "CircuitDecoder":
         decoder = cls.__new__(cls)
-        decoder._build(model, method, both_bases, options, sliding)
+        with advising(SHORTENS_LOOPS if sliding else USE_A_WINDOW):
+            decoder._build(model, method, both_bases, options, sliding)
+        decoder._warn_of_window()
         return decoder
 
     def _build(
@@ -123,7 +156,7 @@ class CircuitDecoder:
         if not tables:
             errors, faults = self._errors, self._errors.source
             self._sizes = faults.detectors.shape[0], faults.observables.shape[0]
-            if sliding and self._timeline.count > sliding.window + 1:
+            if sliding and self._timeline.slides(sliding):
                 tables = WindowTables(
                     self._timeline, sliding, self._names, options, errors if self._loss else None
                 )
@@ -203,7 +236,9 @@ class CircuitDecoder:
         if isinstance(self._predictor.tables, WindowTables):
             return self._predictor.pool
         return Pool(
-            partial(one_window, self._predictor.tables, self.num_detectors, self._timeline.count)
+            partial(
+                one_window, self._predictor.tables, self.num_detectors, self._timeline.found.total
+            )
         )
 
     @property
@@ -412,7 +447,7 @@ class CircuitDecoder:
             return self._predictor.tables.describe()
         text = self._errors.plan.describe()
         if self._sliding:
-            text += f", {self._timeline.count} rounds {self._timeline.source}, in one window"
+            text += f", {self._timeline.found.total} rounds {self._timeline.found.source}, in one window"
         return text
 
     def __getstate__(self) -> dict[str, Any]:

@@ -214,6 +214,7 @@ def _readout(
         for each, word in zip(rows, ends[2:4], strict=True):
             bit_of[each] = 64 * word + np.arange(len(each))
         fragile = plan.fragile
-        fragile = sp.csc_matrix((fragile.data, bit_of[fragile.indices], fragile.indptr))
+        entries = fragile.data, bit_of[fragile.indices], fragile.indptr
+        fragile = sp.csc_matrix(entries, (matrix.shape[0], fragile.shape[1]))
     layout = {"parities": ends[0], "heralds": ends[1], "syndromes": ends[2:4], "words": ends[4]}
     return matrix.tocsc(), pack(start), layout, fragile

@@ -1,5 +1,6 @@
 """The tables of sliding windows. Those of a long model come from a short one with the same body."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -10,13 +11,16 @@ from ..._core.inputs import numeric_array, whole_number
 from ..._kernels.common.base import Watch
 from ..._kernels.faults.windows import Windows
 from ..._model.errors import ErrorMap
-from ..._model.rounds import Rounds, find_rounds, ranks
+from ..._model.rounds import FoundRounds, extents, find_rounds, holds_logicals, ranks, seems_long
 from ..._model.windows import Cutter
 from .settings import CONSTANTS, SHOTS_PER_PIECE
 from .tables import Tables, planned
 
 _MAX_WINDOW = 1 << 40
-_NO_CYCLE = {"first": 0, "length": 1, "extra": 0, "detectors": 0, "rounds": 0}
+# A short model has at least so many errors in each loop, so that it is planned as the long one is.
+_LEAST_LOOP_ERRORS = 4096
+_ATTEMPTS = 5
+_SPANNING_SHARE = 0.05  # of the expected faults, for their span to count as usual
 
 
 class Sliding(NamedTuple):
@@ -43,10 +47,16 @@ def sliding_of(
     return Sliding(window, commit, ranks(rounds).tolist())
 
 
+SHORTENS_LOOPS = (
+    "A window leaves out only the repeats of loops whose errors and rounds recur, and none with "
+    "detector_rounds or lost atoms"
+)
+
+
 def one_window(tables: Tables, detectors: int, rounds: int) -> Windows:
     """The whole shot, as a stream."""
     watch, steps = Watch(), np.array([[0, 0, detectors, 0, rounds]])
-    return Windows([tables.new_pipeline(watch)], watch, steps, _NO_CYCLE, tables.flip_bytes)
+    return Windows([tables.new_pipeline(watch)], watch, steps, [], tables.flip_bytes)
 
 
 def refuse_window(what_needs: str) -> NoReturn:
@@ -65,20 +75,63 @@ class Timeline:
 
     def __init__(self, model: ModelText, errors: ErrorMap, given: list[int] | None) -> None:
         self.plan, self.most_rate = errors.plan, errors.source.rates.max(initial=0)
-        detectors = self.plan.readout.detectors
-        self.rounds: Rounds
+        detectors, self._is_given = self.plan.readout.detectors, given is not None
         if given is None:
-            self.rounds, self.source = find_rounds(
-                self.plan.faults.detectors, coordinates_of(model, detectors)
-            )
+            self.found = find_rounds(self.plan.faults, coordinates_of(model, detectors))
         elif len(given) != model.detectors:
             raise ValueError(
                 f"detector_rounds must have a round for each of the {model.detectors} detectors, "
                 f"got {len(given)}"
             )
         else:
-            self.rounds, self.source = ranks(np.array(given)[detectors]), "as given"
-        self.count = int(self.rounds.max(initial=0)) + 1
+            self.found = FoundRounds(ranks(np.array(given)[detectors]), "as given", True)
+
+    def slides(self, sliding: Sliding) -> bool:
+        return self.found.total > sliding.window + 1
+
+    def doubts(self, sliding: Sliding) -> Iterator[str]:
+        """Why the window may not do what the caller wants."""
+        found, faults, (window, commit, _) = self.found, self.plan.faults, sliding
+        remedy = "give each detector a coordinate for its round, or pass detector_rounds"
+        if not self.slides(sliding):
+            if (
+                not found.is_declared
+                and found.total < 4
+                and seems_long(faults.detectors, 2 * window)
+            ):
+                yield f"no rounds were found, so the whole shot is one window; {remedy}"
+            return
+        if not (self._is_given or holds_logicals(faults, found)):
+            yield (
+                f"the observables are flipped in few of the rounds {found.source}, so the window "
+                "may slide along a logical error and fail too often; if those are no rounds, "
+                + remedy
+            )
+        reach = self._usual_reach()
+        if window - commit < (buffer := 3 * reach - 1):
+            yield (
+                f"many faults span {reach + 1} rounds, so a window of {window} that commits "
+                f"{commit} may fail far more often than the whole shot; expected {buffer} rounds "
+                f"or more past those that it commits, as in window={6 * reach}"
+            )
+
+    def _usual_reach(self) -> int:
+        """Of the parts that decide the observables."""
+        bases = [self.plan.bases[side] for side in self.plan.wanted]
+        ends = [extents(each.parts.detectors, self.found.rounds[each.rows]) for each in bases]
+        low, high = np.hstack(ends)
+        rates = np.bincount(high - low, np.concatenate([each.parts.rates for each in bases]), 1)
+        return int(np.count_nonzero(rates[:0:-1].cumsum() > _SPANNING_SHARE * rates.sum()))
+
+
+class Cycle(NamedTuple):
+    """As in _kernels/faults/windows.pxd."""
+
+    first: int
+    length: int
+    extra: int
+    detectors: int
+    rounds: int
 
 
 class WindowTables:
@@ -95,16 +148,14 @@ class WindowTables:
         errors: ErrorMap | None = None,
     ) -> None:
         require_at_most_half(timeline.most_rate)
-        self.flip_bytes = (timeline.plan.faults.observables.shape[0] + 7) // 8
-        self.rounds, self._cycle = timeline.count, _NO_CYCLE
-        self._found = (
-            timeline.source,
-            timeline.plan.describe(),
-            timeline.plan.describe(False),
-            sliding,
-        )
+        plan, found = timeline.plan, timeline.found
+        self.flip_bytes = (plan.faults.observables.shape[0] + 7) // 8
+        self.cycles: list[Cycle] = []
+        self.doubts = list(timeline.doubts(sliding))
+        self.is_regular = found.is_declared and not plan.rejoined
+        self._found = found.source, found.total, plan.describe(), plan.describe(False), sliding
         tuned = (CONSTANTS[f"window.{name}"]["value"] for name in ("lookahead", "lag"))
-        cutter = Cutter(timeline.plan, timeline.rounds, sliding.window, sliding.commit, *tuned)
+        cutter = Cutter(plan, found.rounds, sliding.window, sliding.commit, *tuned)
         self._tables: list[Tables] = []
         places: dict[bytes, int] = {}
         steps, self.error_counts = [], []
@@ -116,36 +167,28 @@ class WindowTables:
             del window  # before the next is cut
         self.steps = np.array(steps, dtype=np.int64)
 
-    def lengthen(self, start: int, stop: int, detectors: int, times: int) -> bool:
-        """Repeat the windows of so many `detectors`, if some that lie in this range recur."""
+    def cycle_within(self, start: int, stop: int, shift: int) -> Cycle | None:
+        """The first windows in this range of detectors that recur, some whole shifts later."""
+        seen: dict[tuple[int, ...], int] = {}
         places, firsts, stops, _, rounds = self.steps.T.tolist()
-        for first in (at for at in range(len(places)) if firsts[at] >= start):
-            again = next(
-                (at for at in range(first, len(places)) if firsts[at] == firsts[first] + detectors),
-                0,
-            )
-            if again and places[again] == places[first] and stops[again - 1] <= stop:
-                period = rounds[again] - rounds[first]
-                self._cycle = {
-                    "first": first,
-                    "length": again - first,
-                    "extra": times,
-                    "detectors": detectors,
-                    "rounds": period,
-                }
-                self.rounds += times * period
-                return True
-        return False
+        for at in range(1, len(places)):
+            if firsts[at] >= start and stops[at - 1] <= stop:
+                key = places[at], firsts[at] % shift, stops[at] - firsts[at]
+                if (first := seen.setdefault(key, at)) < at and firsts[at] > firsts[first]:
+                    later = firsts[at] - firsts[first], rounds[at] - rounds[first]
+                    return Cycle(first, at - first, 0, *later)
+        return None
 
     def new_pipeline(self) -> Windows:
         watch = Watch()
         pipelines = [each.new_pipeline(watch) for each in self._tables]
-        return Windows(pipelines, watch, self.steps, self._cycle, self.flip_bytes)
+        return Windows(pipelines, watch, self.steps, self.cycles, self.flip_bytes)
 
     def describe(self) -> str:
-        source, counted, uncounted, sliding = self._found
+        source, rounds, counted, uncounted, sliding = self._found
+        rounds += sum(each.extra * each.rounds for each in self.cycles)
         return (
-            f"{uncounted if self._cycle['extra'] else counted}, {self.rounds} rounds {source}, "
+            f"{uncounted if self.cycles else counted}, {rounds} rounds {source}, "
             f"in windows of {sliding.window} that commit {sliding.commit}"
         )
 
@@ -153,23 +196,43 @@ class WindowTables:
 def periodic_tables(
     model: PeriodicModel, sliding: Sliding, both_bases: bool, names: list[str], options: Any
 ) -> WindowTables | None:
-    """None if the model is short, or its windows do not recur."""
-    head, body, _ = model.blocks
-    least = sliding.window + 2 * sliding.commit
-    for wanted in (least, 3 * least) if body.shift and sliding.detector_rounds is None else ():
-        # A whole number of commits is left out, however many rounds the body has.
-        cycles = (model.times - wanted) // sliding.commit
-        if cycles < 1:
+    """None if the model is short, or its windows do not recur.
+
+    It guesses that they recur after `commit` repeats of a loop, and leaves out a multiple of that.
+    The windows of the short model then show whether they do, or else after how many.
+    """
+    loops = range(1, len(model.segments), 2)
+    periods = dict.fromkeys(loops, sliding.commit)
+    least = dict.fromkeys(loops, sliding.window + 2 * sliding.commit)
+    for _ in range(_ATTEMPTS if sliding.detector_rounds is None else 0):
+        times = _few_repeats(model, least, periods)
+        if not (cut := [at for at in loops if times[at] < model.times[at]]):
             break
-        times = model.times - cycles * sliding.commit
         short = model.shortened(times)
         timeline = Timeline(short, planned(short.faults(), both_bases), None)
-        if timeline.count > sliding.window + 1:
-            tables = WindowTables(timeline, sliding, names, options)
-            start, stop = (
-                max(head.reach, head.shift + body.reach - body.shift),
-                head.shift + times * body.shift,
-            )
-            if tables.lengthen(start, stop, sliding.commit * body.shift, cycles):
-                return tables
+        tables = WindowTables(timeline, sliding, names, options)
+        starts, reaches = model.starts(times), model.reaches(times)
+        for at in cut:
+            shift, left_out = model.segments[at].block.shift, model.times[at] - times[at]
+            start = max(reaches[at], starts[at] + model.segments[at].reach - shift)
+            if not (cycle := tables.cycle_within(start, starts[at + 1], shift)):
+                least[at] = 2 * times[at]
+            elif left_out * shift % cycle.detectors:
+                periods[at], least[at] = cycle.detectors // shift, times[at]
+            else:
+                tables.cycles.append(cycle._replace(extra=left_out * shift // cycle.detectors))
+        if len(tables.cycles) == len(cut):
+            return tables
     return None
+
+
+def _few_repeats(model: PeriodicModel, least: dict[int, int], periods: dict[int, int]) -> list[int]:
+    """For each segment. A loop keeps so many more than those that an earlier one reaches into."""
+    times = model.times
+    for at, period in periods.items():
+        block = model.segments[at].block
+        reached = (model.reaches(times)[at] - model.starts(times)[at]) // block.shift
+        wanted = max(least[at], _LEAST_LOOP_ERRORS // max(len(block.rates), 16))
+        wanted += max(reached - 2, 0)
+        times[at] -= max((times[at] - wanted) // period, 0) * period
+    return times

@@ -18,6 +18,7 @@ cdef struct Step:
 
 
 # Some steps are taken `extra` more times, each time so many detectors and rounds later.
+# Cycles stand in the order of their steps, and share none.
 cdef struct Cycle:
     int64_t first, length, extra, detectors, rounds
 
@@ -36,7 +37,8 @@ cdef class Windows(Pipeline):
     cdef void** addresses
     cdef Step* steps
     cdef int64_t turns
-    cdef Cycle cycle
+    cdef Cycle* cycles
+    cdef Py_ssize_t cycle_count
     cdef Progress own
 
     cdef Step step_at(self, int64_t turn) noexcept nogil

@@ -1,3 +1,5 @@
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,7 +18,7 @@ class Windows(Pipeline):
         pipelines: list[Pipeline],
         watch: Watch,
         steps: NDArray[np.int64],
-        cycle: dict[str, int],
+        cycles: Sequence[tuple[int, ...]],
         flip_bytes: int,
     ) -> None: ...
     def start(self, shots: int) -> Progress: ...

@@ -6,6 +6,8 @@ from libc.string cimport memcpy, memset
 from hgp_fast._kernels.common.base cimport Watch
 from hgp_fast._kernels.faults.pipeline cimport point_to_changes
 
+import numpy as np
+
 
 cdef inline Py_ssize_t bytes_for(int64_t bits) noexcept nogil:
     return (bits + 7) >> 3
@@ -35,15 +37,16 @@ cdef class Progress:
 
 
 cdef class Windows(Pipeline):
-    """All of `pipelines` have this `watch`. `steps` has a row for each Step."""
+    """All of `pipelines` have this `watch`. There is a row for each Step and each Cycle."""
 
-    def __init__(self, list pipelines, Watch watch, steps, dict cycle, Py_ssize_t flip_bytes):
-        self.pipelines, self.watch, self.cycle, self.own = pipelines, watch, cycle, Progress()
+    def __init__(self, list pipelines, Watch watch, steps, cycles, Py_ssize_t flip_bytes):
+        self.pipelines, self.watch, self.own = pipelines, watch, Progress()
         self.addresses = <void**>self.reserve(len(pipelines), sizeof(void*))
         for index, pipeline in enumerate(pipelines):
             self.addresses[index] = <void*><Pipeline?>pipeline
         self.steps = <Step*>self.copy_of(steps.ravel(), "i8")
-        self.turns = len(steps) + self.cycle.extra * self.cycle.length
+        self.cycles, self.cycle_count = <Cycle*>self.copy_of(np.ravel(cycles), "i8"), len(cycles)
+        self.turns = len(steps) + sum([each.extra * each.length for each in cycles])
         self.event_bytes, self.flip_bytes = bytes_for(self.step_at(self.turns - 1).stop), flip_bytes
 
     cdef prepare_all(self):
@@ -51,12 +54,19 @@ cdef class Windows(Pipeline):
             (<Pipeline>pipeline).prepare_all()
 
     cdef Step step_at(self, int64_t turn) noexcept nogil:
-        cdef Cycle cycle = self.cycle
-        cdef int64_t times = min(max(turn - cycle.first, 0) // cycle.length, cycle.extra)
-        cdef Step step = self.steps[turn - times * cycle.length]
-        step.first += times * cycle.detectors
-        step.stop += times * cycle.detectors
-        step.rounds += times * cycle.rounds
+        cdef Py_ssize_t index
+        cdef int64_t times, detectors = 0, rounds = 0
+        cdef Cycle cycle
+        for index in range(self.cycle_count):
+            cycle = self.cycles[index]
+            times = min(max(turn - cycle.first, 0) // cycle.length, cycle.extra)
+            turn -= times * cycle.length
+            detectors += times * cycle.detectors
+            rounds += times * cycle.rounds
+        cdef Step step = self.steps[turn]
+        step.first += detectors
+        step.stop += detectors
+        step.rounds += rounds
         return step
 
     cdef int decode(self, const Batch* batch) except -1 nogil:

@@ -70,6 +70,10 @@ class Experiment(ABC):
     def metadata(self) -> dict[str, Any]:
         """All that decides the shots, but for the rate and the seed."""
 
+    def former_metadata(self) -> dict[str, Any] | None:
+        """What an earlier release stored in its place, where that could not mean other shots."""
+        return None
+
     @abstractmethod
     def stages(self, method: Any) -> list[str]: ...
 

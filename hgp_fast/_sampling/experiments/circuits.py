@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..._circuits import models
 from ..._circuits.capacity import code_capacity_circuit, pauli_circuit
 from ..._circuits.channels import with_independent_cases
+from ..._circuits.error_models import USE_A_WINDOW, advising
 from ..._circuits.memory import memory_circuit
 from ..._circuits.text import exact_text
 from ..._codes.css import CssCode
@@ -21,6 +22,7 @@ from ..._decoders.faults.circuit_decoder import check_settings
 from ..._decoders.faults.logicals import has_uneven_costs, light_logicals, likely_logicals
 from ..._decoders.faults.predictor import Predictor
 from ..._decoders.faults.settings import (
+    CHECKED_REVISION,
     CONSTANTS,
     IRREGULAR_REVISION,
     PLAIN_REVISION,
@@ -113,7 +115,8 @@ class FaultExperiment(OnFaults):
 
     @cached_property
     def _model(self) -> tuple[Faults, tuple[Bits, Bits]]:
-        given = models.require_observables(models.faults_of(self.source))
+        with advising(USE_A_WINDOW):
+            given = models.require_observables(models.faults_of(self.source))
         return merged(given), usual_effect(given)
 
     @property
@@ -282,6 +285,11 @@ class Given(FaultExperiment):
             priors = hashlib.sha256(self._text.encode()).hexdigest()[:32]
         rounds = {"rounds": self.rounds} if self.rounds else {}
         return {"circuit": circuit, "priors": priors, **rounds}
+
+    def revision(self, stages: list[str], options: dict[str, Any]) -> int:
+        return (
+            CHECKED_REVISION if self.plan(options).rejoined else super().revision(stages, options)
+        )
 
     def _revision_of_model(self, options: dict[str, Any]) -> int:
         # Rows of the plain revision may hold shots of the circuit as stim pickles it.

@@ -1,17 +1,20 @@
 """An experiment on a circuit that loses atoms."""
 
 import hashlib
+from functools import cached_property
 from typing import Any, NoReturn
 
+from ..._circuits.loss.css_frames import is_plain_css
 from ..._circuits.loss.program import Program
 from ..._circuits.loss.sampler import LossSampler
 from ..._circuits.text import exact_text, rewritten
 from ..._core.inputs import Bits
 from ..._decoders.faults.circuit_decoder import CircuitDecoder
 from ..._decoders.faults.loss import LossModel
-from ..._decoders.faults.settings import SHOTS_PER_PIECE
+from ..._decoders.faults.settings import CHECKED_REVISION, SHOTS_PER_PIECE
 from ..noise import stream_key
 from .base import Firings, Flags, Trial
+from .circuits import Given
 from .windows import Wrapper
 
 
@@ -62,15 +65,25 @@ class Lossy(Wrapper):
         texts = {"circuit": exact_text(shape), "priors": exact_text(source)}
         return {key: hashlib.sha256(text.encode()).hexdigest()[:32] for key, text in texts.items()}
 
-    def start(self, method: str, options: dict[str, Any]) -> Trial:
-        program = Program(self._whole.source)
-        model = LossModel(self._whole.source, program)
-        decoder = CircuitDecoder._of_model(model, method, self._sliding, **options)
-        return _LossTrial(LossSampler(program, stream_key(model.circuit_text, self.seed)), decoder)
+    @cached_property
+    def _program(self) -> Program:
+        return Program(self._whole.source)
 
-    def require_gaps(self) -> None:
-        if self._sliding:
-            super().require_gaps()
+    @cached_property
+    def _loss(self) -> LossModel:
+        return LossModel(self._whole.source, self._program)
+
+    def _decoders_model(self) -> Any:
+        return self._loss
+
+    def start(self, method: str, options: dict[str, Any]) -> Trial:
+        sampler = LossSampler(self._program, stream_key(self._loss.circuit_text, self.seed))
+        return _LossTrial(sampler, self._decoder(method, options))
+
+    def revision(self, stages: list[str], options: dict[str, Any]) -> int:
+        if isinstance(self._whole, Given) and not is_plain_css(self._program):
+            return CHECKED_REVISION
+        return super().revision(stages, options)
 
     def site_means(self) -> NoReturn:
         _refuse()

@@ -1,6 +1,7 @@
 """An experiment on faults that is sampled and decoded as a stream."""
 
 import hashlib
+import re
 import time
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -11,13 +12,20 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..._circuits import models
-from ..._circuits.periodic import PeriodicModel, unflattened_text, with_few_repeats
+from ..._circuits.error_models import BRACES, advising
+from ..._circuits.loops import unflattened_text, with_few_repeats
+from ..._circuits.periodic import PeriodicModel
 from ..._circuits.text import exact_text
 from ..._core.bits import pack, unpack
 from ..._core.inputs import Bits
 from ..._decoders.faults.circuit_decoder import CircuitDecoder
-from ..._decoders.faults.settings import REVIEW_REVISION, SHOTS_PER_PIECE
-from ..._decoders.faults.windows import Sliding, refuse_window, require_at_most_half
+from ..._decoders.faults.settings import (
+    CHECKED_REVISION,
+    DEFAULT_METHOD,
+    REVIEW_REVISION,
+    SHOTS_PER_PIECE,
+)
+from ..._decoders.faults.windows import SHORTENS_LOOPS, Sliding, refuse_window, require_at_most_half
 from ..._model.faults import merged
 from ..noise import stream_key
 from .base import Firings, Flags, Trial
@@ -42,28 +50,28 @@ class _PeriodicNoise:
         self._model, self._key = model, key
         self._noises = [
             FaultNoise(
-                merged(block.faults(block.reach, model.model.observables)), stream_key(key, at)
+                merged(each.block.faults(each.block.reach, model.model.observables)),
+                stream_key(key, at),
             )
-            for at, block in enumerate(model.blocks)
+            for at, each in enumerate(model.segments)
         ]
 
     def pieces(self, first_shot: int, shots: int) -> Iterator[tuple[Bits, int, Bits]]:
-        blocks, left = self._model.blocks, self._model.model.detectors
+        segments, left = self._model.segments, self._model.model.detectors
         # The events that later faults may still change.
-        ahead = np.zeros((shots, max(block.reach + block.shift for block in blocks)), np.uint8)
-        for block, noise, times in zip(
-            blocks, self._noises, (1, self._model.times, 1), strict=True
-        ):
+        width = max(each.block.reach + each.block.shift for each in segments)
+        ahead = np.zeros((shots, width), np.uint8)
+        for (_, times, block, _), noise in zip(segments, self._noises, strict=True):
             for turn in range(times):
                 # Each repeat draws from a far-off stretch of its sampler's shots.
                 flips, events = noise.sample(first_shot + (stream_key(self._key, turn) >> 2), shots)
                 ahead[:, : block.reach] ^= unpack(events, block.reach)
                 count = min(block.shift, left)
                 yield pack(ahead[:, :count]), count, flips
-                ahead[:, : ahead.shape[1] - count] = ahead[:, count:]
-                ahead[:, ahead.shape[1] - count :] = 0
+                ahead[:, : width - count] = ahead[:, count:]
+                ahead[:, width - count :] = 0
                 left -= count
-        last = np.pad(ahead[:, :left], ((0, 0), (0, max(left - ahead.shape[1], 0))))
+        last = np.pad(ahead[:, :left], ((0, 0), (0, max(left - width, 0))))
         yield pack(last), left, np.zeros_like(flips)
 
 
@@ -92,6 +100,14 @@ class _StreamTrial(Trial):
                 raise stop[0]
         return pack(stream.finish()), np.asarray(stream.converged)
 
+    def decode_with_gaps(self, seen: _Arrivals, stop: list[BaseException]) -> Any:
+        events, counts, flips = zip(*seen.pieces, strict=True)
+        seen.flips ^= np.bitwise_xor.reduce(flips)
+        rows, started = pack(np.hstack(list(map(unpack, events, counts)))), time.thread_time()
+        answers = self._decoder._predictor.predict(rows, gaps=True, stop=stop)[:3]
+        seen.decoding += time.thread_time() - started
+        return answers
+
     def decoding_seconds(self, seen: _Arrivals, spent: float) -> float:
         return seen.decoding
 
@@ -105,6 +121,16 @@ class Wrapper(OnFaults):
     def __init__(self, whole: FaultExperiment, sliding: Sliding | None) -> None:
         self._whole, self._sliding = whole, sliding
         self.error_rate, self.seed, self.rounds = whole.error_rate, whole.seed, whole.rounds
+        self._decoders: dict[str, CircuitDecoder] = {}
+
+    @abstractmethod
+    def _decoders_model(self) -> Any: ...
+
+    def _decoder(self, method: str, options: dict[str, Any]) -> CircuitDecoder:
+        if (key := repr([method, options])) not in self._decoders:
+            model = self._decoders_model()
+            self._decoders[key] = CircuitDecoder._of_model(model, method, self._sliding, **options)
+        return self._decoders[key]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._whole, self._sliding)
@@ -135,10 +161,16 @@ class Wrapper(OnFaults):
         return [text.format(self._sliding)] if self._sliding else []
 
     def revision(self, stages: list[str], options: dict[str, Any]) -> int:
+        if (
+            isinstance(self._whole, Given)
+            and not self._decoder("+".join(stages), options)._is_regular
+        ):
+            return CHECKED_REVISION
         return REVIEW_REVISION
 
     def require_gaps(self) -> None:
-        refuse_window("gaps need")
+        if self._sliding:
+            self._decoder(DEFAULT_METHOD, {})._refuse_windows("gaps")
 
     def site_means(self) -> NoReturn:
         refuse_window("estimate needs")
@@ -152,7 +184,11 @@ class Windowed(Wrapper):
 
     @cached_property
     def _model(self) -> PeriodicModel:
-        return PeriodicModel(unflattened_text(self._whole.source))
+        with advising(SHORTENS_LOOPS):
+            return PeriodicModel(unflattened_text(self._whole.source))
+
+    def _decoders_model(self) -> Any:
+        return self._model.model
 
     @cached_property
     def _is_exclusive(self) -> bool:
@@ -160,7 +196,8 @@ class Windowed(Wrapper):
 
     @cached_property
     def _digests(self) -> tuple[str, str]:
-        structure, priors = digests(merged(self._model.shortened(2).faults()))
+        short = self._model.shortened([min(times, 2) for times in self._model.times])
+        structure, priors = digests(merged(short.faults()))
         if self._is_exclusive:
             priors = hashlib.sha256(exact_text(self._whole.source).encode()).hexdigest()[:32]
         return structure, priors
@@ -169,8 +206,24 @@ class Windowed(Wrapper):
         return [*super().notes(options), *["sampled by stim"] * self._is_exclusive]
 
     def _identity(self) -> dict[str, Any]:
-        circuit, priors = self._digests
-        return {"circuit": circuit, "priors": priors, "detectors": self._model.model.detectors}
+        text = self._model.model.text
+        priors = text + exact_text(self._whole.source) * self._is_exclusive
+        texts = {"circuit": re.sub(r"(error(\[.*?\])?)\(.*?\)", "", text), "priors": priors}
+        hashes = {
+            key: hashlib.sha256(each.encode()).hexdigest()[:32] for key, each in texts.items()
+        }
+        return {**hashes, "detectors": self._model.model.detectors}
+
+    def former_metadata(self) -> dict[str, Any] | None:
+        """Its hashes were those of the model with two repeats of its longest loop."""
+        loops = BRACES.findall(self._model.model.encoded())
+        if (
+            not isinstance(self._whole, Given)
+            or len(loops) != len(self._model.segments) - 1
+            or len(loops) > 2
+        ):
+            return None
+        return self.metadata() | dict(zip(("circuit", "priors"), self._digests, strict=True))
 
     def check(self, method: str, options: dict[str, Any]) -> None:
         super().check(method, options)
@@ -182,9 +235,10 @@ class Windowed(Wrapper):
             )
 
     def start(self, method: str, options: dict[str, Any]) -> Trial:
-        decoder = CircuitDecoder._of_model(self._model.model, method, self._sliding, **options)
-        require_at_most_half(max(block.rates.max(initial=0) for block in self._model.blocks))
-        key = stream_key(*self._digests, self._model.times, self.seed)
+        decoder, segments = self._decoder(method, options), self._model.segments
+        require_at_most_half(max(each.block.rates.max(initial=0) for each in segments))
+        longest = max(self._model.times[1::2], default=0)
+        key = stream_key(*self._digests, longest, self.seed)
         if self._is_exclusive:
             return _StreamTrial(StimNoise(self._whole.source, key), decoder)
         return _StreamTrial(_PeriodicNoise(self._model, key), decoder)
