@@ -70,6 +70,7 @@ PARTS = {
     "stream-length": streams.long_memory,
     "stream-latency": streams.latency,
     "loss-priors": loss.priors,
+    "loss-pulses": loss.pulses,
     "loss-sampling": loss.sampling,
     "loss-threshold": loss.threshold,
     "tune": tuning.tune,

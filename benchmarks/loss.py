@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+import stim
 
 import hgp_fast as hf
 from hgp_fast._circuits.loss.envelope import Envelope
@@ -93,6 +94,42 @@ def _told(decoder: hf.CircuitDecoder, rates: sp.csr_matrix, events: Any) -> Any:
     return decoder.predict_batch(
         events, error_rate=rates, lost=np.zeros((len(events), decoder._loss.records), bool)
     )
+
+
+def pulses(run: Run) -> None:
+    """Surface codes with echo pulses, and with SQRT_Y in place of H: failures by distance."""
+    rows: list[Row] = []
+    limits: dict[str, Any] = {"shots": run.size(64, 20_000, 4_000_000), "max_failures": 200}
+    for kind in run.each(["none", "Y after 2 of 4 layers", "Y after each layer", "SQRT_Y and CZ"]):
+        for distance in run.size([3], [3, 5], [3, 5, 7]):
+            circuit = _pulsed(kind, distance)
+            stats = hf.simulate(circuit, seed=run.seed, **limits)
+            sampled = processor_timed(partial(_sampler(circuit).sample, 0, 1024))[1]
+            times = {"us": 1e6 * stats.seconds_per_shot, "sampling us": 1e6 * sampled / 1024}
+            rows.append({"pulses": kind, "distance": distance, **rate_cells(stats), **times})
+    run.table("Pulses between the layers", rows)
+
+
+def _pulsed(kind: str, distance: int) -> Any:
+    noise = {"after_clifford_depolarization": 5e-4, "before_measure_flip_probability": 5e-4}
+    plain = stim.Circuit.generated(
+        "surface_code:rotated_memory_z", distance=distance, rounds=distance, **noise
+    )
+    circuit, layers = stim.Circuit(), 0
+    for step in plain.flattened():
+        if step.name != "CX":
+            circuit.append(step)
+            continue
+        pairs, layers = step.targets_copy(), layers + 1
+        circuit.append("I_ERROR", pairs, 0.004, tag="loss")
+        if kind == "SQRT_Y and CZ":
+            for gate, targets in (("SQRT_Y", pairs[1::2]), ("CZ", pairs), ("SQRT_Y", pairs[1::2])):
+                circuit.append(gate, targets)
+        else:
+            circuit.append(step)
+        if kind == "Y after each layer" or (kind.startswith("Y") and layers % 4 == 2):
+            circuit.append("Y", list(plain.get_final_qubit_coordinates()))
+    return circuit
 
 
 def sampling(run: Run) -> None:

@@ -1,3 +1,4 @@
+import resource
 import subprocess
 import sys
 from pathlib import Path
@@ -6,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import stim
-from helpers import HAMMING, repetition, sample
+from helpers import HAMMING, repetition, run_python, sample
 
 import hgp_fast as hf
 from hgp_fast._plots.curves import _by_numbers, rate_curves
@@ -221,3 +222,41 @@ def test_mistakes_get_one_line_and_a_failing_status(cli, command, message):
 def test_a_legend_sorts_codes_by_size():
     labels = ["[[900,36]] ssf", "[[3600,144]] bp", "[[3600,144]] ssf", "[[10000,400]] bp", "other"]
     assert sorted(reversed(labels), key=_by_numbers) == labels
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "circuit peg34_900 --rounds 2 -o out.stim",
+        "code peg34_10000 -o out.txt",
+        "plot syndrome -o out.svg",
+    ],
+)
+def test_a_failed_write_leaves_no_file(command, tmp_path):
+    import matplotlib.font_manager  # noqa: F401  (writes its cache now)
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048))
+
+    done = run_python("-B", "-m", "hgp_fast", *command.split(), preexec_fn=limit)
+    assert done.returncode == 1 and "too large" in done.stderr and not list(tmp_path.iterdir())
+
+
+def test_detector_rounds_in_any_notation_are_never_overwritten(cli, tmp_path):
+    cli("circuit hamming.txt --rounds 7 -o m.stim")
+    coordinates = stim.Circuit.from_file("m.stim").get_detector_coordinates()
+    np.savetxt("r.txt", [each[0] for each in coordinates.values()])
+    (tmp_path / "link").hardlink_to("r.txt")
+    (tmp_path / "e.01").write_text("0" * len(coordinates))
+    flags, kept = "m.stim --window 4 --detector-rounds r.txt", (tmp_path / "r.txt").read_text()
+    assert cli(f"decode {flags} -i e.01")[:2] == (0, "0" * 16 + "\n")
+    for command in (f"decode {flags} -i e.01 -o r.txt", f"simulate {flags} -o link"):
+        assert "named twice" in cli(command)[2] and (tmp_path / "r.txt").read_text() == kept
+    (tmp_path / "r.txt").write_text("0\n0.5\n")
+    assert "r.txt, line 2: expected whole numbers" in cli(f"decode {flags} -i e.01")[2]
+
+
+def test_a_stream_with_no_detectors_ends(cli, tmp_path):
+    (tmp_path / "m.dem").write_text("error(0.1) L0")
+    (tmp_path / "e.b8").write_bytes(b"\0")
+    assert "no detectors" in cli("decode m.dem --stream -i e.b8")[2]

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import stim
+import stored_rows
 from helpers import HAMMING, run_python, sample
 from stored_objects import behaviour, objects
 
@@ -69,6 +70,17 @@ def test_rows_of_a_model_with_a_repeated_detector(tmp_path):
     model = stim.DetectorErrorModel("error(0.1) D0 D2 L0\nerror(0.1) D0 D1 D2\nerror(0.1) D1")
     found = [hf.simulate(model, "bp+repair", shots=3000, out=each).failures for each in (out, None)]
     assert found[0] == found[1] and out.read_bytes() == (STORED / "results_5.csv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    "name, revision, added",
+    [("results_6_circuits.csv", 6, 0), ("results_6_circuits.csv", 7, 3), ("results_7.csv", 7, 0)],
+)
+def test_rows_of_windows_and_loss_resume_unless_they_were_wrong(name, revision, added, tmp_path):
+    out, before = Path(shutil.copy(STORED / name, tmp_path)), read_results(STORED / name)
+    assert stored_rows.run(revision, out) == stored_rows.run(revision)
+    after = read_results(out)
+    assert after[: len(before)] == before and len(after) == len(before) + added
 
 
 def unpickled(name):

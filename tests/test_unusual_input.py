@@ -5,11 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pytest
 import sinter
 import stim
 
 import hgp_fast as hf
+from hgp_fast.sinter import SinterSampler
 
 END = "M 0\nOBSERVABLE_INCLUDE(0) rec[-1]\n"
 TAGGED = "X_ERROR(0.1) 0 1\nM 0 1\nDETECTOR[layer L1] rec[-1] rec[-2]\n" + END
@@ -75,3 +77,39 @@ def test_a_pool_that_was_shut_down():
         pass
     with pytest.raises(ConnectionError):
         hf.simulate(stim.Circuit(TAGGED), shots=10, executor=pool)
+
+
+def test_more_shots_than_memory_holds_raise():
+    circuit = hf.memory_circuit(hf.HgpCode([[1, 1]]), rounds=100, error_rate=0.01)
+    with pytest.raises(MemoryError, match="expected fewer at a time"):
+        hf.sample(circuit, 10**12, bit_packed=True)
+
+
+@pytest.mark.parametrize("loss", [0, 0.01])
+def test_shots_in_blocks_are_all_filled(loss, monkeypatch):
+    monkeypatch.setattr("hgp_fast._sampling.shots._BLOCK_BITS", 1)
+    circuit = hf.memory_circuit(hf.HgpCode([[1, 1]]), rounds=30, error_rate=0.2, loss_rate=loss)
+    events = hf.sample(circuit, 2500, seed=1).events
+    assert len(np.unique(events, axis=0)) == 2500 and events.any(axis=1).all()
+
+
+def test_an_inverted_herald_is_one_fault():
+    circuit = stim.Circuit(
+        "HERALDED_ERASE(0.1) !0\nDETECTOR rec[-1]\nX_ERROR(0.1) 0 1\nM 0 1\n"
+        "DETECTOR rec[-1] rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    )
+    assert len(hf.lightest_logical(circuit)) == 2
+
+
+def test_the_models_own_rates_in_float32_change_nothing():
+    circuit = hf.memory_circuit(hf.HgpCode(hf.peg(12, 3, 4)), rounds=2, error_rate=0.004)
+    decoder, events = hf.CircuitDecoder(circuit), hf.sample(circuit, 50, seed=1).events
+    own = np.float32([each.args_copy()[0] for each in decoder.error_model if each.type == "error"])
+    found = decoder.predict_batch(events, error_rate=own, return_gaps=True)[1]
+    assert (found == decoder.predict_batch(events, return_gaps=True)[1]).all()
+
+
+@pytest.mark.parametrize("settings", [{"min_gap": 3}, {"method": "ssf"}, {"commit": 2}])
+def test_a_sampler_checks_its_settings_when_it_is_made(settings):
+    with pytest.raises((TypeError, ValueError)):
+        SinterSampler(**settings)

@@ -275,3 +275,15 @@ def test_the_commands_slide_and_answer_a_pipe_before_the_shot_ends(tmp_path, cap
         run.stdin.flush()
         assert run.stdout.readline() == b"2 %d\n" % lines[0, 0, 1]
         assert b"100 events were pushed; expected 216" in run.communicate()[1] and run.returncode
+
+
+def test_a_window_as_long_as_the_circuit_counts_gaps_too():
+    plain, found = (
+        hf.simulate(surface(4, 0.01), window=6, shots=900, gaps=g) for g in (False, True)
+    )
+    assert found.failures == plain.failures > 2 * found.post_selected(discard=0.3).failures
+
+
+def test_a_noiseless_circuit_slides_without_a_warning(recwarn):
+    circuit = hf.memory_circuit(SMALL, rounds=50, error_rate=0)
+    assert hf.simulate(circuit, window=6, shots=10).failures == 0 and not recwarn.list

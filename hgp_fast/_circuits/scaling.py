@@ -44,9 +44,9 @@ def _channels(source: Any) -> Iterator[tuple[Instruction, float, int]]:
 
     An erasure is a share of the noise beside it on the same qubits, as `memory_circuit` writes it.
     """
-    run: list[tuple[Instruction, int]] = []  # consecutive instructions on the same targets
+    run: list[tuple[Instruction, int]] = []  # on the same targets, but for detectors and resets
     for line, times in lines_of(source):
-        if line.startswith(("DETECTOR", "detector")) or not (step := parsed(line)):
+        if line.startswith(("DETECTOR", "detector", "R")) or not (step := parsed(line)):
             continue
         if run and step.targets != run[0][0].targets and step.name != "ELSE_CORRELATED_ERROR":
             yield from _of_run(run)

@@ -74,7 +74,7 @@ def find_bases(faults: Faults) -> Split:
     """No two of `faults` have the same effect."""
     kinds, is_rejoined = Kinds(faults), False
     for labels, strays in _groupings(faults, kinds):
-        if strays is not None:
+        if strays is not None and len(strays):
             labels, is_rejoined = _rejoined(faults, labels, strays)
         second = _in_second_basis(faults.detectors, labels)
         least = 1 if strays is None else _LARGE_SHARE * len(second)

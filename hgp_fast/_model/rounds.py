@@ -58,13 +58,14 @@ def find_rounds(faults: Faults, coordinates: NDArray[np.float64]) -> FoundRounds
     found = ordered[0] if ordered else layers
     if not ordered and layers.total < _LEAST_LAYERS and short and _are_distinct(coordinates):
         found = max(short, key=lambda each: each.total)
-    # Along time, the same places are measured again in each round.
-    timelike = [each for axis, each in axes.items() if _places_recur(coordinates, axis, each)]
+    timelike = [
+        each for axis, each in axes.items() if _is_timelike(matrix, coordinates, axis, each)
+    ]
     rivals = [each for each in timelike if _are_short(matrix, each.rounds, 2)]
     if not holds_logicals(faults, found):
         runs = FoundRounds(_places_in_runs(matrix), "by the runs of each check")
         rivals += [runs] * (runs.total >= _LEAST_LAYERS and _are_short(matrix, runs.rounds, 1))
-    elif any(len(np.unique(np.sign(np.diff(each.rounds)))) < 3 for each in timelike):
+    elif any(each.is_declared or (np.diff(each.rounds) <= 0).all() for each in timelike):
         return found
     rivals = [each for each in rivals if holds_logicals(faults, each)]
     return max(rivals, key=lambda each: each.total, default=found)
@@ -107,13 +108,18 @@ def _are_distinct(coordinates: NDArray[np.float64]) -> bool:
     return known.shape[1] == 1 or len(np.unique(known, axis=0)) > 0.75 * len(known)
 
 
-def _places_recur(coordinates: NDArray[np.float64], axis: int, found: FoundRounds) -> bool:
+def _is_timelike(
+    detectors: sp.csc_matrix, coordinates: NDArray[np.float64], axis: int, found: FoundRounds
+) -> bool:
+    """Whether each round measures the same places again, and wrong results stay in their place."""
     others = np.delete(np.nan_to_num(coordinates), axis, 1)
     if not others.size or not _are_distinct(coordinates):
         return False
-    cells = np.unique(others, axis=0, return_inverse=True)[1].ravel() * (found.total + 1)
-    cells += found.rounds
-    return bool(np.mean(np.isin(cells + 1, cells) | np.isin(cells - 1, cells)) > 0.6)
+    places = np.unique(others, axis=0, return_inverse=True)[1].ravel()
+    cells = places * (found.total + 1) + found.rounds
+    recurs = np.isin(cells + 1, cells) | np.isin(cells - 1, cells)
+    stays = np.equal(*extents(detectors, places)) & (np.diff(detectors.indptr) > 1)
+    return bool(np.mean(recurs & (detectors[:, stays].getnnz(axis=1) > 0)) > 2 / 3)
 
 
 def _places_in_runs(detectors: sp.csc_matrix) -> Rounds:

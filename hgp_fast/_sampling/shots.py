@@ -73,16 +73,20 @@ def sample(circuit: Any, shots: int, *, seed: int | None = None, bit_packed: boo
             "expected fewer at a time, or else simulate"
         )
     arrays = [np.zeros((shots, width), np.uint8 if bit_packed else bool) for width in widths]
-    lossy = LossSampler(Program(circuit), key) if has_loss(circuit) else None
-    plain = None if lossy else circuit.compile_detector_sampler(seed=key)
+    is_lossy = has_loss(circuit)
+    sampler: Any = (
+        LossSampler(Program(circuit), key)
+        if is_lossy
+        else circuit.compile_detector_sampler(seed=key)
+    )
     # In blocks, since stim crashes where it finds no memory.
     block = max(_BLOCK_BITS // (sum(sizes) + 2 * circuit.num_qubits + 1) // 1024, 1) * 1024
     for first in range(0, shots, block):
         count = min(block, shots - first)
-        if plain is None:
-            rows = lossy.sample(first, count)[:3]
+        if is_lossy:
+            rows = sampler.sample(first, count)[:3]
         else:
-            rows = plain.sample(count, separate_observables=True, bit_packed=True)
+            rows = sampler.sample(count, separate_observables=True, bit_packed=True)
         for array, own, size in zip(arrays, rows, sizes, strict=False):
             array[first : first + count] = own if bit_packed else unpack(own, size)
     return Shots(*arrays)

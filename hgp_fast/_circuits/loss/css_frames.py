@@ -124,9 +124,9 @@ def _frames(
             edges.append(np.array([2 * targets.nodes(*each, 2) for each in (one, other)]))
             edges[-1][1] += differ
     is_used[np.concatenate([*used, np.hstack(edges).ravel() // 2])] = True
-    for one, other in ((1, 2), (1, 3), (2, 3)):
-        both = 4 * np.flatnonzero(is_used[one::4] & is_used[other::4])
-        edges.append(np.array([2 * (both + one), 2 * (both + other) + 1]))
+    for pauli, partner in ((1, 2), (1, 3), (2, 3)):
+        both = 4 * np.flatnonzero(is_used[pauli::4] & is_used[partner::4])
+        edges.append(np.array([2 * (both + pauli), 2 * (both + partner) + 1]))
     pairs = np.hstack([*edges, *(each ^ 1 for each in edges)])
     graph = sp.csr_matrix((np.ones(pairs.shape[1], bool), pairs), (2 * count, 2 * count))
     first, second = connected_components(graph, directed=False)[1].reshape(-1, 2).T

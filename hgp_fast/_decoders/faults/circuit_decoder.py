@@ -447,7 +447,8 @@ class CircuitDecoder:
             return self._predictor.tables.describe()
         text = self._errors.plan.describe()
         if self._sliding:
-            text += f", {self._timeline.found.total} rounds {self._timeline.found.source}, in one window"
+            found = self._timeline.found
+            text += f", {found.total} rounds {found.source}, in one window"
         return text
 
     def __getstate__(self) -> dict[str, Any]:

@@ -89,11 +89,13 @@ class FaultDecoder(MatrixDecoder):
             np.empty(1, np.uint8),
         )
         with borrowed(self._pool) as pipeline:
-            pipeline.take_counts()
+            if counts:
+                pipeline.take_counts()
             pipeline.decode_rows(pack(bits)[None], converged, None, None, packed, rates)
-            work = pipeline.take_counts()
-        for name, counter in (counts or {}).items():
-            counter.update(work[name])
+            if counts:
+                work = pipeline.take_counts()
+                for name, counter in counts.items():
+                    counter.update(work[name])
         return unpack(packed[0], self._shape[1])
 
     def _decode_rows(

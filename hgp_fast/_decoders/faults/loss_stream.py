@@ -94,7 +94,8 @@ class LossStream(Stream):
             self._arrived[0][:, self._progress.received : stop],
             self._arrived[1][:, records],
         )
-        rows, shifted = pack(events), np.uint8(0)
+        rows = pack(events)
+        shifted: Bits | int = 0
         if isinstance(self._predictor.tables, WindowTables):
             rates = self._loss.rates(lost, records)
             changes = rates.indptr.astype(np.int64), rates.indices.astype(np.int32), rates.data

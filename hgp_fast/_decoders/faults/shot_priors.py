@@ -90,9 +90,11 @@ class ShotPriors:
                 rows.indices[own].astype(np.int32),
                 rows.data[own] + np.float64(0),
             )
-        own = self._errors.source.rates
+        usual = self._errors.source.rates
         # A rate that is the model's, but for its rounding to a narrower float, is no change.
-        changed = rows[first:last] != (own.astype(rows.dtype) if rows.dtype.kind == "f" else own)
+        changed = rows[first:last] != (
+            usual.astype(rows.dtype) if rows.dtype.kind == "f" else usual
+        )
         starts = np.append(0, np.count_nonzero(changed, axis=1).cumsum())
         errors = np.broadcast_to(np.arange(rows.shape[1], dtype=np.int32), changed.shape)[changed]
         return starts, errors, rows[first:last][changed].astype(np.float64, copy=False)

@@ -94,12 +94,11 @@ class Timeline:
         found, faults, (window, commit, _) = self.found, self.plan.faults, sliding
         remedy = "give each detector a coordinate for its round, or pass detector_rounds"
         if not self.slides(sliding):
-            if (
-                not found.is_declared
-                and found.total < 4
-                and seems_long(faults.detectors, 2 * window)
-            ):
-                yield f"no rounds were found, so the whole shot is one window; {remedy}"
+            if not found.is_declared and seems_long(faults.detectors, 2 * window):
+                yield (
+                    f"only {found.total} rounds were found {found.source}, so the whole shot is "
+                    f"one window; if it has more, {remedy}"
+                )
             return
         if not (self._is_given or holds_logicals(faults, found)):
             yield (

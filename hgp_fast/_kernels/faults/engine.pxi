@@ -79,7 +79,7 @@ cdef class Engine(Scratch):
                 self.search = GapSearch(self.basis, self.watch)
         return 0
 
-    cdef dict take_counts(self):
+    def take_counts(self):
         counts = {
             "bp": {"runs": self.bp_runs, "rounds": self.bp_rounds},
             "repair": {"runs": self.osd_runs, "regions": self.clusters},

@@ -76,3 +76,4 @@ cdef class Pipeline(Scratch):
 
 
 cdef point_to_changes(Batch* batch, tuple changes)
+cdef dict added_counts(list counts)

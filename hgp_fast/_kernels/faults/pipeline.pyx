@@ -75,3 +75,13 @@ cdef point_to_changes(Batch* batch, tuple changes):
         starts, errors, rates = changes
         batch.change_starts, batch.shared_priors = &starts[0], starts.shape[0] == 2
         batch.changed_errors, batch.changed_rates = &errors[0], &rates[0]
+
+
+cdef dict added_counts(list counts):
+    """Each has counters by stage, as `take_counts` gives them for the work since its last call."""
+    total = {}
+    for each in counts:
+        for stage, counters in each.items():
+            for name, count in counters.items():
+                total[stage][name] = total.setdefault(stage, {}).get(name, 0) + count
+    return total

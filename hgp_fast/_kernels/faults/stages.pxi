@@ -81,13 +81,14 @@ cdef class Stages(Pipeline):
             self.whole.prepare_all()
 
     def take_counts(self):
-        """The counters of the first basis since the last call."""
-        counts = self.engine_0.take_counts()
-        counts["review"] = (
-            dict.fromkeys(("spots", "legs", "improvements", "undecided"), 0)
-            if self.ensemble_0 is None else self.ensemble_0.take_counts()
-        )
-        return counts
+        counts = [{"review": dict.fromkeys(("spots", "legs", "improvements", "undecided"), 0)}]
+        for stage in (self.engine_0, self.engine_1, self.whole):
+            if stage is not None:
+                counts.append(stage.take_counts())
+        for stage in (self.ensemble_0, self.ensemble_1):
+            if stage is not None:
+                counts.append({"review": stage.take_counts()})
+        return added_counts(counts)
 
     cdef inline Py_ssize_t words_of_a_shot(self) noexcept nogil:
         return self.plan.layout.words + words_for(self.columns[0]) + words_for(self.columns[1])

@@ -4,7 +4,7 @@ cimport cython
 from libc.string cimport memcpy, memset
 
 from hgp_fast._kernels.common.base cimport Watch
-from hgp_fast._kernels.faults.pipeline cimport point_to_changes
+from hgp_fast._kernels.faults.pipeline cimport added_counts, point_to_changes
 
 import numpy as np
 
@@ -52,6 +52,9 @@ cdef class Windows(Pipeline):
     cdef prepare_all(self):
         for pipeline in self.pipelines:
             (<Pipeline>pipeline).prepare_all()
+
+    def take_counts(self):
+        return added_counts([each.take_counts() for each in self.pipelines])
 
     cdef Step step_at(self, int64_t turn) noexcept nogil:
         cdef Py_ssize_t index

@@ -33,7 +33,7 @@ cdef class Ensemble(Scratch):
             self.listed_rows = <uint64_t*>self.allocate(words_for(other.basis.graph.rows), 8)
         self.merger = JointMerger(self.own, self.other)
 
-    cdef dict take_counts(self):
+    def take_counts(self):
         counts = {
             "spots": self.spots, "legs": self.legs, "improvements": self.improvements,
             "undecided": self.undecided,
