@@ -3,6 +3,7 @@
 import importlib.util
 from collections import Counter
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -99,18 +100,20 @@ def _told(decoder: hf.CircuitDecoder, rates: sp.csr_matrix, events: Any) -> Any:
 def pulses(run: Run) -> None:
     """Surface codes with echo pulses, and with SQRT_Y in place of H: failures by distance."""
     rows: list[Row] = []
-    limits: dict[str, Any] = {"shots": run.size(64, 20_000, 4_000_000), "max_failures": 200}
-    for kind in run.each(["none", "Y after 2 of 4 layers", "Y after each layer", "SQRT_Y and CZ"]):
+    limits: dict[str, Any] = {"shots": run.size(64, 20_000, 10_000_000), "max_failures": 200}
+    kinds = ["none", "Y after 2 of 4 layers", "Y after each layer", "SQRT_Y and CZ"]
+    for loss, kind in run.each(product(run.rates(0.002, 0.004), kinds)):
         for distance in run.size([3], [3, 5], [3, 5, 7]):
-            circuit = _pulsed(kind, distance)
+            circuit = _pulsed(kind, distance, loss)
             stats = hf.simulate(circuit, seed=run.seed, **limits)
             sampled = processor_timed(partial(_sampler(circuit).sample, 0, 1024))[1]
             times = {"us": 1e6 * stats.seconds_per_shot, "sampling us": 1e6 * sampled / 1024}
-            rows.append({"pulses": kind, "distance": distance, **rate_cells(stats), **times})
+            setting = {"loss": loss, "pulses": kind, "distance": distance}
+            rows.append({**setting, **rate_cells(stats), **times})
     run.table("Pulses between the layers", rows)
 
 
-def _pulsed(kind: str, distance: int) -> Any:
+def _pulsed(kind: str, distance: int, loss: float) -> Any:
     noise = {"after_clifford_depolarization": 5e-4, "before_measure_flip_probability": 5e-4}
     plain = stim.Circuit.generated(
         "surface_code:rotated_memory_z", distance=distance, rounds=distance, **noise
@@ -121,7 +124,7 @@ def _pulsed(kind: str, distance: int) -> Any:
             circuit.append(step)
             continue
         pairs, layers = step.targets_copy(), layers + 1
-        circuit.append("I_ERROR", pairs, 0.004, tag="loss")
+        circuit.append("I_ERROR", pairs, loss, tag="loss")
         if kind == "SQRT_Y and CZ":
             for gate, targets in (("SQRT_Y", pairs[1::2]), ("CZ", pairs), ("SQRT_Y", pairs[1::2])):
                 circuit.append(gate, targets)
