@@ -73,6 +73,8 @@ kernels = {
     "product.core": PLAIN,
     "faults.pipeline": PLAIN,
     "faults.windows": PLAIN,
+    "faults.reports": PLAIN,
+    "faults.cover": PLAIN,
     "common.base": PLAIN,
     "common.loss": PLAIN,
     "common.sampling": [],

@@ -7,9 +7,9 @@ import numpy as np
 import hgp_fast as hf
 from hgp_fast._core.inputs import Rates
 from hgp_fast._rare_events.firings import Source, chosen, kept, together
+from hgp_fast._rare_events.planting import Plantings, summed
 from hgp_fast._rare_events.tempering import Tempering
 from hgp_fast._rare_events.trials import Examiner
-from hgp_fast._rare_events.windows import Windows, summed
 from hgp_fast._sampling.experiments import make_experiments
 
 from .harness import Run, rate_cells
@@ -49,13 +49,15 @@ def _against_sampling(run: Run) -> None:
             max_failures=100,
             shots=run.size(10**3, 10**5, 10**9),
         )
-        windows, examiner = _set_up(code, noise, rounds, rate)
+        plantings, examiner = _set_up(code, noise, rounds, rate)
         rng = np.random.default_rng(run.seed)
-        found = [Tempering(windows, examiner, rng).run().unseeded for _ in range(run.size(1, 2, 8))]
+        found = [
+            Tempering(plantings, examiner, rng).run().unseeded for _ in range(run.size(1, 2, 8))
+        ]
         rows.append(
             {
                 "code": name,
-                "distance": int(windows.lines.weights[0]),
+                "distance": int(plantings.lines.weights[0]),
                 "noise": noise,
                 "rounds": rounds,
                 "p": rate,
@@ -80,9 +82,9 @@ def _own_cases(run: Run) -> list[_Case]:
 def _against_weighing(run: Run, cases: list[_Case]) -> None:
     rows = []
     for name, code, noise, rounds, rate in run.each(cases):
-        windows, examiner = _set_up(code, noise, rounds, rate)
+        plantings, examiner = _set_up(code, noise, rounds, rate)
         batches, rng = run.size(1, 5, 600), np.random.default_rng(run.seed)
-        weights = np.concatenate([_weights(windows, examiner, rng) for _ in range(batches)])
+        weights = np.concatenate([_weights(plantings, examiner, rng) for _ in range(batches)])
         weights /= batches * _DRAWS_AT_A_TIME
         found = hf.estimate(
             code, error_rate=rate, noise=noise, rounds=rounds, seed=run.seed, precision=1
@@ -101,26 +103,28 @@ def _against_weighing(run: Run, cases: list[_Case]) -> None:
         run.table("Estimates against weighed shots", rows, show=len(rows) == len(cases))
 
 
-def _set_up(code: hf.HgpCode, noise: str, rounds: int, rate: float) -> tuple[Windows, Examiner]:
+def _set_up(code: hf.HgpCode, noise: str, rounds: int, rate: float) -> tuple[Plantings, Examiner]:
     [experiment] = make_experiments(code, rate, noise, 0, rounds=rounds)
     lines = experiment.lines("default", {})
     assert lines
-    return Windows(lines, experiment.site_means()), Examiner(experiment.start("default", {}), 0, [])
+    return Plantings(lines, experiment.site_means()), Examiner(
+        experiment.start("default", {}), 0, []
+    )
 
 
-def _weights(windows: Windows, examiner: Examiner, rng: np.random.Generator) -> Rates:
+def _weights(plantings: Plantings, examiner: Examiner, rng: np.random.Generator) -> Rates:
     """Of the failures in a batch of planted shots. Unlike a population, it dwells on low scores."""
-    lines, planted = windows.draw(_DRAWS_AT_A_TIME, rng)
-    above = windows.scores(planted) - windows.tie
+    lines, planted = plantings.draw(_DRAWS_AT_A_TIME, rng)
+    above = plantings.scores(planted) - plantings.tie
     chances = np.exp(np.minimum(np.minimum(-0.6 * (above + 3), 0.35 * (above + 7)), 0))
     some = np.flatnonzero(rng.random(len(lines)) < chances)
-    planted, usual = chosen(planted, some), Source(windows.means).draw(len(some), rng)
+    planted, usual = chosen(planted, some), Source(plantings.means).draw(len(some), rng)
     shots = together(
-        kept(usual, ~windows.lie_on(lines[some], usual)),
-        planted._replace(sites=windows.lines.faults[planted.sites]),
+        kept(usual, ~plantings.lie_on(lines[some], usual)),
+        planted._replace(sites=plantings.lines.faults[planted.sites]),
     )
     failed = np.flatnonzero(examiner.fails(shots))
     if not len(failed):
         return np.zeros(0)
-    scores = summed(windows.scores_on_all_lines(chosen(shots, failed)))
+    scores = summed(plantings.scores_on_all_lines(chosen(shots, failed)))
     return np.asarray(np.exp(-scores) / chances[some[failed]])

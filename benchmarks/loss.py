@@ -14,7 +14,10 @@ import stim
 import hgp_fast as hf
 from hgp_fast._circuits.loss.envelope import Envelope
 from hgp_fast._circuits.loss.program import Program
+from hgp_fast._circuits.loss.route import route_of
 from hgp_fast._circuits.loss.sampler import LossSampler
+from hgp_fast._core.bits import joined
+from hgp_fast._decoders.faults.circuit_decoder import packed_decoder
 
 from .harness import Row, Run, peak_bytes, processor_timed, rate_cells, seconds_of, timed
 from .internals import new_figure
@@ -53,24 +56,28 @@ def priors(run: Run) -> None:
     rows: list[Row] = []
     own = partial(own_circuit, run.size(8, 12, 16), run.size(2, 3, 4), 0.001, loss_rate=0.008)
     for name, circuit in run.each(run.circuits(lambda: {"(3,4) seed, loss 0.008": own()}).items()):
-        ours, program = hf.CircuitDecoder(circuit), Program(circuit)
-        assert ours._loss
-        other = _Priors(program, ours._loss.envelope_errors, ours.error_model.num_errors)
+        ours, route = hf.CircuitDecoder(circuit), route_of(circuit)
+        program, loss = route.program, packed_decoder(ours).model.loss
+        assert loss
+        other = _Priors(program, loss.envelope_errors, ours.error_model.num_errors)
         one_basis = hf.CircuitDecoder(ours.error_model, "bp+repair+retry", both_bases=False)
         mixture = hf.CircuitDecoder(circuit, "bp+repair+retry", both_bases=False)
-        sampler, batch = LossSampler(program, run.seed), run.size(8, 128, 1024)
+        sampler, batch = LossSampler(route, run.seed), run.size(8, 128, 1024)
         failures, spent, shots = Counter[str](), Counter[str](), Counter[str]()
         while not shots or (
             failures["mixture"] < 100 and spent["ours"] < 1e6 * run.seconds(0, 1, 200)
         ):
             sizes = ours.num_detectors, ours.num_observables, program.records, program.sites
-            packed: Any = sampler.sample(shots["ours"], batch, True)
+            [(piece, own_flips, times)] = sampler.pieces_with_times(shots["ours"], batch)
+            packed: Any = piece.events, own_flips, piece.lost, times
             events, flips, lost, losses = map(unpack, packed, sizes)
             jobs = {
                 "erasure": partial(one_basis.predict_batch, error_rate=other.of("erasure", lost)),
                 "mixture": partial(mixture.predict_batch, lost=lost),
                 "ours": partial(ours.predict_batch, lost=lost),
-                "told the times": partial(_told, ours, other.of("times", losses)),
+                "told the times": partial(
+                    ours.predict_batch, error_rate=other.of("times", losses), lost=0 * lost
+                ),
             }
             for label, job in jobs.items():
                 if label != "erasure" or failures[label] < 200:
@@ -90,13 +97,6 @@ def priors(run: Run) -> None:
     run.table("Priors for lost atoms", rows)
 
 
-def _told(decoder: hf.CircuitDecoder, rates: sp.csr_matrix, events: Any) -> Any:
-    assert decoder._loss
-    return decoder.predict_batch(
-        events, error_rate=rates, lost=np.zeros((len(events), decoder._loss.records), bool)
-    )
-
-
 def pulses(run: Run) -> None:
     """Surface codes with echo pulses, and with SQRT_Y in place of H: failures by distance."""
     rows: list[Row] = []
@@ -106,7 +106,7 @@ def pulses(run: Run) -> None:
         for distance in run.size([3], [3, 5], [3, 5, 7]):
             circuit = _pulsed(kind, distance, loss)
             stats = hf.simulate(circuit, seed=run.seed, **limits)
-            sampled = processor_timed(partial(_sampler(circuit).sample, 0, 1024))[1]
+            sampled = processor_timed(partial(_piece, _sampler(circuit), 1024))[1]
             times = {"us": 1e6 * stats.seconds_per_shot, "sampling us": 1e6 * sampled / 1024}
             setting = {"loss": loss, "pulses": kind, "distance": distance}
             rows.append({**setting, **rate_cells(stats), **times})
@@ -142,7 +142,7 @@ def sampling(run: Run) -> None:
         circuit = own_circuit(bits, rounds, 0.001, loss_rate=0.003)
         sampler, set_up = timed(partial(_sampler, circuit))
         shots = run.size(64, 256, 1024)
-        seconds = seconds_of(partial(sampler.sample, 0, shots)) / shots
+        seconds = seconds_of(partial(_piece, sampler, shots)) / shots
         sites = Program(circuit).sites
         rows.append(
             {
@@ -160,7 +160,7 @@ def sampling(run: Run) -> None:
             )
         if run.mode == "full":
             decoder, rows[-1]["decoder's set-up s"] = timed(partial(hf.CircuitDecoder, circuit))
-            events, _, lost, _ = sampler.sample(0, 32)
+            events, _, lost, _ = _piece(sampler, 32)
             rows[-1]["decoding us"] = (
                 1e6
                 / 32
@@ -172,7 +172,11 @@ def sampling(run: Run) -> None:
 
 
 def _sampler(circuit: Any) -> LossSampler:
-    return LossSampler(Program(circuit), 0)
+    return LossSampler(route_of(circuit), 0)
+
+
+def _piece(sampler: LossSampler, shots: int) -> Any:
+    return joined([piece for piece, _ in sampler.pieces(0, shots)])
 
 
 def _truth() -> Any:

@@ -22,6 +22,7 @@ cdef class NativeDecoder:
 cdef class NativeCircuitDecoder:
     cdef readonly Py_ssize_t num_detectors, num_observables
     cdef object _state
+    cdef readonly Py_ssize_t num_measurements  # 0 for a circuit without loss
 
     # One byte for each bit: num_detectors in, num_observables out.
     cdef int predict(self, const uint8_t* events, uint8_t* flips) except -1 nogil
@@ -35,3 +36,13 @@ cdef class NativeCircuitDecoder:
     cdef int push(self, const uint8_t* events, size_t count) except -1 nogil
     cdef int64_t settled(self, uint8_t* flips) noexcept nogil
     cdef int finish(self, uint8_t* flips) except -1 nogil
+
+    # For a circuit with loss, on which `predict` raises ValueError. `lost` has an entry for each
+    # measurement, packed as the events are. A stream takes the next `count` at their own pace.
+    cdef int predict_with_loss(
+        self, const uint8_t* events, const uint8_t* lost, uint8_t* flips
+    ) except -1 nogil
+    cdef int predict_with_loss_packed(
+        self, const uint8_t* events, const uint8_t* lost, uint8_t* flips
+    ) except -1 nogil
+    cdef int push_lost(self, const uint8_t* lost, size_t count) except -1 nogil

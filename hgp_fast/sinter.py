@@ -5,13 +5,13 @@ On sinter's command line: --custom_decoders_module_function hgp_fast.sinter:deco
 
 import secrets
 from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._circuits.capacity import code_capacity_circuit, has_only_data_errors
+from ._circuits.decoding_model import DecodingModel
 from ._circuits.error_models import USE_A_WINDOW, ModelText, advising, read_faults
 from ._circuits.loops import unflattened_text
 from ._circuits.models import stims_model
@@ -20,17 +20,17 @@ from ._codes.hgp import HgpCode
 from ._core import inputs
 from ._core.bits import bit_matrix, pack
 from ._core.extras import import_extra
+from ._core.features import require_together
 from ._core.inputs import Bits
 from ._core.stored_names import publish
-from ._decoders.faults.circuit_decoder import CircuitDecoder, check_settings
-from ._decoders.faults.windows import Sliding, refuse_window, sliding_of
+from ._decoders.faults.packed import PackedDecoder, check_settings
+from ._decoders.faults.windows import Sliding, sliding_of
 from ._decoders.methods import stage_names
 from ._decoders.options import ProductOptions
 from ._decoders.product.decoder import Decoder
-from ._model.faults import Faults, merged, usual_effect
+from ._model.faults import Faults, fault_keys, merged, usual_effect
 from ._sampling.campaign import make_tasks
 from ._sampling.experiments import make_experiments
-from ._sampling.experiments.circuits import digests
 from ._sampling.task import Task
 
 if TYPE_CHECKING:
@@ -77,8 +77,7 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
         # A bad setting is to raise here, not in a worker.
         self._min_gap = None if min_gap is None else inputs.real_number(min_gap, "min_gap", 0)
         self._sliding = sliding_of(window, commit, detector_rounds)
-        if self._sliding and min_gap is not None:
-            refuse_window("min_gap needs")
+        require_together(window=self._sliding, gaps=min_gap is not None)
         if self._needs_faults:
             check_settings(method, **options)
         else:
@@ -91,16 +90,23 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
 
     def compile_decoder_for_dem(self, *, dem: Any) -> Any:
         if self._sliding and dem.num_observables:
-            return _CompiledDecoder(self._on_faults(unflattened_text(dem), self._sliding))
+            return _CompiledDecoder(self._on_faults(unflattened_text(dem)))
         with advising(USE_A_WINDOW):
             return _CompiledDecoder(self._predictor(read_faults(dem), dem))
 
-    def _on_faults(self, model: ModelText | Faults, sliding: Sliding | None = None) -> Any:
+    def _on_faults(self, model: ModelText | Faults) -> Callable[[Bits], Bits]:
         check_settings(self._method, **self._options)
-        decoder = CircuitDecoder._of_model(
-            model, self._method, sliding, self._both_bases, **self._options
-        )
-        return partial(decoder.predict_batch, bit_packed_shots=True, bit_packed_predictions=True)
+        least, settings = self._min_gap, (self._method, self._sliding, self._both_bases)
+        decoder = PackedDecoder(DecodingModel(model), *settings, **self._options)
+
+        def predict(events: Bits) -> Bits:
+            rows = inputs.syndrome_rows(events, decoder.model.detectors, True, inputs.EVENTS)
+            flips, _, gaps, _ = decoder.decode(rows, gaps=least is not None)
+            if gaps is None or least is None:
+                return flips
+            return np.column_stack([flips, (gaps < least).view(np.uint8)])
+
+        return predict
 
     def _predictor(self, faults: Faults, dem: Any) -> Callable[[Bits], Bits]:
         least, (usual_events, usual_flips) = self._min_gap, map(pack, usual_effect(faults))
@@ -112,15 +118,7 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
         if not (faults.observables.nnz and (faults.detectors.nnz or least)):
             answer = np.pad(usual_flips, (0, int(least is not None)))
             return lambda events: np.tile(answer, (len(events), 1))
-        predict = self._on_faults(faults)
-        if least is None:
-            return predict
-
-        def with_discards(events: Bits) -> Bits:
-            flips, gaps = predict(events, return_gaps=True)
-            return np.column_stack([flips, gaps < least])
-
-        return with_discards
+        return self._on_faults(faults)
 
     def _on_product(self, model: ErrorModel) -> Callable[[Bits], Bits]:
         code = HgpCode(model.product.column_code, model.product.row_code.T)
@@ -183,7 +181,9 @@ def _is_model_of(model: Any, circuit: Any) -> bool:
     if model is None:
         return True
     own, given = (merged(read_faults(each)) for each in (stims_model(circuit), model))
-    return digests(own)[0] == digests(given)[0] and np.allclose(own.rates, given.rates, atol=0)
+    return np.array_equal(fault_keys(own), fault_keys(given)) and np.allclose(
+        own.rates, given.rates, atol=0
+    )
 
 
 class _CompiledSampler(_sinter.CompiledSampler):  # type: ignore[name-defined]

@@ -143,8 +143,8 @@ def test_a_few_odd_faults_keep_the_split(odd):
     else:
         source = with_fault(CIRCUIT, odd)
     decoder = hf.CircuitDecoder(source)
-    rows = [basis.rows.tolist() for basis in hf.CircuitDecoder(plain)._errors.plan.bases]
-    assert [basis.rows.tolist() for basis in decoder._errors.plan.bases] == rows
+    rows = [basis.rows.tolist() for basis in hf.CircuitDecoder(plain)._packed.errors.plan.bases]
+    assert [basis.rows.tolist() for basis in decoder._packed.errors.plan.bases] == rows
     events, flips, _ = effects_of(source)
     assert wrong(decoder.predict_batch(events), flips) == 0
 

@@ -126,7 +126,7 @@ def test_a_halt_in_a_basis_that_only_informs_does_not_count():
     circuit = hf.memory_circuit(CODE, rounds=4, error_rate=0.002)
     dem = circuit.detector_error_model() + stim.DetectorErrorModel("detector D0")
     decoder = hf.CircuitDecoder(dem, "bp")
-    plan, events = decoder._errors.plan, np.zeros((1, circuit.num_detectors), dtype=bool)
+    plan, events = decoder._packed.errors.plan, np.zeros((1, circuit.num_detectors), dtype=bool)
     events[0, plan.bases[1 - plan.wanted[0]].rows[::2]] = True
     assert decoder.predict_batch(events, return_converged=True)[1].all()
 

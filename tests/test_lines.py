@@ -13,11 +13,11 @@ import hgp_fast as hf
 from hgp_fast._codes.properties import light_codewords
 from hgp_fast._rare_events import pilot, tempering
 from hgp_fast._rare_events.firings import count_of, owners_of
+from hgp_fast._rare_events.planting import Plantings
 from hgp_fast._rare_events.records import Population, Reached, Run, Start
 from hgp_fast._rare_events.summary import estimates_of
 from hgp_fast._rare_events.tempering import Tempering
 from hgp_fast._rare_events.trials import Examiner
-from hgp_fast._rare_events.windows import Windows
 from hgp_fast._sampling.experiments import make_experiments
 
 SEED = hf.peg(12, 3, 4, seed=1)
@@ -29,9 +29,9 @@ def memory(code=SMALL, rate=1e-3, noise="circuit", rounds=2, **settings):
 
 
 def mean_rate(experiment, examiner, populations):
-    windows = Windows(experiment.lines("default", {}), experiment.site_means())
+    plantings = Plantings(experiment.lines("default", {}), experiment.site_means())
     rng = np.random.default_rng(0)
-    return np.mean([Tempering(windows, examiner, rng).run().unseeded for _ in range(populations)])
+    return np.mean([Tempering(plantings, examiner, rng).run().unseeded for _ in range(populations)])
 
 
 def test_light_codewords_against_every_word():

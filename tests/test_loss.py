@@ -14,7 +14,6 @@ from loss_truth import true_shots
 import hgp_fast as hf
 from hgp_fast._cli import main
 from hgp_fast._sampling.rows import read_results
-from hgp_fast.native import capsule
 from hgp_fast.sinter import samplers
 
 TINY, CODE = hf.HgpCode(repetition(3)), hf.HgpCode(hf.peg(12, 3, 4, seed=1))
@@ -201,7 +200,6 @@ def test_loss_is_never_ignored():
         ),
         (lambda: hf.estimate(PLAIN), "lost atom"),
         (lambda: hf.lightest_logical(PLAIN), "loses atoms"),
-        (lambda: capsule(decoder), "no reports of loss"),
     ]:
         with pytest.raises(ValueError, match=words):
             call()

@@ -9,9 +9,9 @@ from helpers import repetition
 from loss_truth import true_shots
 
 import hgp_fast as hf
+from hgp_fast._circuits.decoding_model import LossyModel
 from hgp_fast._circuits.loss.css_frames import paulis_after_gates
 from hgp_fast._circuits.loss.program import Program
-from hgp_fast._decoders.faults.loss import LossModel
 
 UNITARY = {name: gate for name, gate in stim.gate_data().items() if gate.is_unitary}
 ONE = sorted(name for name, gate in UNITARY.items() if gate.is_single_qubit_gate)
@@ -97,12 +97,12 @@ def span(rows):
 def check_envelope(circuit):
     """Returns whether the raised faults leave anything out."""
     events, flips, lost = hf.sample(circuit, 48, seed=0)
-    model = LossModel(circuit)
+    model = LossyModel(circuit).loss
     effects = np.vstack([model.faults.detectors.toarray(), model.faults.observables.toarray()]).T
     reports = lost[:1].view(np.uint8)
     assert (lost == reports).all() and reports.any()
-    raised = effects[model.rates(reports).toarray()[0] > 0.01]
-    left = np.hstack([events, flips]) ^ model.certain_errors(reports).toarray() @ effects % 2
+    raised = effects[(reports @ model.reports.raised)[0] > 0.01]
+    left = np.hstack([events, flips]) ^ reports @ model.happened @ effects % 2
     assert span([*raised, *left]) == span(raised), circuit
     return len(span(raised)) < len(span(effects))
 

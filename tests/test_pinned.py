@@ -36,6 +36,5 @@ def test_failures_and_work(name):
     code, settings, shots, expected = CASES[name]
     [task] = make_tasks(make_experiments(code, noise="circuit", seed=0, **settings), None, {})
     failures = len(task.run(0, shots).failed)
-    predictor = getattr(task.trial, "_predictor", None) or task.trial._decoder._predictor
-    counts = predictor.pool.take().take_counts()
+    counts = task.trial.decoder.pool.take().take_counts()
     assert [failures, *(counts[stage][counter] for stage, counter in WORK)] == expected

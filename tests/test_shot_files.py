@@ -11,7 +11,7 @@ import stim
 from helpers import pack
 
 import hgp_fast as hf
-from hgp_fast._circuits.shots import FORMATS, Layout, read_shots
+from hgp_fast._circuits.shots import FORMATS, ShotShape, read_shots
 from hgp_fast._sampling.rows import read_results
 
 CIRCUIT = stim.Circuit.generated(
@@ -73,7 +73,7 @@ def test_every_format_and_width_reads_as_stim_wrote_it(kind, bits):
         else data.replace(b"\n", b"\r\n").decode().encode("utf-16")
     )
     for file in (io.BytesIO(data), Trickle(crlf), Trickle(gzip.compress(data))):
-        rows = np.vstack(list(read_shots(file, None, kind, Layout(bits))))
+        rows = np.vstack(list(read_shots(file, None, kind, ShotShape(bits))))
         np.testing.assert_array_equal(rows, pack(shots))
 
 

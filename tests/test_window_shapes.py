@@ -35,7 +35,7 @@ def check_against_flattened(source, **settings):
         *(each.predict_batch(events, return_converged=True) for each in (folded, flat)), strict=True
     ):
         np.testing.assert_array_equal(found, expected)
-    return bool(getattr(folded._predictor.tables, "cycles", None))
+    return bool(getattr(folded._packed._tables, "cycles", None))
 
 
 @pytest.mark.filterwarnings("ignore:many faults span")

@@ -204,10 +204,8 @@ def test_wrong_counts_leave_a_stream_usable():
 def test_what_a_window_cannot_do_is_refused_in_words():
     decoder, events = hf.CircuitDecoder(surface(9), window=4), np.zeros(216)
     for call in (
-        lambda: decoder.explain(events),
         lambda: decoder.predict(events, return_gap=True),
         lambda: hf.simulate(surface(9), window=4, gaps=True),
-        lambda: hf.estimate(surface(9), window=4),
         lambda: SinterDecoder(window=4, min_gap=1),
     ):
         with pytest.raises(ValueError, match="the whole shot"):

@@ -1,5 +1,6 @@
-"""The error model of a circuit whose loops are too long to write out."""
+"""Circuits whose loops are too long to write out."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -10,10 +11,46 @@ from .._core.inputs import is_stim
 from .error_models import ModelText, TooLargeError, require_size
 from .limits import require_small
 from .models import error_model_of, stims_model
+from .periodic import Loops, Segment, require_countable
+from .text import lines_of
 
 _PROBED_REPEATS = 32
 # A loop may be valid only for some numbers of repeats. Every period up to 24 divides one of these.
 _PERIODS = (*range(12, 25), 60)
+USUAL_PERIODS = 12  # A Clifford on one qubit returns after 1, 2, 3 or 4 repeats.
+
+
+class PeriodicCircuit(Loops):
+    """`bodies` has a circuit for each segment."""
+
+    def __init__(self, circuit: Any) -> None:
+        require_countable(max(circuit.num_detectors, circuit.num_measurements))
+        furthest = max(map(int, re.findall(r"rec\[-(\d+)", str(circuit))), default=0)
+        self.bodies, self.segments, done = list[Any](), [], 0
+
+        def add(body: Any, times: int) -> None:
+            detectors, records = body.num_detectors, max(body.num_measurements, 1)
+            size = sum(repeats * line.count(" ") for line, repeats in lines_of(body))
+            self.bodies.append(body)
+            self.segments.append(Segment(times, detectors, detectors, size, furthest // records))
+
+        for at, step in enumerate(circuit):
+            if is_stim(step, "CircuitRepeatBlock") and (body := step.body_copy()).num_detectors:
+                add(circuit[done:at], 1)
+                add(body, step.repeat_count)
+                done = at + 1
+        add(circuit[done:], 1)
+
+    def shortened(self, times: list[int]) -> Any:
+        import stim
+
+        circuit = stim.Circuit()
+        for at, (body, own) in enumerate(zip(self.bodies, times, strict=True)):
+            if at % 2:
+                circuit.append(stim.CircuitRepeatBlock(own, body))
+            else:
+                circuit += body
+        return circuit
 
 
 def with_repeats(circuit: Any, repeats: Callable[[int, int], int]) -> Any:

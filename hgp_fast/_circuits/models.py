@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from .._core.features import require_together
 from .._core.inputs import is_stim
 from .._files import read_file
 from .._files.common import FormatError
@@ -23,6 +24,10 @@ _CIRCUIT_LINE = re.compile(
     r"^[ \t]*(\w+(\([^)\n]*\))?[ \t]+rec\[-\d|(\w+_ERROR|DEPOLARIZE\d)\([^)\n]*\)[ \t]+\d)",
     re.M | re.I,
 )
+
+
+class NoErrorModelError(ValueError):
+    pass
 
 
 def is_model(value: Any) -> bool:
@@ -79,11 +84,7 @@ def error_model_of(source: Any) -> Any:
         )
     if not is_stim(source, "Circuit"):
         return source
-    if has_loss(source):
-        raise ValueError(
-            "the circuit loses atoms, which no error model can express; expected a circuit without "
-            "I_ERROR[loss], or else simulate, sample or CircuitDecoder"
-        )
+    require_together(loss=has_loss(source), distance=True)
     require_small(source)
     return stims_model(source)
 
@@ -92,7 +93,7 @@ def stims_model(source: Any) -> Any:
     try:
         return source.detector_error_model(approximate_disjoint_errors=True)
     except (ValueError, IndexError) as error:
-        raise ValueError(
+        raise NoErrorModelError(
             f"stim finds no error model for the circuit: {_first_paragraph(error)}"
         ) from None
 

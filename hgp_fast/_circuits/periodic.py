@@ -15,35 +15,19 @@ _ERROR_LINE = re.compile(r"^ *error.*\n?", re.M)
 
 
 class Segment(NamedTuple):
-    """Its detectors count from its own start."""
+    """Of one repeat. Its detectors count from its own start."""
 
-    text: bytes
     times: int
-    block: Block
+    shift: int
     reach: int  # One more than the last detector that it names, in an error or otherwise.
-
-    @classmethod
-    def of(cls, text: bytes, times: int = 1) -> "Segment":
-        block = unrolled(text)
-        return cls(text, times, block, max(block.reach, _declared(text.decode()).num_detectors))
+    errors: int  # roughly
+    looked_back_over: int = 0  # So many of its repeats may be, by detectors of a circuit.
 
 
-class PeriodicModel:
+class Loops:
     """Every second segment is a loop over detectors. The first and the last are not."""
 
-    def __init__(self, model: ModelText) -> None:
-        self.model, self.segments, plain = model, [], b""
-        for text, times in _outer_blocks(model.encoded()):
-            if not times:
-                plain += text
-            elif (loop := Segment.of(text, times)).block.shift and loop.reach:
-                self.segments += [Segment.of(plain), loop]
-                plain = b""
-            else:
-                plain += _repeat_block(text, times)
-        self.segments.append(Segment.of(plain))
-        if max(model.detectors, self.starts(self.times)[-1]) > MAX_DETECTORS:
-            raise ValueError(f"the model is too large: expected at most {MAX_DETECTORS} detectors")
+    segments: list[Segment]
 
     @property
     def times(self) -> list[int]:
@@ -53,24 +37,57 @@ class PeriodicModel:
         """The first detector of each segment, with so many repeats of each; and the end."""
         starts = [0]
         for segment, own in zip(self.segments, times, strict=True):
-            starts.append(starts[-1] + own * segment.block.shift)
+            starts.append(starts[-1] + own * segment.shift)
         return starts
 
     def reaches(self, times: list[int]) -> list[int]:
         """One more than the last detector that is named before each segment, and by all."""
         reaches = [0]
         for segment, stop in zip(self.segments, self.starts(times)[1:], strict=True):
-            own = segment.reach and stop - segment.block.shift + segment.reach
+            own = segment.reach and stop - segment.shift + segment.reach
             reaches.append(max(reaches[-1], own))
         return reaches
 
+
+class PeriodicModel(Loops):
+    def __init__(self, model: ModelText) -> None:
+        self.model, self.segments, self._texts, plain = model, [], list[bytes](), b""
+        self.blocks: list[Block] = []
+        for text, times in _outer_blocks(model.encoded()):
+            if not times:
+                plain += text
+            elif (loop := _segment(text, times))[0].shift and loop[0].reach:
+                self._add(*_segment(plain, 1))
+                self._add(*loop)
+                plain = b""
+            else:
+                plain += _repeat_block(text, times)
+        self._add(*_segment(plain, 1))
+        require_countable(max(model.detectors, self.starts(self.times)[-1]))
+
+    def _add(self, segment: Segment, block: Block, text: bytes) -> None:
+        self.segments.append(segment)
+        self.blocks.append(block)
+        self._texts.append(text)
+
     def shortened(self, times: list[int]) -> ModelText:
         pieces = (
-            _repeat_block(segment.text, own) if at % 2 else segment.text
-            for at, (segment, own) in enumerate(zip(self.segments, times, strict=True))
+            _repeat_block(text, own) if at % 2 else text
+            for at, (text, own) in enumerate(zip(self._texts, times, strict=True))
         )
         text, detectors = b"".join(pieces).decode(), self.reaches(times)[-1]
         return self.model._replace(text=text, detectors=detectors).within_limits()
+
+
+def require_countable(detectors: int) -> None:
+    if detectors > MAX_DETECTORS:
+        raise ValueError(f"the model is too large: expected at most {MAX_DETECTORS} detectors")
+
+
+def _segment(text: bytes, times: int) -> tuple[Segment, Block, bytes]:
+    block = unrolled(text)
+    reach = max(block.reach, _declared(text.decode()).num_detectors)
+    return Segment(times, block.shift, reach, len(block.rates)), block, text
 
 
 def _repeat_block(body: bytes, times: int) -> bytes:

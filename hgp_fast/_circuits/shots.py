@@ -5,8 +5,9 @@ import gzip
 import io
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ _OTHER_FILES = {b"PK\x03\x04": "a zip file", b"\x93NUMPY": "a .npy file", b"\xfd
 
 
 @dataclass(frozen=True)
-class Layout:
+class ShotShape:
     """A shot has its detectors, and then its observables."""
 
     detectors: int
@@ -43,31 +44,69 @@ def format_named_by(path: Path | None) -> str | None:
     return suffix if suffix in FORMATS else None
 
 
-def read_shots(file: Any, path: Path | None, kind: str | None, layout: Layout) -> Iterator[Bits]:
+def read_shots(file: Any, path: Path | None, kind: str | None, shape: ShotShape) -> Iterator[Bits]:
     """Shots come out as soon as they arrive, so a program may wait for each answer.
 
     With no `kind`, the suffix decides, unless the contents are plainly `01`.
     """
+    with _opened(file, path, kind, shape) as (file, name, kind):
+        if kind in _BINARY_READERS:
+            yield from _BINARY_READERS[kind](file, name, shape.bits)
+        else:
+            yield from _read_text(file, name, kind, shape)
+
+
+def read_pieces(
+    file: Any, path: Path | None, kind: str | None, shape: ShotShape
+) -> Iterator[tuple[Bits, bool]]:
+    """The next bits of one shot, unpacked, and whether it ends there. Only 01 and b8 can do so."""
+    with _opened(file, path, kind, shape) as (file, _, kind):
+        if kind not in ("01", "b8"):
+            raise ValueError(f"--stream reads bits in their order; expected 01 or b8, got {kind}")
+        yield from _text_pieces(file) if kind == "01" else _b8_pieces(file, shape.bits)
+
+
+@contextmanager
+def _opened(file: Any, path: Path | None, kind: str | None, shape: ShotShape) -> Iterator[Any]:
     name = str(path or "standard input")
-    if layout.bits == 0:
-        raise ValueError("there are no checks or detectors, so there are no shots to read")
+    if shape.bits == 0:
+        raise ValueError("there are no detectors or checks, so there are no shots to read")
     try:
         file = file if hasattr(file, "peek") else io.BufferedReader(file)
         if file.peek(3).startswith(GZIP_MARK):
             file = gzip.GzipFile(fileobj=file)
-        seems = _recognise(file.peek(4096), layout.bits)
+        seems = _recognise(file.peek(4096), shape.bits)
         if kind is None:
             kind = format_named_by(path) or "01"
             kind = "01" if seems == "01 text" and kind != "hits" else kind
         if kind in _BINARY_READERS and seems:
             remedy = f"; try the format {seems.split()[0]}" * seems.endswith("text")
             raise ValueError(f"{name} looks like {seems}, but {kind} was expected{remedy}")
-        if kind in _BINARY_READERS:
-            yield from _BINARY_READERS[kind](file, name, layout.bits)
-        else:
-            yield from _read_text(file, name, kind, layout)
+        yield file, name, kind
     except GZIP_ERRORS as error:
         raise ValueError(f"{name}: the gzip data is damaged: {error}") from None
+
+
+def _text_pieces(file: Any) -> Iterator[tuple[Bits, bool]]:
+    is_open = False
+    for text in chain(_texts(file), ["\n"]):
+        lines = re.sub("[ \t\ufeff\x1a]", "", text).split("\n")
+        for number, line in enumerate(lines, 1):
+            if line or is_open:
+                is_open, bits = number == len(lines), _parse_01(line, ShotShape(len(line)))
+                yield np.frombuffer(bits, np.uint8) & np.uint8(1), not is_open
+
+
+def _b8_pieces(file: Any, bits: int) -> Iterator[tuple[Bits, bool]]:
+    left = bits
+    while data := file.read1(min((left + 7) // 8, _READ_BYTES)):
+        piece = unpack(np.frombuffer(data, np.uint8), 8 * len(data))
+        if piece[left:].any():
+            raise ValueError(f"a bit is set past the {bits} of a shot; expected zero padding")
+        yield piece[:left], left <= len(piece)
+        left = max(left - len(piece), 0) or bits
+    if left < bits:
+        yield np.zeros(0, np.uint8), True
 
 
 def encode_shots(rows: Bits, kind: str, bits: int) -> bytes:
@@ -150,72 +189,79 @@ def _read_r8(file: Any, name: str, bits: int) -> Iterator[Bits]:
 _BINARY_READERS = {"b8": _read_b8, "r8": _read_r8, "ptb64": _read_ptb64}
 
 
-def _read_text(file: Any, name: str, kind: str, layout: Layout) -> Iterator[Bits]:
+def _read_text(file: Any, name: str, kind: str, shape: ShotShape) -> Iterator[Bits]:
     parse, number = {"01": _parse_01, "dets": _parse_dets, "hits": _parse_hits}[kind], 0
-    for lines in _lines(file, 12 * layout.bits + _READ_BYTES):
+    for lines in _lines(file, 12 * shape.bits + _READ_BYTES):
         left = iter(lines)
-        while block := list(islice(left, _BLOCK_BITS // layout.bits + 1)):
+        while block := list(islice(left, _BLOCK_BITS // shape.bits + 1)):
             shots = []
             for line in block:
                 number += 1
                 line = line.lstrip("\ufeff").strip(" \t\x1a\x0b\x0c")
                 try:
-                    shots.append(parse(line, layout) if line or kind == "hits" else b"")
+                    shots.append(parse(line, shape) if line or kind == "hits" else b"")
                 except ValueError as error:
                     raise ValueError(f"{name}, line {number}: {error}") from None
-            yield pack(np.frombuffer(b"".join(shots), "u1").reshape(-1, layout.bits) & np.uint8(1))
+            yield pack(np.frombuffer(b"".join(shots), "u1").reshape(-1, shape.bits) & np.uint8(1))
 
 
-def _lines(file: Any, longest: int) -> Iterator[list[str]]:
-    """Those that have arrived, in any encoding and with any line ends."""
-    data, rest, after_return = file.read1(_READ_BYTES), "", False
+def _texts(file: Any) -> Iterator[str]:
+    """What has arrived, in any encoding and with any line ends."""
+    data, after_return = file.read1(_READ_BYTES), False
     decoder = codecs.getincrementaldecoder(encoding_of(data) or "utf-8")("replace")
     while data:
         text = decoder.decode(data)
         # A line feed may arrive after its carriage return has been answered.
         text, after_return = text.removeprefix("\n" * after_return), text.endswith("\r")
-        if "\r" in text:
-            text = re.sub("\r\n?", "\n", text)
+        yield re.sub("\r\n?", "\n", text) if "\r" in text else text
+        data = file.read1(_READ_BYTES)
+    yield decoder.decode(b"", final=True)
+
+
+def _lines(file: Any, longest: int) -> Iterator[list[str]]:
+    rest = ""
+    for text in _texts(file):
         *lines, rest = (rest + text).split("\n")
         if len(rest) > longest:
             lines.append(rest + "\0")  # It can only be refused; do not wait for its end.
         yield lines
-        data = file.read1(_READ_BYTES)
-    if rest := rest + decoder.decode(b"", final=True):
+    if rest:
         yield [rest]
 
 
-def _parse_01(line: str, layout: Layout) -> bytes:
+def _parse_01(line: str, shape: ShotShape) -> bytes:
     shot = line.encode()
     if other := shot.translate(None, b"01"):
         hint = "; for another format, name it" * line.startswith("shot")
         raise ValueError(f"expected only the ASCII characters 0 and 1, got {other[:1]!r}{hint}")
-    if len(shot) != layout.bits:
-        appended = len(shot) == layout.bits + layout.spare_observables
+    if len(shot) != shape.bits:
+        appended = len(shot) == shape.bits + shape.spare_observables
         hint = "; if the last are observables, add --appended-observables" * appended
-        raise ValueError(f"expected {layout.bits} bits, got {len(shot)}{hint}")
+        raise ValueError(f"expected {shape.bits} bits, got {len(shot)}{hint}")
     return shot
 
 
-def _parse_hits(line: str, layout: Layout) -> bytes:
-    shot = bytearray(layout.bits)
-    for field in line.split(",") if line else ():
-        _set_once(shot, _index(field.strip(), layout.bits, field), field)
+def _parse_hits(line: str, shape: ShotShape) -> bytes:
+    shot = bytearray(shape.bits)
+    if not line:
+        return bytes(shot)
+    for field in line.split(","):
+        _set_once(shot, _index(field.strip(), shape.bits, field), field)
     return bytes(shot)
 
 
-def _parse_dets(line: str, layout: Layout) -> bytes:
+def _parse_dets(line: str, shape: ShotShape) -> bytes:
     first, *fields = line.split() or [""]
     if first != "shot":
         raise ValueError(f"expected the word shot, got {first[:20]!r}")
-    shot = bytearray(layout.bits)
+    shot = bytearray(shape.bits)
     for field in fields:
-        if field[0] in layout.letters:
-            _set_once(shot, _index(field[1:], layout.detectors, field), field)
-        elif field[0] == "L" and layout.observables:
-            _set_once(shot, layout.detectors + _index(field[1:], layout.observables, field), field)
+        if field[0] in shape.letters:
+            _set_once(shot, _index(field[1:], shape.detectors, field), field)
+        elif field[0] == "L" and shape.observables:
+            _set_once(shot, shape.detectors + _index(field[1:], shape.observables, field), field)
         elif field[0] == "L":
-            _index(field[1:], layout.spare_observables, field)  # stim writes them unasked.
+            _index(field[1:], shape.spare_observables, field)  # stim writes them unasked.
         else:
             hint = "; `stim m2d` turns measurements into events" * (field[0] == "M")
             raise ValueError(f"expected a detector or an observable, got {field[:20]!r}{hint}")

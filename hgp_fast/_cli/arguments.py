@@ -3,6 +3,7 @@
 import argparse
 import json
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -51,15 +52,14 @@ def load_code_or_model(arguments: argparse.Namespace) -> Any:
     return load_model(arguments.code[0])
 
 
-def is_given(arguments: argparse.Namespace, name: str) -> bool:
-    return (value := getattr(arguments, name)) is not None and value is not False
+def refuse(arguments: argparse.Namespace, names: Iterable[str], reason: str) -> None:
+    for name in names:
+        if (value := getattr(arguments, name)) is not None and value is not False:
+            raise ValueError(f"--{name.replace('_', '-')} {reason}")
 
 
 def refuse_for_models(arguments: argparse.Namespace, *names: str) -> None:
-    for name in names:
-        if is_given(arguments, name):
-            flag = "--" + name.replace("_", "-")
-            raise ValueError(f"{flag} is for codes; a .stim or .dem file needs none")
+    refuse(arguments, names, "is for codes; a .stim or .dem file needs none")
 
 
 def load_code(arguments: argparse.Namespace) -> CssCode:

@@ -3,45 +3,40 @@
 import argparse
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._circuits.shots import (
-    FORMATS,
-    WRITTEN_FORMATS,
-    Layout,
-    encode_shots,
-    format_named_by,
-    read_shots,
-)
+from .._circuits.shots import FORMATS, WRITTEN_FORMATS, ShotShape, encode_shots, format_named_by
 from .._codes.css import CssCode
 from .._codes.hgp import HgpCode
 from .._core.bits import pack, unpack
+from .._core.features import require_together
 from .._core.inputs import Bits, whole_number
 from .._decoders.batch import MAX_THREADS
-from .._decoders.faults.circuit_decoder import CircuitDecoder
+from .._decoders.faults.circuit_decoder import CircuitDecoder, packed_decoder
 from .._decoders.faults.fault_decoder import FaultDecoder
+from .._decoders.faults.packed import Answers
+from .._decoders.faults.stream import push_by_window
 from .._decoders.faults.windows import Sliding
-from .._decoders.matrix_decoder import MatrixDecoder
+from .._decoders.matrix_decoder import shape_of
 from .._decoders.product.decoder import Decoder
 from .arguments import (
     add_code_arguments,
     add_decoder_arguments,
     add_window_arguments,
-    is_given,
     load_code_or_model,
+    refuse,
     refuse_for_models,
     window_settings,
 )
 from .output import refuse_overlap, replacing
-from .streams import decode_streams
+from .shot_files import ShotFile
 
-_OF_WHOLE_SHOTS = "gaps", "errors", "lost", "observables", "appended_observables"
+_OF_WHOLE_SHOTS = "observables", "appended_observables"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -102,165 +97,140 @@ def run(arguments: argparse.Namespace) -> None:
     outputs = [arguments.out, arguments.halts, arguments.gaps, arguments.errors]
     inputs = [arguments.observables, arguments.lost, arguments.detector_rounds, *arguments.code]
     refuse_overlap([arguments.source or "/dev/stdin", *inputs], outputs)
-    decoder, decode, layout, bits_out = _decoder(arguments)
+    decoder = _decoder(arguments)
     if not arguments.out_format and (named := format_named_by(arguments.out)) not in (None, "01"):
         remedy = "; add --out-format b8 for bytes" * (named == "b8")
         warnings.warn(f"{arguments.out} gets 01 text, whatever its suffix{remedy}", stacklevel=1)
-    shots = halts = failures = unexplained = 0
+    shots = halts = failures = 0
     with ExitStack() as stack:
-        out, flags, gaps, errors = (
-            each and stack.enter_context(replacing(each)) for each in outputs
-        )
-        out, reports = out or sys.stdout.buffer, None
-        if arguments.lost:
-            reports = _Beside(
-                stack, arguments, arguments.lost, None, Layout(decoder._loss.records, letters="M")
-            )
-        for converged in _streams(stack, arguments, decoder, out) if arguments.stream else ():
-            shots, halts = shots + 1, halts + (not converged)
-            if flags:
-                flags.write(b"0\n" if converged else b"1\n")
-        for rows, truth in () if arguments.stream else _shots(stack, arguments, layout, bits_out):
-            lost = {"lost": reports.take(len(rows))} if reports else {}
-            answers, converged, *measured = decode(
-                rows, bit_packed_shots=True, threads=threads, return_converged=True, **lost
-            )
-            out.write(encode_shots(answers, arguments.out_format or "01", bits_out))
-            out.flush()
+        out, flags, *others = (each and stack.enter_context(replacing(each)) for each in outputs)
+        out = out or sys.stdout.buffer
+        if arguments.stream:
+            blocks = _decode_streams(stack, arguments, decoder, out)
+        else:
+            blocks = _decode_shots(stack, arguments, decoder, threads, out, *others)
+        for converged, wrong in blocks:
             if flags:
                 flags.write(encode_shots((~converged)[:, None].view("u1"), "01", 1))
-            if gaps:
-                gaps.write("".join(f"{gap!r}\n" for gap in measured[0].tolist()).encode())
-            priors = errors and decoder._priors(None, lost.get("lost"), len(rows), True)
-            for found in decoder._explain_rows(rows, threads, priors) if errors else ():
-                unexplained += found is None
-                errors.write(f"{','.join(map(str, () if found is None else found))}\n".encode())
-            shots += len(converged)
-            halts += int((~converged).sum())
-            if truth is not None:
-                failures += int((~converged | (answers != truth).any(axis=1)).sum())
-        if reports:
-            reports.require_end()
-    if unexplained:
-        message = (
-            f"{unexplained} shots have no explanation, and an empty line in {arguments.errors}"
-        )
-        warnings.warn(message, stacklevel=1)
+            shots, halts = shots + len(converged), halts + int((~converged).sum())
+            failures += int((~converged | wrong).sum())
     judged = arguments.observables or arguments.appended_observables
     print(
         f"{shots} shots, {halts} halts" + f", {failures} failures" * bool(judged), file=sys.stderr
     )
 
 
-def _streams(
+def _beside(stack: ExitStack, arguments: Any, path: Path, kind: Any, shape: ShotShape) -> ShotFile:
+    """A file with a row for each shot of the input, and by default its format."""
+    if not (kind or format_named_by(path)):
+        kind = arguments.in_format or format_named_by(arguments.source)
+    return ShotFile(stack, path, kind, shape)
+
+
+def _reports(stack: ExitStack, arguments: argparse.Namespace, decoder: Any) -> ShotFile | None:
+    if not arguments.lost:
+        return None
+    shape = ShotShape(packed_decoder(decoder).model.records, letters="M")
+    return _beside(stack, arguments, arguments.lost, None, shape)
+
+
+def _decode_streams(
     stack: ExitStack, arguments: argparse.Namespace, decoder: CircuitDecoder, out: Any
-) -> Iterator[bool]:
-    for name in (*_OF_WHOLE_SHOTS, "out_format"):
-        if is_given(arguments, name):
-            raise ValueError(
-                f"--{name.replace('_', '-')} is for whole shots; expected no --stream with it"
-            )
-    path = arguments.source
-    file = stack.enter_context(path.open("rb")) if path else sys.stdin.buffer
-    kind = arguments.in_format or format_named_by(path) or "01"
-    return decode_streams(decoder, file, str(path or "standard input"), kind, out)
+) -> Iterator[tuple[Any, bool]]:
+    """Writes a line whenever rounds are committed. No shot is ever held whole."""
+    events = ShotFile(
+        stack, arguments.source, arguments.in_format, ShotShape(decoder.num_detectors)
+    )
+    reports, shot, stream = _reports(stack, arguments, decoder), 1, decoder.stream()
+    try:
+        for bits, is_last in events.pieces:
+            for _ in push_by_window(stream, bits, reports and reports.take_bits):
+                flips = (stream.flips + ord("0")).tobytes()
+                out.write(b"%d %b\n" % (stream.committed_rounds, flips))
+                out.flush()
+            if is_last:
+                stream.finish()
+                if reports:
+                    reports.end_shot()
+                yield np.array([stream.converged]), False
+                shot, stream = shot + 1, decoder.stream()
+    except ValueError as error:
+        raise ValueError(f"{arguments.source or 'standard input'}, shot {shot}: {error}") from None
+    if reports:
+        reports.require_end(reports.pieces)
 
 
-def _shots(
-    stack: ExitStack, arguments: argparse.Namespace, layout: Layout, observables: int
-) -> Iterator[tuple[Bits, Bits | None]]:
-    """Blocks of packed shots, with their true flips if those are given."""
-    path, other = arguments.source, arguments.observables
-    file = stack.enter_context(path.open("rb")) if path else sys.stdin.buffer
-    blocks = read_shots(file, path, arguments.in_format, layout)
-    if not other:
-        for rows in blocks:
-            if layout.observables:
-                events, flips = np.hsplit(unpack(rows, layout.bits), [layout.detectors])
-                yield pack(events), pack(flips)
-            else:
-                yield rows, None
-        return
-    truths = _Beside(stack, arguments, other, arguments.observables_format, Layout(0, observables))
-    for rows in blocks:
-        yield rows, truths.take(len(rows))
-    truths.require_end()
-
-
-class _Beside:
-    """A file with a row for each shot of the input."""
-
-    def __init__(
-        self,
-        stack: ExitStack,
-        arguments: argparse.Namespace,
-        path: Path,
-        kind: str | None,
-        layout: Layout,
-    ) -> None:
-        if not (kind or format_named_by(path)):
-            kind = arguments.in_format or format_named_by(arguments.source)
-        self._path, self._blocks = (
-            path,
-            read_shots(stack.enter_context(path.open("rb")), path, kind, layout),
+def _decode_shots(
+    stack: ExitStack, arguments: Any, decoder: Any, threads: int, out: Any, gaps: Any, errors: Any
+) -> Iterator[tuple[Any, Any]]:
+    """For each block of shots: where they converged, and where they were wrong."""
+    if isinstance(decoder, CircuitDecoder):
+        bits, appended = decoder.num_observables, arguments.appended_observables
+        shape = ShotShape(decoder.num_detectors, bits * appended, "D", bits * (not appended))
+    else:
+        checks, bits = shape_of(decoder)
+        shape = ShotShape(checks, letters="DM")
+    source, truths = ShotFile(stack, arguments.source, arguments.in_format, shape), None
+    if path := arguments.observables:
+        truths = _beside(stack, arguments, path, arguments.observables_format, ShotShape(0, bits))
+    reports, unexplained = _reports(stack, arguments, decoder), 0
+    for rows in source.blocks:
+        truth = truths.take(len(rows)) if truths else None
+        if shape.observables:
+            rows, truth = map(pack, np.hsplit(unpack(rows, shape.bits), [shape.detectors]))
+        found = _answers(decoder, rows, reports and reports.take(len(rows)), threads, gaps, errors)
+        out.write(encode_shots(found.flips, arguments.out_format or "01", bits))
+        out.flush()
+        if found.gaps is not None:
+            gaps.write("".join(f"{gap!r}\n" for gap in found.gaps.tolist()).encode())
+        if found.errors is not None:
+            lines = (",".join(map(str, own)) + "\n" for own in found.errors.tolil().rows)
+            errors.write("".join(lines).encode())
+            unexplained += int((~found.converged).sum())
+        yield found.converged, truth is not None and (found.flips != truth).any(axis=1)
+    for file in filter(None, (truths, reports)):
+        file.require_end(file.blocks)
+    if unexplained:
+        message = (
+            f"{unexplained} shots have no explanation, and an empty line in {arguments.errors}"
         )
-        self._waiting = np.zeros((0, (layout.bits + 7) // 8), dtype=np.uint8)
-
-    def take(self, shots: int) -> Bits:
-        while len(self._waiting) < shots:
-            if (more := next(self._blocks, None)) is None:
-                raise ValueError(f"{self._path} has fewer shots than the events; expected as many")
-            self._waiting = np.vstack([self._waiting, more])
-        rows, self._waiting = self._waiting[:shots], self._waiting[shots:]
-        return rows
-
-    def require_end(self) -> None:
-        if len(self._waiting) or any(map(len, self._blocks)):
-            raise ValueError(f"{self._path} has more shots than the events; expected as many")
+        warnings.warn(message, stacklevel=1)
 
 
-def _decoder(arguments: argparse.Namespace) -> tuple[Any, Callable[..., Any], Layout, int]:
-    """The decoder, its call for a batch, the bits of a shot, and the number in its answer."""
+def _answers(decoder: Any, rows: Bits, lost: Any, threads: int, gaps: Any, errors: Any) -> Answers:
+    if isinstance(decoder, CircuitDecoder):
+        wanted: Any = {"gaps": bool(gaps), "errors": bool(errors)}
+        return packed_decoder(decoder).decode(rows, lost, threads=threads, **wanted)
+    packed = {"bit_packed_shots": True, "bit_packed_corrections": True}
+    return Answers(*decoder.decode_batch(rows, threads=threads, return_converged=True, **packed))
+
+
+def _decoder(arguments: argparse.Namespace) -> Any:
     subject, options = load_code_or_model(arguments), dict(arguments.option)
     if arguments.observables_format and not arguments.observables:
         raise ValueError("--observables-format expects a file named by --observables")
     if isinstance(subject, CssCode):
-        for name in (*_OF_WHOLE_SHOTS, *Sliding._fields, "stream"):
-            if is_given(arguments, name):
-                raise ValueError(
-                    f"--{name.replace('_', '-')} expects a circuit or an error model, got a code"
-                )
+        of_circuits = "gaps", "errors", "lost", *_OF_WHOLE_SHOTS, *Sliding._fields, "stream"
+        refuse(arguments, of_circuits, "expects a circuit or an error model, got a code")
         options["error_rate"], kind = arguments.error_rate, arguments.error_type or "Z"
-        decoder: MatrixDecoder
         if isinstance(subject, HgpCode):
-            decoder = Decoder(subject, arguments.method, error_type=kind, **options)
-        else:
-            decoder = FaultDecoder(subject._seeing(kind)[0], arguments.method, **options)
-        checks, qubits = decoder._shape
-        return (
-            decoder,
-            partial(decoder.decode_batch, bit_packed_corrections=True),
-            Layout(checks, letters="DM"),
-            qubits,
-        )
+            return Decoder(subject, arguments.method, error_type=kind, **options)
+        return FaultDecoder(subject._seeing(kind)[0], arguments.method, **options)
     refuse_for_models(arguments, "error_rate", "error_type")
-    options |= window_settings(arguments)
-    predictor = CircuitDecoder(subject, arguments.method, **options)
-    if bool(predictor._loss) != bool(arguments.lost):
+    if arguments.stream:
+        names = *_OF_WHOLE_SHOTS, "out_format"
+        refuse(arguments, names, "is for whole shots; expected no --stream with it")
+    decoder = CircuitDecoder(subject, arguments.method, **options | window_settings(arguments))
+    packed = packed_decoder(decoder)
+    if bool(packed.model.records) != bool(arguments.lost):
         raise ValueError(
             "--lost expects a circuit with I_ERROR[loss]"
             if arguments.lost
             else "the circuit loses atoms; expected --lost FILE, with a bit for each measurement"
         )
-    for name in ("gaps", "errors"):
-        if is_given(arguments, name):
-            predictor._refuse_windows("gaps" if name == "gaps" else "explanations")
-    if sys.stderr.isatty():
-        print(repr(predictor).strip("<>"), file=sys.stderr)
-    predict = partial(
-        predictor.predict_batch, bit_packed_predictions=True, return_gaps=bool(arguments.gaps)
+    require_together(
+        window=packed.slides, stream=arguments.stream, gaps=arguments.gaps, explain=arguments.errors
     )
-    detectors, observables = predictor.num_detectors, predictor.num_observables
-    if arguments.appended_observables:
-        return predictor, predict, Layout(detectors, observables), observables
-    return predictor, predict, Layout(detectors, spare_observables=observables), observables
+    if sys.stderr.isatty():
+        print(repr(decoder).strip("<>"), file=sys.stderr)
+    return decoder

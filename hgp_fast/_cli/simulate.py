@@ -69,8 +69,9 @@ def run(arguments: argparse.Namespace) -> None:
         warnings.warn(
             f"a rate that stops at {most} failures errs high; trust its interval", stacklevel=1
         )
-    for stats in finished if arguments.gaps else ():
-        _print_trade_offs(stats)
+    if arguments.gaps:
+        for stats in finished:
+            _print_trade_offs(stats)
 
 
 def _tasks(arguments: argparse.Namespace) -> tuple[list[Task], list[str]]:

@@ -1,11 +1,32 @@
 """Rows of bits, packed as stim packs them."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._kernels.common import sampling
 from .inputs import Bits
+
+
+class Piece(NamedTuple):
+    """The next events and reports of loss of some shots, as packed rows, with their numbers."""
+
+    events: Bits
+    detectors: int
+    lost: Bits | None = None
+    records: int = 0
+
+
+def joined(pieces: Sequence[Piece]) -> Piece:
+    if len(pieces) == 1:
+        return pieces[0]
+    events = np.hstack([unpack(each.events, each.detectors) for each in pieces])
+    lost = [unpack(each.lost, each.records) for each in pieces if each.lost is not None]
+    records = sum(each.records for each in pieces)
+    return Piece(pack(events), events.shape[1], pack(np.hstack(lost)) if lost else None, records)
 
 
 def pack(rows: Bits) -> Bits:

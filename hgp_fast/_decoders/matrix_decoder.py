@@ -148,3 +148,7 @@ class MatrixDecoder(ABC):
         threads: int,
     ) -> None:
         """Fills `corrections` and `converged`."""
+
+
+def shape_of(decoder: MatrixDecoder) -> tuple[int, int]:
+    return decoder._shape

@@ -63,6 +63,31 @@ class Plan:
             commits_both=False,
         )
 
+    def parts_of_corrections(self, sizes: list[int]) -> sp.csr_matrix:
+        """[bit of a row of corrections, part]: see `Tables`. `sizes` count the parts of each basis.
+
+        For a window, those are the whole model's parts that it commits.
+        """
+        committed = [
+            np.arange(len(each.parts.rates)) if each.commits is None else each.commits
+            for each in self.bases
+        ]
+
+        def matrix(parts: NDArray[np.intp], side: int) -> sp.csr_matrix:
+            bits = np.flatnonzero(parts >= 0)
+            entries = np.ones(len(bits), np.uint8), (bits, parts[bits] + sum(sizes[:side]))
+            return sp.csr_matrix(entries, (-(-len(parts) // 8) * 8, sum(sizes)))
+
+        blocks = [matrix(own, side) for side, own in enumerate(committed)]
+        if self.fragile is not None:
+            seen = np.diff(self.faults.detectors.indptr) > 0
+            first, second = (
+                matrix(np.append(own, -1)[self.bases[side].part_of[seen]], side)
+                for side, own in enumerate(committed)
+            )
+            blocks.append(first + second)
+        return sp.vstack(blocks, "csr")
+
     def describe(self, counted: bool = True) -> str:
         text = "split into two bases" if len(self.bases) == 2 else "decoded whole"
         counts = {"heralds": self.readout.heralds, "redundant detectors": self.readout.parities}

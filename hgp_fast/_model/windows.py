@@ -21,6 +21,7 @@ from .errors import ErrorMap
 from .faults import Faults, combined, fault_keys, mod_2, observable_keys
 from .heralds import Heralds
 from .plan import Plan, Readout
+from .reports import Reports
 from .rounds import Rounds, extents
 
 Indices = NDArray[np.intp]
@@ -35,13 +36,22 @@ class WindowErrors(NamedTuple):
     cases: sp.csr_matrix
 
 
+class Step(NamedTuple):
+    """As in _kernels/faults/windows.pxd."""
+
+    first: int
+    stop: int
+    first_record: int
+    stop_record: int
+    first_error: int
+    rounds: int
+
+
 class Window(NamedTuple):
     plan: Plan
     errors: WindowErrors | None
-    first: int  # its range of the detectors
-    stop: int
-    first_error: int
-    rounds: int  # that are committed after it
+    reports: Reports | None
+    step: Step
 
     def digest(self) -> bytes:
         """Equal for windows that are decoded alike."""
@@ -55,7 +65,8 @@ class Window(NamedTuple):
         ]
         for basis in plan.bases:
             arrays += [*vars(basis.parts).values(), basis.part_of, basis.effects, basis.deferred]
-        for array in (each for each in (*arrays, *(self.errors or ())) if each is not None):
+        arrays += [*(self.errors or ()), *(self.reports or ())]
+        for array in (each for each in arrays if each is not None):
             digest.update(str(array.shape).encode())
             for piece in (
                 (array.indptr, array.indices, array.data) if sp.issparse(array) else [array]
@@ -120,9 +131,9 @@ class _SortedBasis:
         own = self.part_of[faults]
         own = np.where((columns.start <= own) & (own < columns.stop), own - columns.start, -1)
         deferred = self.rows.rounds[rows] >= span.deferred
-        return Basis(
-            self.plan_rows[rows], parts, np.append(merged_into, -1)[own], effects[kept], deferred
-        )
+        commits = np.where(committed, self.parts.order[columns], -1)[kept]
+        part_of = np.append(merged_into, -1)[own]
+        return Basis(self.plan_rows[rows], parts, part_of, effects[kept], deferred, commits)
 
 
 class Cutter:
@@ -157,22 +168,34 @@ class Cutter:
         self._cases, self._flips = plan.heralds.cases.tocsc(), plan.readout.flips.tocsc()
         self._fragile = None if plan.fragile is None else extents(plan.fragile, rounds)
 
-    def windows(self, errors: ErrorMap | None) -> Iterator[Window]:
-        of_errors, before = _ErrorRanges(errors) if errors else None, 0
-        for span, (first, stop), parities in zip(self._spans, *self._ranges(), strict=True):
-            yield self._window(span, first, before, stop, parities, of_errors)
-            before = stop
+    def windows(self, errors: ErrorMap | None, reports: Reports | None) -> Iterator[Window]:
+        of_errors, before, records_before = _ErrorRanges(errors) if errors else None, 0, 0
+        ranges, parities = self._ranges()
+        records = [(0, 0)] * len(ranges)
+        if of_errors and reports:
+            spans = [of_errors.span_of(*self._members(span)) for span in self._spans]
+            records = _record_ranges(reports, spans, ranges)
+        for span, (first, stop), own_parities, (first_record, stop_record) in zip(
+            self._spans, ranges, parities, records, strict=True
+        ):
+            plan, faults, fault_of = self._plan_of(span, first, before, stop, own_parities)
+            own, table, cut = slice(0, 0), None, None
+            if of_errors:
+                own = of_errors.span_of(faults, plan.heralds.rows)
+                table = of_errors.cut(own, faults, fault_of, plan.heralds.rows)
+            step = Step(first, stop, first_record, stop_record, own.start, span.following)
+            if reports:
+                cut = _cut_reports(reports, step, own, records_before, plan.readout.rows.shape[1])
+            yield Window(plan, table, cut, step)
+            before, records_before = stop, stop_record
 
-    def _window(
-        self,
-        span: _Span,
-        first: int,
-        before: int,
-        stop: int,
-        parities: sp.csr_matrix,
-        of_errors: "_ErrorRanges | None",
-    ) -> Window:
-        """It reads the detectors from `first` to `stop`. Those from `before` on are new."""
+    def _plan_of(
+        self, span: _Span, first: int, before: int, stop: int, parities: sp.csr_matrix
+    ) -> tuple[Plan, Indices, Indices]:
+        """It reads the detectors from `first` to `stop`. Those from `before` on are new.
+
+        Also the whole plan's faults that it may have, and which of its own each is.
+        """
         plan = self._plan
         faults, heralds = self._members(span)
         bases, carried, passed = self._cut_bases(span, faults)
@@ -203,8 +226,7 @@ class Cutter:
             linked=plan.linked and bool((np.minimum(*(b.part_of for b in bases)) >= 0).any()),
             commits_both=plan.linked and span.following < self.total,
         )
-        first_error, table = of_errors.cut(faults, fault_of, heralds) if of_errors else (0, None)
-        return Window(own, table, first, stop, first_error, span.following)
+        return own, faults, fault_of
 
     def _own_spans(self, span: _Span) -> Iterator[tuple[_SortedBasis, _Span]]:
         for basis, lag in zip(self._bases, self._lags, strict=True):
@@ -310,23 +332,54 @@ class _ErrorRanges:
             extents(errors.cases, numbers),
         )
 
-    def cut(self, faults: Indices, fault_of: Indices, heralds: Indices) -> tuple[int, WindowErrors]:
+    def span_of(self, faults: Indices, heralds: Indices) -> slice:
+        """The range of their errors."""
+        ends = [each[faults] for each in self._of_faults]
+        ends += [each[heralds] for each in self._of_heralds]
+        return _span_of(np.concatenate(ends)) or slice(0, 0)
+
+    def cut(self, own: slice, faults: Indices, fault_of: Indices, heralds: Indices) -> WindowErrors:
         errors = self._errors
-        ends = np.concatenate(
-            [
-                *(each[faults] for each in self._of_faults),
-                *(each[heralds] for each in self._of_heralds),
-            ]
-        )
-        ends = ends[ends >= 0]
-        own = slice(int(ends.min()), int(ends.max()) + 1) if len(ends) else slice(0, 0)
-        table = WindowErrors(
+        return WindowErrors(
             errors.folded_rates[own],
             np.append(fault_of, -1)[_places(faults, errors.fault_of[own])],
             _places(heralds, errors.herald_of[own]),
             errors.cases[heralds][:, own],
         )
-        return own.start, table
+
+
+def _span_of(numbers: Indices) -> slice | None:
+    numbers = numbers[numbers >= 0]
+    return slice(int(numbers.min()), int(numbers.max()) + 1) if len(numbers) else None
+
+
+def _record_ranges(
+    reports: Reports, errors: list[slice], detectors: list[list[int]]
+) -> list[tuple[int, int]]:
+    """Those that bear on each window's errors or events. They never go back, and leave no gap."""
+    records = np.arange(len(reports.of_atoms))
+    of_errors, of_events = (np.array(extents(each.tocsc(), records)) for each in reports[:2])
+    spans = [
+        _span_of(np.append(of_errors[:, own], of_events[:, first:stop])) or slice(len(records), 0)
+        for own, (first, stop) in zip(errors, detectors, strict=True)
+    ]
+    stops = np.maximum.accumulate([*(each.stop for each in spans[:-1]), len(records)])
+    firsts = np.minimum([each.start for each in spans], [0, *stops[:-1]])
+    return list(
+        zip(np.minimum.accumulate(firsts[::-1])[::-1].tolist(), stops.tolist(), strict=True)
+    )
+
+
+def _cut_reports(reports: Reports, step: Step, errors: slice, before: int, width: int) -> Reports:
+    """A record flips observables in the first window that has it, so from `before` on."""
+    records = slice(step.first_record, step.stop_record)
+    events = reports.events[records][:, step.first : step.stop].T
+    return Reports(
+        reports.raised[records][:, errors],
+        _placed(events, width - events.shape[0], width).T.tocsr(),
+        _placed(reports.flips[before : records.stop], before - records.start, events.shape[1]),
+        reports.of_atoms[records],
+    )
 
 
 def _places(members: Indices, items: Indices) -> Indices:

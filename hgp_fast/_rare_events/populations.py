@@ -16,11 +16,11 @@ from .._sampling.task import Task
 from .descent import Descent
 from .firings import count_of
 from .pilot import Size, height_for, raised, suits_lines
+from .planting import Plantings
 from .records import Population, Reached, Start
 from .seeds import Seeds, failing_halves
 from .tempering import Tempering
 from .trials import Examiner
-from .windows import Windows
 
 _GAP_STEP, _LAST_GAP_STEP = 2.0, 128
 
@@ -47,15 +47,15 @@ class Populations:
         return pickle.dumps(replace(self, tasks=[replace(task) for task in self.tasks]))
 
     @cached_property
-    def trial(self) -> tuple[list[Any], list[Windows]]:
-        """A decoder for each rate, and the windows of those that are estimated along lines."""
+    def trial(self) -> tuple[list[Any], list[Plantings]]:
+        """A decoder for each rate, and the plantings of those that are estimated along lines."""
         assert self.start
-        windows = []
+        plantings = []
         for at in range(len(self.tasks) - self.start.along_lines, len(self.tasks)):
             lines = self.tasks[at].experiment.lines(self.tasks[at].method, self.options)
             assert lines
-            windows.append(Windows(lines, self.means[at]))
-        return [task.trial for task in self.tasks], windows
+            plantings.append(Plantings(lines, self.means[at]))
+        return [task.trial for task in self.tasks], plantings
 
     @cached_property
     def means(self) -> list[Rates]:
@@ -91,10 +91,10 @@ class Populations:
 
     def run(self, number: int, _count: int, stop: list[BaseException] | None = None) -> Population:
         assert self.start
-        (trials, windows), stop = self.trial, [] if stop is None else stop
+        (trials, plantings), stop = self.trial, [] if stop is None else stop
         started, rng = time.thread_time(), self._rng(number)
         examiners = [Examiner(each, self.min_gap, stop) for each in trials]
-        upper, first_failures = len(trials) - len(windows), 0
+        upper, first_failures = len(trials) - len(plantings), 0
         reached: list[Reached] = []
         if upper:
             first = Examiner(trials[0], 0, stop) if self.min_gap else examiners[0]
@@ -104,7 +104,7 @@ class Populations:
             for gap in np.arange(_GAP_STEP, min(self.min_gap, _LAST_GAP_STEP), _GAP_STEP):
                 descent.descend(descent.means, Examiner(trials[0], float(gap), stop))
             reached += self._descended(descent, examiners[:upper], rng)
-        for each, examiner in zip(windows, examiners[upper:], strict=True):
+        for each, examiner in zip(plantings, examiners[upper:], strict=True):
             reached.append(Tempering(each, examiner, rng).run())
         return Population(number, first_failures, reached, time.thread_time() - started)
 

@@ -16,7 +16,7 @@ from tqdm import tqdm
 from .._codes.css import CssCode
 from .._core.inputs import real_number
 from .._sampling.campaign import asks_for_list, make_tasks, run_task
-from .._sampling.experiments import SETTINGS, Settings, make_experiments
+from .._sampling.experiments import Settings, make_experiments, split_settings
 from .._sampling.stats import Stats
 from .._sampling.task import Task, strong_id
 from .._sampling.workers import Workers, workers_for
@@ -104,8 +104,7 @@ def estimate(
     >>> low.reliable, 1e-11 < low.failure_rate < 1e-10
     (True, True)
     """
-    options = dict(settings)
-    of_noise = {name: options.pop(name) for name in SETTINGS if name in options}
+    of_noise, options = split_settings(settings)
     experiments = make_experiments(code, error_rate, noise, seed, **of_noise)
     tasks = make_tasks(
         [each.thinnable() for each in experiments], method, options, min_gap is not None
@@ -180,11 +179,11 @@ class _Curve:
             left.pop(0)
         if not left:
             return estimates_of(self._run, [])
-        for task in left if self._min_gap else ():
-            # For the share that is kept.
-            sample = self._sample(task, self._size.shots // 4, None)
-            if sample.shots - sample.discards < _ENOUGH_KEPT:
-                self._sample(task, 4 * self._size.shots, None)
+        if self._min_gap:
+            for task in left:  # for the share that is kept
+                sample = self._sample(task, self._size.shots // 4, None)
+                if sample.shots - sample.discards < _ENOUGH_KEPT:
+                    self._sample(task, 4 * self._size.shots, None)
         populations = Populations(left, self._min_gap)
         if self._run.start is None:
             self._record(populations.choose_start(self._size))

@@ -24,9 +24,9 @@ from .firings import (
     to_lists,
     together,
 )
+from .planting import Chosen, Plantings, picks, summed
 from .records import Reached
 from .trials import Examiner
-from .windows import Chosen, Windows, picks, summed
 
 _MEMBERS, _FIRST_SHOTS = 192, 3072
 _FIRST_POWER = 0.7
@@ -56,24 +56,26 @@ class _Members(NamedTuple):
 
 
 class Tempering:
-    def __init__(self, windows: Windows, examiner: Examiner, rng: np.random.Generator) -> None:
-        self._windows, self._examiner, self._rng = windows, examiner, rng
-        self._noise, self._fresh = Source(windows.means), Source(_RENEWED * windows.means)
+    def __init__(self, plantings: Plantings, examiner: Examiner, rng: np.random.Generator) -> None:
+        self._plantings, self._examiner, self._rng = plantings, examiner, rng
+        self._noise, self._fresh = Source(plantings.means), Source(_RENEWED * plantings.means)
 
     def run(self) -> Reached:
         members, weights = self._first_failures()
         if not len(weights):
             return Reached(0.0, 0.0, 0.0, None)
         # Longer logicals spread the scores further.
-        steps = int(self._windows.lines.weights[0]) // 4 + 1
+        steps = int(self._plantings.lines.weights[0]) // 4 + 1
         for power in np.linspace(_FIRST_POWER, 0, steps, endpoint=False):
             members = members.at(evenly_by_weight(weights, _MEMBERS, self._rng))
             for _ in range(_MOVES):
                 members = self._moved(members, power)
-            scores = self._windows.scores(members.on_line)
+            scores = self._plantings.scores(members.on_line)
             weights = weights.sum() / _MEMBERS * np.exp(-scores * _FIRST_POWER / steps)
         # A failure could have been reached on any line, so the lines share it.
-        weights *= np.exp(scores - summed(self._windows.scores_on_all_lines(self._faults(members))))
+        weights *= np.exp(
+            scores - summed(self._plantings.scores_on_all_lines(self._faults(members)))
+        )
         shares = np.bincount(members.ancestors, weights) / weights.sum()
         return Reached(float(weights.sum()), 0.0, float((shares**2).sum()), self._lightest(members))
 
@@ -81,9 +83,9 @@ class Tempering:
         """With their weights at the first power. Scores are cheap, so most draws go undecoded."""
         found, count, draws = [], 0, 0
         while count < _FIRST_SHOTS and draws < _MOST_DRAWS:
-            lines, on_line = self._windows.draw(_DRAWS_AT_A_TIME, self._rng)
-            scores = self._windows.scores(on_line)
-            above = scores - self._windows.tie
+            lines, on_line = self._plantings.draw(_DRAWS_AT_A_TIME, self._rng)
+            scores = self._plantings.scores(on_line)
+            above = scores - self._plantings.tie
             slopes = (above + _BELOW_TIE) * _FADING, above * (_FIRST_POWER - 1)
             chances = np.exp(np.minimum(np.minimum(*slopes), 0))
             some = np.flatnonzero(self._rng.random(len(lines)) < chances)
@@ -97,13 +99,13 @@ class Tempering:
         return members.at(failed), weights[failed] / draws
 
     def _moved(self, members: _Members, power: float) -> _Members:
-        """Each tries one change in a window that fits it, and renews a little of all else."""
-        windows, rng, own = self._windows, self._rng, np.arange(_MEMBERS)
-        before = windows.by_window(members.on_line)
+        """Each tries one change in a planting that fits it, and renews a little of all else."""
+        plantings, rng, own = self._plantings, self._rng, np.arange(_MEMBERS)
+        before = plantings.by_planting(members.on_line)
         scores = summed(before)
         terms = picks(np.exp(before - before.max(axis=1, keepdims=True)), rng)
-        on_line, odds = self._changed(members.on_line, windows.window_at(members.lines, terms))
-        after = windows.by_window(on_line)
+        on_line, odds = self._changed(members.on_line, plantings.planting_at(members.lines, terms))
+        after = plantings.by_planting(on_line)
         gains = after[own, terms] - before[own, terms] + (power - 1) * (summed(after) - scores)
         stays = kept(members.off_line, rng.random(len(members.off_line.sites)) >= _RENEWED)
         off_line = together(stays, self._off(members.lines, self._fresh))
@@ -117,13 +119,13 @@ class Tempering:
 
     def _changed(self, shots: Firings, where: Chosen) -> tuple[Firings, Rates]:
         """With a firing swapped, added or removed; and Hastings' ratio under the true noise."""
-        windows, rng, own = self._windows, self._rng, np.arange(_MEMBERS)
+        plantings, rng, own = self._plantings, self._rng, np.arange(_MEMBERS)
         kinds = rng.choice(3, _MEMBERS, p=[_SWAP, _ADD, _REMOVE])
         odds = np.array([1, _REMOVE / _ADD, _ADD / _REMOVE])[kinds]
         adds, removes = kinds != 2, kinds != 1
-        # A firing's *claim* to be removed is 1 in the window, and fades beyond it.
+        # A firing's *claim* to be removed is 1 in the planting, and fades beyond it.
         owners = owners_of(shots)
-        offered = windows.offered(where, owners, shots.sites)
+        offered = plantings.offered(where, owners, shots.sites)
         claims = np.minimum(offered, 1)
         totals = np.bincount(owners, claims, _MEMBERS)
         races = np.lexsort((rng.exponential(size=len(claims)) / claims, owners))
@@ -133,21 +135,21 @@ class Tempering:
         odds[losers] *= offered[lost] * totals[losers] / claims[lost]
         stays = np.ones(len(claims), dtype=bool)
         stays[lost] = False
-        new = windows.offer(where, rng)
-        offered = windows.offered(where, own, new)
+        new = plantings.offer(where, rng)
+        offered = plantings.offered(where, own, new)
         totals = np.bincount(owners, claims * stays, _MEMBERS) + np.minimum(offered, 1)
         odds[adds] *= (np.minimum(offered, 1) / totals / offered)[adds]
         return together(kept(shots, stays), from_counts(adds, new[adds])), odds
 
     def _off(self, lines: Shots, source: Source) -> Firings:
         shots = source.draw(len(lines), self._rng)
-        return kept(shots, ~self._windows.lie_on(lines, shots))
+        return kept(shots, ~self._plantings.lie_on(lines, shots))
 
     def _faults(self, members: _Members) -> Firings:
         return together(members.off_line, self._bare(members))
 
     def _bare(self, members: _Members) -> Firings:
-        return members.on_line._replace(sites=self._windows.lines.faults[members.on_line.sites])
+        return members.on_line._replace(sites=self._plantings.lines.faults[members.on_line.sites])
 
     def _lightest(self, members: _Members) -> int:
         """Most fail without the firings off their lines, and are then quick to prune."""

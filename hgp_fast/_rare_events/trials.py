@@ -24,11 +24,11 @@ class Examiner:
                 raise InterruptedError("the run has ended")
             shots = np.arange(first, min(first + trial.block, count))
             truth, seen = trial.observe(chosen(firings, shots) if count > trial.block else firings)
-            answers, converged = trial.decode(seen, self._stop)
+            answers, converged = trial.decode(seen, self._stop)[:2]
             failed[shots] = ~converged | trial.judge(truth, answers)
         if self.min_gap and failed.any():
             seen = trial.observe(chosen(firings, np.flatnonzero(failed)))[1]
-            gaps = trial.decode_with_gaps(seen, self._stop)[2]
+            gaps = trial.decode(seen, self._stop, True)[2]
             failed[failed] = rounded_down(gaps) >= self.min_gap
         return failed
 

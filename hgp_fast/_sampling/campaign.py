@@ -10,14 +10,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from .._codes.css import CssCode
 from .._core.inputs import true_or_false, whole_number
 from .._decoders.methods import reject_unused_options
-from .._decoders.options import Options
-from .experiments import Settings, make_experiments
+from .experiments import Settings, make_experiments, split_settings
 from .experiments.base import Experiment
 from .results import ResultsFile
 from .stats import Stats
@@ -70,18 +68,6 @@ def simulate(
     *,
     error_rate: float | Sequence[float] | np.ndarray | None = None,
     noise: str | None = None,
-    error_type: str | None = None,
-    bias: float | Sequence[float] | None = None,
-    depolarizing_rate: float | None = None,
-    rounds: int | None = None,
-    basis: str | None = None,
-    erasure_fraction: float | None = None,
-    loss_rate: float | None = None,
-    loss_check_every: int | None = None,
-    nominal_rate: float | None = None,
-    window: int | None = None,
-    commit: int | None = None,
-    detector_rounds: ArrayLike | None = None,
     gaps: bool = False,
     shots: int | None = None,
     max_failures: int | None = None,
@@ -90,7 +76,7 @@ def simulate(
     executor: Any = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
-    **options: "Unpack[Options]",
+    **settings: "Unpack[Settings]",
 ) -> Stats | list[Stats]:
     """Count the failures of a code under some noise, or of a stim circuit.
 
@@ -105,17 +91,6 @@ def simulate(
             noise is multiplied by it over `nominal_rate`.
         noise: "independent" (the default), "depolarizing" or "erasure", with perfect syndromes;
             or "phenomenological" or "circuit", as in `memory_circuit`.
-        error_type: For independent noise, "Z" (the default) or "X".
-        bias: For depolarizing noise, pz / (px + py), or weights for X, Y and Z.
-        depolarizing_rate: For erasures, the rate of depolarizing noise beneath them.
-        rounds: For noisy syndromes, how often the checks are measured. With a circuit, it only
-            serves the rate per round.
-        basis: For noisy syndromes, "Z" (the default) or "X".
-        erasure_fraction: For noisy syndromes, the share of the noise that is heralded.
-        loss_rate: With `loss_check_every`, as for `memory_circuit`.
-        nominal_rate: The p that labels a circuit; by default that of its two-qubit gates.
-        window: With `commit` and `detector_rounds`, as for `CircuitDecoder`. The shots are sampled
-            and decoded as their rounds go by.
         gaps: With noisy syndromes, also count by gap, for `Stats.post_selected`.
         shots: Stop after this many: by default 100,000, or a billion with `max_failures`.
         max_failures: Stop a method at this many failures. With few, the rate errs high: see
@@ -125,7 +100,19 @@ def simulate(
         executor: A Dask `Client` or a `concurrent.futures.Executor` to run on instead.
         out: A CSV file in sinter's format. What it holds is kept, counted and not run again.
         progress: Show a bar, if standard error is a terminal.
-        **options: Settings of the stages, for the methods that have them.
+        **settings: The options of the stages, for the methods that have them, and these:
+
+            - `error_type`: For independent noise, "Z" (the default) or "X".
+            - `bias`: For depolarizing noise, pz / (px + py), or weights for X, Y and Z.
+            - `depolarizing_rate`: For erasures, the rate of depolarizing noise beneath them.
+            - `rounds`: For noisy syndromes, how often the checks are measured. With a circuit, it
+              only serves the rate per round.
+            - `basis`: For noisy syndromes, "Z" (the default) or "X".
+            - `erasure_fraction`: For noisy syndromes, the share of the noise that is heralded.
+            - `loss_rate`: With `loss_check_every`, as for `memory_circuit`.
+            - `nominal_rate`: The p that labels a circuit; by default that of its two-qubit gates.
+            - `window`: With `commit` and `detector_rounds`, as for `CircuitDecoder`. The shots are
+              sampled and decoded as their rounds go by.
 
     Returns:
         A Stats. If `method` or `error_rate` is a list, a list: each method at each rate in turn.
@@ -136,24 +123,8 @@ def simulate(
     >>> plain.failures > 20 * repaired.failures
     True
     """
-    experiments = make_experiments(
-        code,
-        error_rate,
-        noise,
-        seed,
-        error_type=error_type,
-        bias=bias,
-        depolarizing_rate=depolarizing_rate,
-        rounds=rounds,
-        basis=basis,
-        erasure_fraction=erasure_fraction,
-        loss_rate=loss_rate,
-        loss_check_every=loss_check_every,
-        nominal_rate=nominal_rate,
-        window=window,
-        commit=commit,
-        detector_rounds=detector_rounds,
-    )
+    of_noise, options = split_settings(settings)
+    experiments = make_experiments(code, error_rate, noise, seed, **of_noise)
     tasks = make_tasks(experiments, method, options, gaps)
     del experiments  # Each is freed once its tasks are done.
     results = list(run_tasks(tasks, shots, max_failures, workers, executor, out, progress))

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._circuits.limits import require_small
-from .._circuits.loss.program import Program
+from .._circuits.loss.route import route_of
 from .._circuits.loss.sampler import LossSampler
 from .._circuits.models import has_loss
 from .._circuits.tags import warn_of_tags
-from .._core.bits import unpack
+from .._core.bits import joined, unpack
 from .._core.inputs import is_stim, true_or_false, whole_number
 from .noise import stream_key
 
@@ -65,7 +65,8 @@ def sample(circuit: Any, shots: int, *, seed: int | None = None, bit_packed: boo
     key = secrets.randbits(64) if seed is None else stream_key(whole_number(seed, "seed", 0))
     sizes = circuit.num_detectors, circuit.num_observables, circuit.num_measurements
     warn_of_tags(circuit)
-    require_small(circuit)
+    if not (is_lossy := has_loss(circuit)):
+        require_small(circuit)
     widths = [(size + 7) // 8 if bit_packed else size for size in sizes]
     if (needed := shots * sum(widths)) > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
         raise MemoryError(
@@ -73,9 +74,8 @@ def sample(circuit: Any, shots: int, *, seed: int | None = None, bit_packed: boo
             "expected fewer at a time, or else simulate"
         )
     arrays = [np.zeros((shots, width), np.uint8 if bit_packed else bool) for width in widths]
-    is_lossy = has_loss(circuit)
     sampler: Any = (
-        LossSampler(Program(circuit), key)
+        LossSampler(route_of(circuit), key)
         if is_lossy
         else circuit.compile_detector_sampler(seed=key)
     )
@@ -84,7 +84,9 @@ def sample(circuit: Any, shots: int, *, seed: int | None = None, bit_packed: boo
     for first in range(0, shots, block):
         count = min(block, shots - first)
         if is_lossy:
-            rows = sampler.sample(first, count)[:3]
+            pieces, flips = zip(*sampler.pieces(first, count), strict=True)
+            whole = joined(pieces)
+            rows: Any = whole.events, np.bitwise_xor.reduce(flips), whole.lost
         else:
             rows = sampler.sample(count, separate_observables=True, bit_packed=True)
         for array, own, size in zip(arrays, rows, sizes, strict=False):

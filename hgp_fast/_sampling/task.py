@@ -132,14 +132,11 @@ class Task:
         # No numpy arithmetic in this loop: its 512-bit vectors slow some processors' clocks.
         for start in range(0, shots, trial.block):
             part = slice(start, start + trial.block)
-            truth, seen = trial.sample(first_shot + start, min(trial.block, shots - start))
-            before = time.thread_time()
-            if gaps is None:
-                answers, converged[part] = trial.decode(seen, stop)
-            else:
-                answers, converged[part], gaps[part] = trial.decode_with_gaps(seen, stop)
-            decode_seconds += trial.decoding_seconds(seen, time.thread_time() - before)
-            flipped[part] = trial.judge(truth, answers)
+            found = trial.run(first_shot + start, min(trial.block, shots - start), stop, self.gaps)
+            converged[part], flipped[part] = found.converged, found.wrong
+            decode_seconds += found.seconds
+            if gaps is not None:
+                gaps[part] = found.gaps
         failed = np.flatnonzero(~converged | flipped)
         total_seconds = time.perf_counter() - started
         return Chunk(shots, failed, ~converged[failed], decode_seconds, total_seconds, gaps)

@@ -32,7 +32,7 @@ enum {
     HGP_FAST_HALTED = 0,
     HGP_FAST_NOT_BINARY = -1, /* a byte is neither 0 nor 1, or a padding bit is set */
     HGP_FAST_FAILED = -2,     /* out of memory, or `pal` raised; make a new capsule */
-    HGP_FAST_WRONG_COUNT = -3 /* too many events, or `finish` too early; nothing has changed */
+    HGP_FAST_WRONG_COUNT = -3 /* too many or too few events or reports; nothing has changed */
 };
 
 /* The plain calls take and give a byte for each bit. The packed ones take and give eight bits to a
@@ -56,6 +56,14 @@ typedef struct hgp_fast_circuit_decoder {
     int (*push)(void *state, const uint8_t *events, size_t count);
     int64_t (*settled)(void *state, uint8_t *flips);
     int (*finish)(void *state, uint8_t *flips);
+    /* For a circuit with loss, on which `predict` returns HGP_FAST_WRONG_COUNT. `lost` has an entry
+     * for each measurement, packed as the events are. A stream takes the next `count` at their own
+     * pace. A report for a record that measures no atom gives HGP_FAST_FAILED. */
+    size_t num_measurements; /* 0 for a circuit without loss */
+    int (*predict_with_loss)(void *state, const uint8_t *events, const uint8_t *lost, uint8_t *flips);
+    int (*predict_with_loss_packed)(void *state, const uint8_t *events, const uint8_t *lost,
+                                    uint8_t *flips);
+    int (*push_lost)(void *state, const uint8_t *lost, size_t count);
 } hgp_fast_circuit_decoder;
 
 #ifdef __cplusplus

@@ -72,13 +72,6 @@ def paulis_after_gates(program: Program) -> NDArray[np.uint8] | None:
     return np.concatenate(found)
 
 
-def is_plain_css(program: Program) -> bool:
-    """Whether no Pauli of it is ever Y, or changes its sign."""
-    names = {step.name for step in program.steps if step.kind <= Kind.MEASURE_RESET}
-    plain = {"H", "CX", "CZ", "XCX", "XCZ", "M", "MX", "R", "RX", "MR", "MRX"}
-    return names <= plain and paulis_after_gates(program) is not None
-
-
 def _walk(program: Program) -> tuple[dict[int, _Targets], list[Indices], int]:
     """The gates on two qubits by step; the nodes that are measured or prepared; all nodes."""
     cliffords, count = _cliffords(), program.qubits

@@ -1,6 +1,6 @@
 """A circuit with loss, written out as steps. What loss does to each instruction is decided here."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..._core.inputs import Rates, is_stim
 from ..._kernels.common.loss import Kind
-from ..._model.faults import parity_matrix
+from ..._model.faults import mod_2, parity_matrix
 from ..limits import require_small
 from .gates import PAULIS, code_of, images_of
 
@@ -29,33 +29,54 @@ class Step(NamedTuple):
     chances: Rates | None = None
 
 
-class Program:
-    def __init__(self, circuit: Any) -> None:
-        require_small(circuit)
-        self.qubits, self.records = circuit.num_qubits, 0
-        self.steps: list[Step] = []
-        detectors: list[list[int]] = []
-        observables: list[list[int]] = [[] for _ in range(circuit.num_observables)]
-        for item in _unrolled(list(_read(circuit))):
-            if isinstance(item, Step):
-                self.steps.append(item)
-                self.records += len(item.targets) * (item.kind in RECORDING)
-                continue
-            observable, backs = item
-            if -min(backs, default=0) > self.records:
-                raise ValueError("a detector or an observable looks back before the first result")
-            if observable is None:
-                detectors.append([])
-            (detectors[-1] if observable is None else observables[observable]).extend(
-                self.records + back for back in backs
-            )
-        # [detector or observable, record]
-        self.detectors, self.observables = map(self._parities, (detectors, observables))
-        self.sites = sum(len(step.targets) for step in self.steps if step.kind == Kind.LOSS)
+class Mark(NamedTuple):
+    """So many of each lie before some point. A line is a detector, or a part of an observable."""
 
-    def _parities(self, lists: list[list[int]]) -> sp.csr_matrix:
-        records = np.array([record for each in lists for record in each], dtype=np.int32)
-        return parity_matrix(records, np.cumsum([0, *map(len, lists)]), self.records).T
+    steps: int
+    records: int
+    sites: int
+    lines: int
+
+
+class Program:
+    """`parts` are circuits with their repeats, which together make the circuit."""
+
+    def __init__(self, circuit: Any, parts: Iterable[tuple[Any, int]] | None = None) -> None:
+        require_small(circuit)
+        self.qubits, self.records, self.sites = circuit.num_qubits, 0, 0
+        self.steps: list[Step] = []
+        self.marks = [Mark(0, 0, 0, 0)]  # and then one after each repeat of each part
+        lines: list[list[int]] = []
+        observable_of: list[int] = []
+        for body, times in parts or [(circuit, 1)]:
+            items = list(_read(body))
+            for _ in range(times):
+                for item in _unrolled(items):
+                    if isinstance(item, Step):
+                        self.steps.append(item)
+                        self.records += len(item.targets) * (item.kind in RECORDING)
+                        self.sites += len(item.targets) * (item.kind == Kind.LOSS)
+                    else:
+                        observable_of.append(item[0])
+                        lines.append([self.records + back for back in item[1]])
+                self.marks.append(Mark(len(self.steps), self.records, self.sites, len(lines)))
+        records = np.array([record for each in lines for record in each], dtype=np.int32)
+        if (records < 0).any():
+            raise ValueError("a detector or an observable looks back before the first result")
+        self._lines = parity_matrix(records, np.cumsum([0, *map(len, lines)]), self.records).T
+        self._observable_of, self._observables = (
+            np.array(observable_of, int),
+            circuit.num_observables,
+        )
+        self.detectors, self.observables = self.parities(slice(None))
+
+    def parities(self, span: slice) -> tuple[sp.csr_matrix, sp.csr_matrix]:
+        """[detector, record] and [observable, record], of these lines."""
+        lines, observable_of = self._lines[span], self._observable_of[span]
+        [included] = np.nonzero(observable_of >= 0)
+        entries = np.ones(len(included), np.uint8), (observable_of[included], included)
+        owners = sp.csr_matrix(entries, (self._observables, len(observable_of)))
+        return lines[observable_of < 0], mod_2(owners @ lines)
 
 
 class _Repeat(NamedTuple):
@@ -79,7 +100,7 @@ def _read(circuit: Any) -> Iterator[Any]:
         elif line.name in ("DETECTOR", "OBSERVABLE_INCLUDE"):
             if not all(each.is_measurement_record_target for each in line.targets_copy()):
                 raise _undefined(f"{line.name} with Pauli targets")
-            observable = None if line.name == "DETECTOR" else int(line.gate_args_copy()[0])
+            observable = -1 if line.name == "DETECTOR" else int(line.gate_args_copy()[0])
             yield observable, [each.value for each in line.targets_copy()]
         elif line.name not in _IDLE or (line.tag == "loss" and line.name.endswith("ERROR")):
             yield _step(line)

@@ -5,93 +5,109 @@ loss each shot has a circuit of its own. But a CSS circuit stays one without som
 record of zeros is always possible: see css_frames.py. Otherwise stim finds each reference.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ..._core.bits import pack, unpack
+from ..._core.bits import Piece, pack, unpack
 from ..._core.inputs import Bits
 from ..._kernels.common.loss import FrameSimulator, Kind, rows_of_words
-from .css_frames import paulis_after_gates
-from .program import RECORDING, Program
+from .program import RECORDING, Mark, Program
+from .route import Route
 
+Words = NDArray[np.uint64]
 _BLOCK = 64
 
 
-class LossShots(NamedTuple):
-    """Packed rows."""
-
-    events: Bits
-    flips: Bits
-    lost: Bits  # for each record
-    losses: Bits | None  # for each target of a loss: whether the atom was lost just there
-
-
 class LossSampler:
-    def __init__(self, program: Program, key: int) -> None:
-        self._program, self._key, steps = program, key, program.steps
+    def __init__(self, route: Route, key: int) -> None:
+        self._route, self._key, program, steps = route, key, route.program, route.program.steps
         ends = np.cumsum([0, *(len(step.targets) for step in steps)])
         noisy = [step.chances for step in steps if step.chances is not None]
         places = np.cumsum([step.chances is not None for step in steps]) - 1
         table = [
-            (
-                step.kind,
-                step.code,
-                ends[at],
-                ends[at + 1],
-                -1 if step.chances is None else places[at],
-            )
+            (step.kind, step.code, *ends[at : at + 2], -1 if step.chances is None else places[at])
             for at, step in enumerate(steps)
         ]
-        paulis = paulis_after_gates(program)
-        self._is_css = paulis is not None
         self._frames = FrameSimulator(
             np.array(table, dtype=np.int64),
             np.concatenate([step.targets for step in steps]),
-            np.zeros(ends[-1], np.uint8) if paulis is None else paulis,
+            np.zeros(ends[-1], np.uint8) if route.paulis is None else route.paulis,
             np.cumsum(np.reshape(noisy, (-1, 16)), axis=1),
             program.qubits,
-            program.records,
-            program.sites,
         )
-        self._matrices = program.detectors, program.observables
-        ideal = self._frames.run(0, False)[0]
-        if not self._is_css:
+        # For each piece: its detectors and observables, on the last results that they look at.
+        self._parities = []
+        for before, after in pairwise(program.marks):
+            both = program.parities(slice(before.lines, after.lines))
+            first = min(each.indices.min(initial=after.records) for each in both)
+            self._parities.append([each[:, first : after.records] for each in both])
+        self._memory = max(each.shape[1] for each, _ in self._parities)
+        ideal = self._run(self._frames.start(0), program.marks[0], program.marks[-1], False)[0]
+        for matrix in (program.detectors, program.observables):
+            if not np.isin(_parities(matrix, ideal), np.array([0, 2**64 - 1], np.uint64)).all():
+                raise ValueError(
+                    "the circuit has a detector or an observable that is random without noise"
+                )
+        if route.paulis is None:
             ideal ^= -_reference(program, np.zeros(program.sites, bool)).astype(np.uint64)
-        self._ideal = [_parities(each, ideal) for each in self._matrices]
-        if any(((each != 0) & (~each != 0)).any() for each in self._ideal):
-            raise ValueError(
-                "the circuit has a detector or an observable that is random without noise"
-            )
+        self._ideal = ideal if len(self._parities) == 1 else None
 
-    def sample(self, first_shot: int, shots: int, with_losses: bool = False) -> LossShots:
+    def pieces(self, first_shot: int, shots: int) -> Iterator[tuple[Piece, Bits]]:
+        for piece, flips, _ in self.pieces_with_times(first_shot, shots, False):
+            yield piece, flips
+
+    def pieces_with_times(
+        self, first_shot: int, shots: int, timed: bool = True
+    ) -> Iterator[tuple[Piece, Bits, Bits]]:
+        """Also a bit for each target of a loss: whether the atom was lost just there."""
         first, skipped = divmod(first_shot, _BLOCK)
-        blocks = [
-            self._block(number, with_losses)
-            for number in range(first, (first_shot + max(shots, 1) - 1) // _BLOCK + 1)
-        ]
-        events, flips, lost, *losses = (
-            np.vstack(each)[skipped:][:shots] for each in zip(*blocks, strict=True)
-        )
-        return LossShots(events, flips, lost, losses[0] if losses else None)
+        numbers = range(first, (first_shot + max(shots, 1) - 1) // _BLOCK + 1)
+        states = [self._frames.start((self._key + number) % 2**64) for number in numbers]
+        quiet, marks = self._frames.start(0), self._route.program.marks
+        recent = [np.zeros(0, np.uint64)] * (len(states) + 1)  # results, the last without noise
+        for at in self._route.marks():
+            ideal = self._ideal
+            if ideal is None:
+                latest = self._run(quiet, marks[at], marks[at + 1], False)[0]
+                ideal = recent[-1] = np.append(recent[-1], latest)[-self._memory - 1 :]
+            # A part of an observable may be random. Any one shot without noise will do for all.
+            expected = [-(_parities(each, ideal) & np.uint64(1)) for each in self._parities[at]]
+            blocks = []
+            for block, state in enumerate(states):
+                results, reports, losses = self._run(state, marks[at], marks[at + 1], True)
+                if self._route.paulis is None:
+                    results ^= self._references(losses)
+                if self._ideal is None:
+                    results = recent[block] = np.append(recent[block], results)[-self._memory - 1 :]
+                pairs = zip(self._parities[at], expected, strict=True)
+                words = [_parities(each, results) ^ own for each, own in pairs]
+                blocks.append(
+                    [*map(rows_of_words, [*words, reports, losses[: None if timed else 0]])]
+                )
+            events, flips, lost, times = (
+                np.vstack(each)[skipped:][:shots] for each in zip(*blocks, strict=True)
+            )
+            yield Piece(events, len(expected[0]), lost, len(reports)), flips, times
 
-    def _block(self, number: int, with_losses: bool) -> list[Bits]:
-        results, reports, losses = self._frames.run((self._key + number) % 2**64)
-        if not self._is_css:
-            rows = unpack(rows_of_words(losses), len(losses)) > 0
-            references = np.array([_reference(self._program, each) for each in rows])
-            results ^= np.ascontiguousarray(pack(references.T)).view("<u8").ravel()
-        words = [
-            _parities(each, results) ^ ideal
-            for each, ideal in zip(self._matrices, self._ideal, strict=True)
-        ]
-        return list(map(rows_of_words, [*words, reports, *[losses] * with_losses]))
+    def _references(self, losses: Words) -> Words:
+        rows = unpack(rows_of_words(losses), len(losses)) > 0
+        references = np.array([_reference(self._route.program, each) for each in rows])
+        return np.ascontiguousarray(pack(references.T)).view("<u8").ravel()
+
+    def _run(self, state: Words, before: Mark, after: Mark, noisy: bool) -> list[Words]:
+        sizes = after.records - before.records, after.sites - before.sites
+        return self._frames.run(state, before.steps, after.steps, *sizes, noisy)
 
 
 def _parities(matrix: sp.csr_matrix, words: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    running = np.bitwise_xor.accumulate(np.append(np.uint64(0), words[matrix.indices]))
+    """Of the last words."""
+    last = words[len(words) - matrix.shape[1] :]
+    running = np.bitwise_xor.accumulate(np.append(np.uint64(0), last[matrix.indices]))
     return running[matrix.indptr[1:]] ^ running[matrix.indptr[:-1]]
 
 

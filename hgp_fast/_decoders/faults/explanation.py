@@ -1,69 +1,47 @@
 """From the corrections of the bases back to errors of the model."""
 
-from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ..._core.bits import unpack
-from ..._core.inputs import Bits, Rates
-from ..._model.bases import Basis, whole_basis
+from ..._circuits.loss.model import LossModel
+from ..._core.bits import bit_matrix, ones_of, unpack
+from ..._core.inputs import Bits
+from ..._kernels.faults.cover import Cover
+from ..._kernels.faults.reports import ReportTable, WithReports
 from ..._model.errors import ErrorMap
+from ..._model.faults import mod_2
 from .fault_decoder import FaultDecoder
-from .predictor import Answers
-from .shot_priors import ShotPriors
-
-Indices = NDArray[np.intp]
-_IMPOSSIBLE_NATS = 100.0
-
-
-class _Cover:
-    """Each error has up to three *marks*: its part in each basis, and its herald."""
-
-    def __init__(self, errors: ErrorMap, bases: list[Basis], first_bit: int) -> None:
-        marks, self._spans, self._count = [], [], 0
-        for basis in bases:
-            parts, size = np.append(basis.part_of, -1)[errors.fault_of], len(basis.parts.rates)
-            marks.append(np.where(parts < 0, -1, parts + self._count))
-            self._spans.append(slice(first_bit, first_bit + size))
-            self._count, first_bit = self._count + size, first_bit + -(-size // 8) * 8
-        marks.append(np.where(errors.herald_of < 0, -1, errors.herald_of + self._count))
-        self._marks, self.end_bit = np.column_stack(marks), first_bit
-        self._count += errors.cases.shape[0]
-        last = self._marks.max(axis=1)
-        usable = np.flatnonzero((last >= 0) & ~errors.is_left_out)
-        shape = self._count, len(last)
-        self._by_last = sp.csr_matrix((np.ones(len(usable), bool), (last[usable], usable)), shape)
-
-    def errors(self, corrections: Bits, heralds: Bits, rates: Rates) -> list[int]:
-        """Those that have each mark of the shot once. Heralded, then joint errors go first."""
-        left = np.concatenate([*(corrections[span] for span in self._spans), heralds, [1]]) > 0
-        errors = self._by_last[np.flatnonzero(left[:-1])].indices
-        errors = errors[left[self._marks[errors]].all(axis=1)]
-        marks, chances = self._marks[errors], rates[errors]
-        costs = -np.log(np.maximum(chances / (1 - chances), np.exp(-_IMPOSSIBLE_NATS))).round(6)
-        alone, single = np.full(len(left), _IMPOSSIBLE_NATS), (marks >= 0).sum(axis=1) == 1
-        np.minimum.at(alone, marks[single].max(axis=1), costs[single])
-        alone[-1] = 0
-        savings, heralded = alone[marks].sum(axis=1) - costs, (marks[:, -1] >= 0) & ~single
-        order, chosen = np.lexsort((-savings, ~heralded)), []
-        taken: set[int] = set()
-        for error, own in zip(errors[order].tolist(), marks[order].tolist(), strict=True):
-            if taken.isdisjoint(own):
-                taken.update(mark for mark in own if mark >= 0)
-                chosen.append(error)
-        return chosen
+from .shot_priors import Changes, Reframed
 
 
 class Explainer:
-    def __init__(self, errors: ErrorMap) -> None:
-        self._errors, self._cover = errors, _Cover(errors, errors.plan.bases, 0)
+    """`parts` is [bit of a row of corrections, part]. Only whole shots have void results."""
 
-    @cached_property
-    def _whole_cover(self) -> _Cover:
-        return _Cover(self._errors, [whole_basis(self._errors.plan.faults)], self._cover.end_bit)
+    def __init__(
+        self, errors: ErrorMap, parts: sp.csr_matrix, loss: LossModel | None, is_whole: bool
+    ) -> None:
+        self._errors, self._loss, plan = errors, loss, errors.plan
+        marks, first = np.full((len(errors.fault_of), 3), -1), 0
+        for side, basis in enumerate(plan.bases):
+            marks[:, side] = np.append(basis.part_of, -1)[errors.fault_of]
+            marks[marks[:, side] >= 0, side] += first
+            first += len(basis.parts.rates)
+        marks[:, 2] = np.where(errors.herald_of < 0, -1, errors.herald_of + first)
+        last, count = marks.max(axis=1), first + errors.cases.shape[0]
+        usable = np.flatnonzero((last >= 0) & ~errors.is_left_out)
+        entries = np.ones(len(usable), bool), (last[usable], usable)
+        by_last = sp.csr_matrix(entries, (count, len(last)))
+        self._cover = Cover(marks, by_last, errors.cases, errors.folded_rates, errors.effects)
+        # From a row of corrections and then the events. A spare byte leaves no row empty.
+        spare = sp.csr_matrix((8, 0), dtype=np.uint8)
+        self._marks = bit_matrix(sp.block_diag([parts.T, plan.readout.heralds, spare], "csc"))
+        if loss:
+            reports = loss.reports if is_whole else loss.reports._replace(results=None)
+            self._reports = ReportTable(reports, errors.folded_rates)
 
     @cached_property
     def _solver(self) -> FaultDecoder:
@@ -73,62 +51,68 @@ class Explainer:
         return FaultDecoder(matrix, "bp+repair", error_rate=self._errors.folded_rates)
 
     def explain(
-        self, events: Bits, answers: Answers, priors: ShotPriors | None
-    ) -> Iterator[Indices | None]:
-        """For each shot its errors, or None if it halts."""
-        assert answers.corrections is not None
-        model = self._errors
-        for shot, converged in enumerate(answers.converged):
-            if not converged:
-                yield None
-                continue
-            span, rates, is_usual = (
-                slice(shot, shot + 1),
-                model.folded_rates,
-                model.source.rates > 0.5,
-            )
-            usual_events, usual_flips = model.effect(np.flatnonzero(is_usual))
-            seen, flips = events[span], answers.flips[span]
-            cases: dict[int, int] = {}
-            if priors:
-                _, errors, given = priors.stored(span)
-                is_usual[errors] = given > 0.5
-                (_, errors, changed), seen, shifted, cases, voided = priors.reframe(span, seen)
-                if voided is not None:
-                    np.logical_xor.at(is_usual, voided, True)
-                rates, flips = rates.copy(), (flips ^ shifted).astype(np.uint8)
-                rates[errors] = changed
-            row = unpack(answers.corrections[shot], 8 * answers.corrections.shape[1])
-            found = self._errors_of(seen[0] ^ usual_events, flips[0] ^ usual_flips, row, rates)
-            if found is not None:
-                found = np.array([cases.get(each, each) for each in found.tolist()], dtype=np.intp)
-                found = np.setxor1d(found, np.flatnonzero(is_usual))
-            yield found
+        self,
+        events: Bits,
+        lost: Bits | None,
+        priors: Reframed | None,
+        corrections: Bits,
+        flips: Bits,
+        converged: NDArray[Any],
+    ) -> sp.csr_matrix:
+        """[shot, error]. It clears `converged` for a shot that it cannot explain."""
+        model, shots = self._errors, len(events)
+        seen, changes = (priors.events, priors.changes) if priors else (events, None)
+        usual = np.flatnonzero(model.source.rates > 0.5)
+        taken_off = [self._rows(shots, [0, len(usual)], usual)]
+        if priors:
+            taken_off.append(self._rows(shots, *priors.crossed))
+        if self._loss and lost is not None:
+            seen, changes, voided = WithReports(None, self._reports).reframe(seen, lost, changes)
+            taken_off += self._errors_of_loss(self._loss, lost, voided)
+        marks = self._marks.multiply(np.hstack([corrections, seen ^ model.usual_events]))
+        starts, errors = self._cover.errors(marks, changes)
+        if priors and priors.cases:
+            rows = np.arange(shots).repeat(np.diff(starts)) * (len(priors.changes[0]) > 2)
+            errors = _looked_up(rows * len(model.fault_of) + errors, errors, *priors.cases)
+        found = mod_2(sum(taken_off, self._rows(shots, starts, errors)))
+        listed = found.indptr.astype(np.intp), found.indices.astype(np.int32)
+        left = events ^ model.detectors.add_up(*listed), flips ^ model.observables.add_up(*listed)
+        rest = sp.lil_matrix(found.shape, dtype=np.uint8)
+        for shot in np.flatnonzero(np.hstack(left).any(axis=1) & (converged > 0)).tolist():
+            solved = self._solve([each[shot] for each in left], changes, shot)
+            rest[shot, np.flatnonzero(solved.correction)], converged[shot] = 1, solved.converged
+        return mod_2(sp.diags(converged, dtype=np.uint8) @ (found + rest.tocsr()))
 
-    def _errors_of(self, events: Bits, flips: Bits, row: Bits, rates: Rates) -> Indices | None:
-        model = self._errors
-        heralds = model.heralds.multiply(events[None])[0]
-        cover = self._whole_cover if row[self._cover.end_bit :].any() else self._cover
-        chosen = cover.errors(row, unpack(heralds, model.cases.shape[0]), rates)
-        errors = np.array(self._absorbed(chosen, rates), dtype=np.intp)
-        own_events, own_flips = model.effect(errors)
-        left = np.append(
-            unpack(events ^ own_events, model.source.detectors.shape[0]),
-            unpack(flips ^ own_flips, model.source.observables.shape[0]),
+    def _rows(self, shots: int, starts: Any, errors: Any) -> sp.csr_matrix:
+        """From a list for each shot, or one for all."""
+        entries = np.ones(len(errors), np.uint8), errors, starts
+        rows = sp.csr_matrix(entries, (len(starts) - 1, len(self._errors.fault_of)), copy=True)
+        return rows if rows.shape[0] == shots else rows[np.zeros(shots, dtype=int)]
+
+    def _errors_of_loss(self, loss: LossModel, lost: Bits, voided: Bits) -> list[sp.csr_matrix]:
+        """Those that count as happened, and those that flip the void results."""
+        shot, record = ones_of(voided)
+        starts = np.searchsorted(shot, np.arange(len(lost) + 1))
+        results = self._rows(len(lost), starts, loss.result_errors[record])
+        shot, record = ones_of(lost)
+        entries = np.ones(len(shot), np.uint8), (shot, record)
+        return [
+            sp.csr_matrix(entries, (len(lost), loss.happened.shape[0])) @ loss.happened,
+            results,
+        ]
+
+    def _solve(self, left: list[Bits], changes: Changes | None, shot: int) -> Any:
+        source, rates = self._errors.source, self._errors.folded_rates.copy()
+        if changes:
+            own = slice(*changes[0][shot * (len(changes[0]) > 2) :][:2])
+            rates[changes[1][own]] = changes[2][own]
+        sizes = source.detectors.shape[0], source.observables.shape[0]
+        return self._solver.decode_detailed(
+            np.hstack([*map(unpack, left, sizes)]), error_rate=rates
         )
-        if not left.any():
-            return errors
-        rest = self._solver.decode_detailed(left, error_rate=rates)
-        return np.setxor1d(errors, np.flatnonzero(rest.correction)) if rest.converged else None
 
-    def _absorbed(self, chosen: list[int], rates: Rates) -> list[int]:
-        """An erasure's X and a plain Z on its qubit are its Y."""
-        cases, effects, herald_of = self._errors.cases, self._errors.effects, self._errors.herald_of
-        plain = {effects[error]: error for error in chosen if herald_of[error] < 0}
-        kept = []
-        for error in (each for each in chosen if herald_of[each] >= 0):
-            for case in cases.indices[slice(*cases.indptr[herald_of[error] :][:2])].tolist():
-                if rates[case] and plain.pop(effects[case] ^ effects[error], None) is not None:
-                    error = case
-            kept.append(error)
-        return [*kept, *plain.values()]
+
+def _looked_up(wanted: Any, defaults: Any, keys: Any, values: Any) -> Any:
+    order = np.argsort(keys)
+    places = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
+    return np.where(keys[places] == wanted, values[places], defaults)

@@ -19,7 +19,6 @@ from ..._model.faults import Faults, fault_keys
 from ..._model.fragile import smallest_logicals
 from ..._model.plan import plan_of_matrix
 from .fault_decoder import FaultDecoder
-from .predictor import Predictor
 from .tables import Tables
 
 Columns = NDArray[np.intp]
@@ -100,10 +99,11 @@ def _pinned(faults: Faults, effort: int, rng: np.random.Generator) -> Iterator[C
         count = _PINNED * effort // min(len(observed), 64 * effort)
         pins = flipping[np.argsort(crowding[flipping], kind="stable")[:count]]
         plan = plan_of_matrix(faults.detectors[:, others], np.full(len(others), 0.01))
-        _, solved, _, found = Predictor(Tables(plan, ["bp"], _PIN_BP, flat_cost=_PIN_COST)).predict(
-            pack(faults.detectors[:, pins].T.toarray(order="C")), corrections=True
-        )
-        assert found is not None
+        pipeline = Tables(plan, ["bp"], _PIN_BP, flat_cost=_PIN_COST).new_pipeline()
+        solved = np.zeros(len(pins), dtype=bool)
+        found = np.zeros((len(pins), pipeline.correction_bytes), dtype=np.uint8)
+        events = pack(faults.detectors[:, pins].T.toarray(order="C"))
+        pipeline.decode_rows(events, solved.view(np.uint8), corrections=found)
         for pin, row in zip(pins[solved], found[solved], strict=True):
             yield np.append(others[ones_of(row[None])[1]], pin)
 
@@ -111,7 +111,8 @@ def _pinned(faults: Faults, effort: int, rng: np.random.Generator) -> Iterator[C
 def _from_failures(faults: Faults, effort: int, rng: np.random.Generator) -> Iterator[Columns]:
     count = len(faults.rates)
     size, seen = max(count // 4, _LEAST_STRETCH), False
-    for turn in range(4 * effort if count > 2 * size else 0):
+    stretches = 4 * effort if count > 2 * size else 0
+    for turn in range(stretches):
         # The last stretch has the readout, and so holds a logical if any does.
         first = rng.integers(count - size + 1) if turn else count - size
         for logical in _Search(faults[np.arange(first, first + size)], rng).run(_FAILURES // 4):
@@ -139,8 +140,10 @@ class _Search:
     def run(self, failures: int, known: Sequence[Columns] = ()) -> list[Columns]:
         logicals = self._failures(failures) if self._is_observed else []
         logicals += sorted(known, key=self._cost)[:failures]
+        if not logicals:
+            return []
         met = list(logicals) if self._costs is not None else []
-        for step in range(_STEPS if logicals else 0):
+        for step in range(_STEPS):
             logicals = self._lightened(logicals)
             if step in (_STEPS // 3, 2 * _STEPS // 3):
                 # The lighter half goes on twice.

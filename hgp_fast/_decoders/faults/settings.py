@@ -16,12 +16,13 @@ from ..methods import (
     stage_names,
 )
 
-# Raised when a change alters any correction on faults: see docs/architecture.md. The first is that
-# of the stages on one matrix; the second that of linked bases, heralds and polishing; the
-# third that of an irregular plan; the last that of the ensemble, windows and loss.
-PLAIN_REVISION, REVISION, IRREGULAR_REVISION, REVIEW_REVISION = 2, 3, 5, 6
-# Of checked guesses: bases that were rejoined, rounds that no coordinate declares in order, and
-# loss under other gates than those of a plain CSS circuit.
+# Raised when a change alters any correction on faults: see docs/architecture.md.
+PLAIN_REVISION = 2  # the stages on one matrix
+REVISION = 3  # linked bases, heralds and polishing
+IRREGULAR_REVISION = 5  # an irregular plan
+REVIEW_REVISION = 6  # the ensemble, windows and loss
+# Bases that were rejoined, rounds that no coordinate declares in order, and loss under other gates
+# than those of a plain CSS circuit.
 CHECKED_REVISION = 7
 # BP's lanes stand partly idle at the end of each piece of a batch.
 SHOTS_PER_PIECE = 1024

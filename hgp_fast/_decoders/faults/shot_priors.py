@@ -10,21 +10,11 @@ from ..._core.bits import unpack
 from ..._core.inputs import Bits, Rates, numeric_array, probabilities
 from ..._model.errors import ErrorMap
 from .herald_cases import relabellings
-from .loss import LossModel
 from .settings import SHOTS_PER_PIECE
 
 _DENSE_ENTRIES = 1 << 23  # that are turned into changes at a time
 
 Changes = tuple[NDArray[np.int64], NDArray[np.int32], Rates]  # compressed rows
-
-
-class Reports(NamedTuple):
-    model: LossModel
-    lost: Bits  # packed
-    voids_results: bool  # A stream cannot, since later reports would change its earlier events.
-
-    def bits(self, span: slice) -> Bits:
-        return unpack(self.lost[span], self.model.records)
 
 
 class Reframed(NamedTuple):
@@ -33,18 +23,16 @@ class Reframed(NamedTuple):
     changes: Changes  # up to 1/2
     events: Bits
     flips: Bits | int  # that were taken off
-    cases: dict[int, int]  # for one shot: the error that a herald's case stands for
-    voided: NDArray[np.int32] | None = None  # for one shot: the errors of loss that were taken off
+    crossed: tuple[NDArray[np.intp], NDArray[np.int32]]  # those errors, for each row of priors
+    # Places, as the row times the number of errors plus a herald's case; and what each stands for.
+    cases: tuple[NDArray[np.intp], NDArray[np.intp]] | None = None
 
 
 class ShotPriors:
-    """`error_rate` has a row for each of the `shots`, or one for all. Reports add to it."""
+    """`error_rate` has a row for each of the `shots`, or one for all."""
 
-    def __init__(
-        self, error_rate: Any, errors: ErrorMap, shots: int, reports: Reports | None = None
-    ) -> None:
-        self._errors, self._reports, count = errors, reports, len(errors.source.rates)
-        error_rate = sp.csr_matrix((1, count)) if error_rate is None else error_rate
+    def __init__(self, error_rate: Any, errors: ErrorMap, shots: int) -> None:
+        self._errors, count = errors, len(errors.source.rates)
         is_sparse = sp.issparse(error_rate)
         rows: Any = error_rate if is_sparse else numeric_array(error_rate, "error_rate")
         if rows.shape not in ((count,), (1, count), (shots, count)):
@@ -65,21 +53,6 @@ class ShotPriors:
         self._rows = rows
 
     def stored(self, span: slice) -> Changes:
-        starts, errors, rates = self._given(span)
-        if not self._reports:
-            return starts, errors, rates
-        raised = self._reports.model.rates(self._reports.bits(span))
-        if len(errors):
-            shots, count = raised.shape
-            given = sp.csr_matrix(
-                (rates + 1, errors, starts), (len(starts) - 1, count)
-            )  # keeps zeros
-            raised.data += 1
-            raised = raised.maximum(given[np.arange(shots) % given.shape[0]]).sorted_indices()
-            raised.data -= 1
-        return raised.indptr.astype(np.int64), raised.indices.astype(np.int32), raised.data
-
-    def _given(self, span: slice) -> Changes:
         rows = self._rows
         first, last = (0, 1) if rows.shape[0] == 1 else (span.start, span.stop)
         if sp.issparse(rows):
@@ -110,30 +83,12 @@ class ShotPriors:
             )
         flips: Bits | int = 0
         crossed = np.flatnonzero((rates > 0.5) != (model.source.rates[errors] > 0.5))
+        listed = np.searchsorted(crossed, starts), errors[crossed]
         if len(crossed):
-            listed = np.searchsorted(crossed, starts), errors[crossed]
-            events, flips = (
-                events ^ model.detectors.add_up(*listed),
-                model.observables.add_up(*listed),
-            )
-        shots = Reframed((starts, errors, folded), events, flips, {})
-        shots = self._relabelled(shots, rates) if model.cases.shape[0] else shots
-        if not self._reports:
-            return shots
-        loss, lost = self._reports.model, self._reports.bits(span)
-        if loss.happened.nnz:
-            shots = self._without(shots, loss.certain_errors(lost))
-        if self._reports.voids_results:
-            shots = self._without(shots, loss.void_results(shots.events, lost))
-        return shots
-
-    def _without(self, shots: Reframed, errors: sp.csr_matrix) -> Reframed:
-        listed = errors.indptr.astype(np.intp), errors.indices.astype(np.int32)
-        return shots._replace(
-            events=shots.events ^ self._errors.detectors.add_up(*listed),
-            flips=shots.flips ^ self._errors.observables.add_up(*listed),
-            voided=listed[1] if shots.voided is None else np.append(shots.voided, listed[1]),
-        )
+            events = events ^ model.detectors.add_up(*listed)
+            flips = model.observables.add_up(*listed)
+        shots = Reframed((starts, errors, folded), events, flips, listed)
+        return self._relabelled(shots, rates) if model.cases.shape[0] else shots
 
     def _relabelled(self, shots: Reframed, given: Rates) -> Reframed:
         """See herald_cases.py."""
@@ -170,11 +125,6 @@ class ShotPriors:
         places, first = np.unique(np.concatenate([*keys, count * rows + errors]), return_index=True)
         rates = np.concatenate([*(each.rates.ravel() for each in found), rates])[first]
         starts = np.searchsorted(places, count * np.arange(len(starts)))
-        cases = {
-            case: error
-            for each in found * (len(events) == 1)
-            for case, error in zip(
-                each.cases.ravel().tolist(), each.stand_for.ravel().tolist(), strict=True
-            )
-        }
-        return Reframed((starts, (places % count).astype(np.int32), rates), events, flips, cases)
+        cases = np.concatenate(keys), np.concatenate([each.stand_for.ravel() for each in found])
+        changes = starts, (places % count).astype(np.int32), rates
+        return Reframed(changes, events, flips, shots.crossed, cases)

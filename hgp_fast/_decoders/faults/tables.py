@@ -1,7 +1,6 @@
 """A plan as the tables of the compiled pipeline, which all threads share."""
 
 import math
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,13 +9,14 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ... import _kernels
-from ..._circuits.models import require_observables
 from ..._core.bits import pack
 from ..._core.inputs import Bits, Rates
 from ..._kernels.faults.pipeline import EVEN_LEVEL
+from ..._kernels.faults.reports import ReportTable, WithReports
 from ..._model.errors import ErrorMap
-from ..._model.faults import Faults, combined, merged, observable_keys
-from ..._model.plan import Plan, plan_for
+from ..._model.faults import combined, observable_keys
+from ..._model.plan import Plan
+from ..._model.reports import Reports
 from ..._model.windows import WindowErrors
 from .settings import SHOTS_PER_PIECE, fault_settings
 
@@ -25,11 +25,6 @@ MAX_ONES = 1 << 26
 _SHUFFLE_WINDOW = 128
 _BLOCK_BYTES = 1 << 23  # of the corrections at hand
 _NEVER = {"least_searched": 1 << 30, "least_rise": 1 << 30}
-
-
-def planned(faults: Faults, both_bases: bool, erasing: bool = False) -> ErrorMap:
-    plan = plan_for(merged(require_observables(faults)), both_bases)
-    return ErrorMap(faults, replace(plan, erasing=erasing))
 
 
 class Tables:
@@ -47,7 +42,9 @@ class Tables:
         errors: ErrorMap | WindowErrors | None = None,
         correction_bytes: int | None = None,
         flat_cost: int = 0,
+        reports: Reports | None = None,
     ) -> None:
+        self._reports = errors and reports and ReportTable(reports, errors.folded_rates)
         self.flip_bytes = (plan.faults.observables.shape[0] + 7) // 8
         self._plan, self._errors, self._arguments = plan, errors, (names, options, usual, errors)
         self._kernels = _kernels.fault_build()
@@ -97,12 +94,13 @@ class Tables:
 
     def new_pipeline(self, watch: Any = None) -> Any:
         """One thread's memory."""
-        return self._kernels.Stages(
+        stages = self._kernels.Stages(
             self._compiled,
             lambda: self._error_table,
             lambda watch: self._whole.new_pipeline(watch),
             watch,
         )
+        return WithReports(stages, self._reports) if self._reports else stages
 
     @cached_property
     def _whole(self) -> "Tables":

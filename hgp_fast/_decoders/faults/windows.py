@@ -1,20 +1,23 @@
 """The tables of sliding windows. Those of a long model come from a short one with the same body."""
 
+import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._circuits.error_models import ModelText
-from ..._circuits.periodic import PeriodicModel, coordinates_of
+from ..._circuits.decoding_model import DecodingModel
+from ..._circuits.loops import USUAL_PERIODS
+from ..._circuits.models import NoErrorModelError
+from ..._circuits.periodic import Loops, coordinates_of
+from ..._core.features import require_together
 from ..._core.inputs import numeric_array, whole_number
 from ..._kernels.common.base import Watch
 from ..._kernels.faults.windows import Windows
-from ..._model.errors import ErrorMap
 from ..._model.rounds import FoundRounds, extents, find_rounds, holds_logicals, ranks, seems_long
-from ..._model.windows import Cutter
+from ..._model.windows import Cutter, Step
 from .settings import CONSTANTS, SHOTS_PER_PIECE
-from .tables import Tables, planned
+from .tables import Tables
 
 _MAX_WINDOW = 1 << 40
 # A short model has at least so many errors in each loop, so that it is planned as the long one is.
@@ -49,35 +52,25 @@ def sliding_of(
 
 SHORTENS_LOOPS = (
     "A window leaves out only the repeats of loops whose errors and rounds recur, and none with "
-    "detector_rounds or lost atoms"
+    "detector_rounds, or with atoms that are not checked for loss within the loop"
 )
 
 
-def one_window(tables: Tables, detectors: int, rounds: int) -> Windows:
+def one_window(tables: Tables, model: DecodingModel, rounds: int) -> Windows:
     """The whole shot, as a stream."""
-    watch, steps = Watch(), np.array([[0, 0, detectors, 0, rounds]])
+    watch, steps = Watch(), np.array([[0, *Step(0, model.detectors, 0, model.records, 0, rounds)]])
     return Windows([tables.new_pipeline(watch)], watch, steps, [], tables.flip_bytes)
-
-
-def refuse_window(what_needs: str) -> NoReturn:
-    raise ValueError(f"{what_needs} the whole shot, which a window never sees; expected no window=")
-
-
-def require_at_most_half(rate: float) -> None:
-    if rate > 0.5:
-        raise ValueError(
-            "a window needs probabilities of at most 1/2; expected no window= for this model"
-        )
 
 
 class Timeline:
     """A model written out, with its plan and the round of each of the plan's rows."""
 
-    def __init__(self, model: ModelText, errors: ErrorMap, given: list[int] | None) -> None:
-        self.plan, self.most_rate = errors.plan, errors.source.rates.max(initial=0)
+    def __init__(self, model: DecodingModel, both_bases: bool, given: list[int] | None) -> None:
+        self.errors, self.reports = model.errors(both_bases), model.reports
+        self.plan = self.errors.plan
         detectors, self._is_given = self.plan.readout.detectors, given is not None
         if given is None:
-            self.found = find_rounds(self.plan.faults, coordinates_of(model, detectors))
+            self.found = find_rounds(self.plan.faults, coordinates_of(model.declared, detectors))
         elif len(given) != model.detectors:
             raise ValueError(
                 f"detector_rounds must have a round for each of the {model.detectors} detectors, "
@@ -130,13 +123,14 @@ class Cycle(NamedTuple):
     length: int
     extra: int
     detectors: int
+    records: int
     rounds: int
 
 
 class WindowTables:
-    """As `Tables`. With `errors`, they take priors for each shot."""
+    """As `Tables`. Only `with_errors` do they take priors for each shot, and explain it."""
 
-    block, correction_bytes = SHOTS_PER_PIECE, 0
+    block = SHOTS_PER_PIECE
 
     def __init__(
         self,
@@ -144,9 +138,9 @@ class WindowTables:
         sliding: Sliding,
         names: list[str],
         options: Any,
-        errors: ErrorMap | None = None,
+        with_errors: bool = False,
     ) -> None:
-        require_at_most_half(timeline.most_rate)
+        require_together(window=True, likely_errors=(timeline.errors.source.rates > 0.5).any())
         plan, found = timeline.plan, timeline.found
         self.flip_bytes = (plan.faults.observables.shape[0] + 7) // 8
         self.cycles: list[Cycle] = []
@@ -157,24 +151,29 @@ class WindowTables:
         cutter = Cutter(plan, found.rounds, sliding.window, sliding.commit, *tuned)
         self._tables: list[Tables] = []
         places: dict[bytes, int] = {}
-        steps, self.error_counts = [], []
-        for window in cutter.windows(errors):
+        sizes, self.parts_of_corrections = [len(each.parts.rates) for each in plan.bases], []
+        steps, errors = [], timeline.errors if with_errors or timeline.reports else None
+        for window in cutter.windows(errors, timeline.reports):
             if (place := places.setdefault(window.digest(), len(places))) == len(self._tables):
-                self._tables.append(Tables(window.plan, names, options, None, window.errors))
-            steps.append([place, window.first, window.stop, window.first_error, window.rounds])
-            self.error_counts.append(len(window.errors.fault_of) if window.errors else 0)
+                self._tables.append(
+                    Tables(window.plan, names, options, None, window.errors, reports=window.reports)
+                )
+            steps.append([place, *window.step])
+            if with_errors:
+                self.parts_of_corrections.append(window.plan.parts_of_corrections(sizes))
             del window  # before the next is cut
         self.steps = np.array(steps, dtype=np.int64)
+        self.correction_bytes = sum(self._tables[at].correction_bytes for at in self.steps[:, 0])
 
     def cycle_within(self, start: int, stop: int, shift: int) -> Cycle | None:
         """The first windows in this range of detectors that recur, some whole shifts later."""
         seen: dict[tuple[int, ...], int] = {}
-        places, firsts, stops, _, rounds = self.steps.T.tolist()
+        places, firsts, stops, records, _, _, rounds = self.steps.T.tolist()
         for at in range(1, len(places)):
             if firsts[at] >= start and stops[at - 1] <= stop:
                 key = places[at], firsts[at] % shift, stops[at] - firsts[at]
                 if (first := seen.setdefault(key, at)) < at and firsts[at] > firsts[first]:
-                    later = firsts[at] - firsts[first], rounds[at] - rounds[first]
+                    later = (each[at] - each[first] for each in (firsts, records, rounds))
                     return Cycle(first, at - first, 0, *later)
         return None
 
@@ -193,26 +192,31 @@ class WindowTables:
 
 
 def periodic_tables(
-    model: PeriodicModel, sliding: Sliding, both_bases: bool, names: list[str], options: Any
+    whole: DecodingModel, sliding: Sliding, both_bases: bool, names: list[str], options: Any
 ) -> WindowTables | None:
     """None if the model is short, or its windows do not recur.
 
     It guesses that they recur after `commit` repeats of a loop, and leaves out a multiple of that.
     The windows of the short model then show whether they do, or else after how many.
     """
+    if sliding.detector_rounds is not None or not (model := whole.loops):
+        return None
     loops = range(1, len(model.segments), 2)
     periods = dict.fromkeys(loops, sliding.commit)
     least = dict.fromkeys(loops, sliding.window + 2 * sliding.commit)
-    for _ in range(_ATTEMPTS if sliding.detector_rounds is None else 0):
+    for _ in range(_ATTEMPTS):
         times = _few_repeats(model, least, periods)
         if not (cut := [at for at in loops if times[at] < model.times[at]]):
             break
-        short = model.shortened(times)
-        timeline = Timeline(short, planned(short.faults(), both_bases), None)
+        try:
+            timeline = Timeline(whole.shortened(times), both_bases, None)
+        except NoErrorModelError:  # A circuit may be valid only for some numbers of repeats.
+            periods = {at: math.lcm(period, USUAL_PERIODS) for at, period in periods.items()}
+            continue
         tables = WindowTables(timeline, sliding, names, options)
         starts, reaches = model.starts(times), model.reaches(times)
         for at in cut:
-            shift, left_out = model.segments[at].block.shift, model.times[at] - times[at]
+            shift, left_out = model.segments[at].shift, model.times[at] - times[at]
             start = max(reaches[at], starts[at] + model.segments[at].reach - shift)
             if not (cycle := tables.cycle_within(start, starts[at + 1], shift)):
                 least[at] = 2 * times[at]
@@ -225,13 +229,13 @@ def periodic_tables(
     return None
 
 
-def _few_repeats(model: PeriodicModel, least: dict[int, int], periods: dict[int, int]) -> list[int]:
-    """For each segment. A loop keeps so many more than those that an earlier one reaches into."""
+def _few_repeats(model: Loops, least: dict[int, int], periods: dict[int, int]) -> list[int]:
+    """For each segment. A loop keeps so many more than those that others reach into."""
     times = model.times
     for at, period in periods.items():
-        block = model.segments[at].block
-        reached = (model.reaches(times)[at] - model.starts(times)[at]) // block.shift
-        wanted = max(least[at], _LEAST_LOOP_ERRORS // max(len(block.rates), 16))
-        wanted += max(reached - 2, 0)
+        segment = model.segments[at]
+        reached = (model.reaches(times)[at] - model.starts(times)[at]) // segment.shift
+        wanted = max(least[at], _LEAST_LOOP_ERRORS // max(segment.errors, 16))
+        wanted += max(reached - 2, 0) + max(segment.looked_back_over - 2, 0)
         times[at] -= max((times[at] - wanted) // period, 0) * period
     return times

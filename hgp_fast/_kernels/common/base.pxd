@@ -30,6 +30,7 @@ cdef class Buffer:
     cdef Py_ssize_t capacity
 
     cdef void* resize(self, Py_ssize_t size) except NULL nogil
+    cdef as_array(self, dtype, Py_ssize_t count)
 
 
 @cython.final

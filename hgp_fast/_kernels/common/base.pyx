@@ -135,6 +135,11 @@ cdef class Buffer:
             self.data, self.capacity = data, size
         return self.data
 
+    cdef as_array(self, dtype, Py_ssize_t count):
+        """A copy of its first items."""
+        cdef Py_ssize_t size = count * np.dtype(dtype).itemsize
+        return np.frombuffer((<char*>self.resize(size))[:size], dtype)
+
 
 @cython.final
 cdef class Watch:

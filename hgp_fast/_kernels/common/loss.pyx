@@ -1,11 +1,10 @@
-"""Lost atoms: a Pauli frame simulator that skips their gates, and their results made void."""
+"""Lost atoms: a Pauli frame simulator that skips their gates."""
 
 cimport cython
 from libc.math cimport log, log1p
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
-from libc.string cimport memset
 
-from hgp_fast._kernels.common.base cimport Buffer, Scratch, mix
+from hgp_fast._kernels.common.base cimport Scratch, mix
 from hgp_fast._kernels.common.simd cimport lowest_bit
 
 import numpy as np
@@ -159,30 +158,39 @@ cdef class FrameSimulator(Scratch):
     cdef int32_t* targets
     cdef uint8_t* paulis
     cdef double* chances
-    cdef Py_ssize_t step_count, qubits, records, sites
+    cdef Py_ssize_t qubits
 
-    def __init__(self, steps, targets, paulis, chances, qubits, records, sites):
-        self.steps, self.step_count = <Step*>self.copy_of(steps.ravel(), "i8"), len(steps)
+    def __init__(self, steps, targets, paulis, chances, qubits):
+        self.steps, self.qubits = <Step*>self.copy_of(steps.ravel(), "i8"), qubits
         self.targets = <int32_t*>self.copy_of(targets, "i4")
         self.paulis = <uint8_t*>self.copy_of(paulis, "u1")
         self.chances = <double*>self.copy_of(chances.ravel(), "f8")
-        self.qubits, self.records, self.sites = qubits, records, sites
 
-    def run(self, uint64_t key, bint noisy=True):
-        """A word of 64 shots for each record's flip and report, and for each place of loss."""
-        sizes = self.records, self.records, self.sites, 2 * self.qubits, self.qubits
-        arrays = [np.zeros(size + 1, dtype=np.uint64) for size in sizes]
+    def start(self, uint64_t key):
+        """The state of 64 shots: their random numbers, `chained`, `paulis` and `gone`."""
+        state = np.zeros(3 * self.qubits + 3, dtype=np.uint64)
+        cdef uint64_t[::1] words = state
+        cdef Frames frames = Frames(mix(key), &words[2], NULL, NULL, NULL, NULL, 0, 0, 0)
+        cdef Py_ssize_t qubit
+        for qubit in range(self.qubits):
+            apply(&frames, qubit, 2, draw(&frames))
+        words[0] = frames.state
+        return state
+
+    def run(
+        self, uint64_t[::1] state, Py_ssize_t first, Py_ssize_t stop, records, sites, bint noisy
+    ):
+        """A word for each of these steps' records' flips and reports, and each place of loss."""
+        arrays = [np.zeros(size + 1, dtype=np.uint64) for size in (records, records, sites)]
         cdef uint64_t[::1] results = arrays[0], reports = arrays[1], losses = arrays[2]
-        cdef uint64_t[::1] paulis = arrays[3], gone = arrays[4]
         cdef Frames frames = Frames(
-            mix(key), &paulis[0], &gone[0], &results[0], &reports[0], &losses[0], 0, 0, 0
+            state[0], &state[2], &state[2 + 2 * self.qubits], &results[0], &reports[0], &losses[0],
+            0, 0, state[1],
         )
         cdef Py_ssize_t index
         cdef Step step
         with nogil:
-            for index in range(self.qubits):
-                apply(&frames, index, 2, draw(&frames))
-            for index in range(self.step_count):
+            for index in range(first, stop):
                 step = self.steps[index]
                 if step.kind <= PAD or step.kind == CHECK:
                     run_gates(&frames, step, self.targets, self.paulis)
@@ -196,7 +204,8 @@ cdef class FrameSimulator(Scratch):
                     )
                 else:
                     run_noise(&frames, step, self.targets, self.chances + 16 * step.chances)
-        return [each[:len(each) - 1] for each in arrays[:3]]
+        state[0], state[1] = frames.state, frames.chained
+        return [each[:len(each) - 1] for each in arrays]
 
 
 def rows_of_words(const uint64_t[::1] words not None):
@@ -212,70 +221,3 @@ def rows_of_words(const uint64_t[::1] words not None):
                 view[lowest_bit(word), index >> 3] |= 1 << (index & 7)
                 word &= word - 1
     return rows
-
-
-def results_to_flip(
-    const int32_t[::1] start not None, const int32_t[::1] rows not None,
-    uint8_t[:, ::1] events not None, const uint8_t[:, ::1] lost not None,
-):
-    """Which lost results to flip, so that the events no longer depend on any of them.
-
-    `start` and `rows` are the rising detectors of each record. It eliminates, and clears each pivot
-    in `events`. Those, `lost` and the answer have a byte for each bit.
-    """
-    cdef Py_ssize_t detectors = events.shape[1], records = lost.shape[1]
-    flipped = np.zeros((events.shape[0], records), dtype=np.uint8)
-    cdef uint8_t[:, ::1] view = flipped
-    # A vector is its size, its detectors, and then its records, which count on from the detectors.
-    cdef int64_t[::1] owner = np.zeros(detectors + 1, dtype=np.int64)
-    cdef Buffer buffer = Buffer()
-    cdef Py_ssize_t shot, record, index, used, size, entry
-    cdef int32_t* pool
-    with nogil:
-        for shot in range(events.shape[0]):
-            memset(&owner[0], 0, 8 * detectors)
-            used = 1
-            for record in range(records):
-                if not lost[shot, record]:
-                    continue
-                size = start[record + 1] - start[record]
-                pool = <int32_t*>buffer.resize(8 * (used + size + 2))
-                pool[used], pool[used + size + 1] = size + 1, detectors + record
-                for index in range(size):
-                    pool[used + 1 + index] = rows[start[record] + index]
-                while pool[used + 1] < detectors and owner[pool[used + 1]]:
-                    index = owner[pool[used + 1]]
-                    size = 2 * (pool[used] + pool[index]) + 2
-                    pool = <int32_t*>buffer.resize(8 * (used + size))
-                    add_vector(pool + used, pool + index)
-                if pool[used + 1] < detectors:
-                    owner[pool[used + 1]] = used
-                    used += pool[used] + 1
-            pool = <int32_t*>buffer.data
-            for record in range(detectors):
-                if owner[record] and events[shot, record]:
-                    for index in range(pool[owner[record]]):
-                        entry = pool[owner[record] + 1 + index]
-                        if entry < detectors:
-                            events[shot, entry] ^= 1
-                        else:
-                            view[shot, entry - detectors] ^= 1
-    return flipped
-
-
-cdef void add_vector(int32_t* target, const int32_t* source) noexcept nogil:
-    """It uses the room after the target."""
-    cdef int32_t* merged = target + target[0] + 1
-    cdef Py_ssize_t index, own = 1, other = 1, size = 0
-    while own <= target[0] or other <= source[0]:
-        if other > source[0] or (own <= target[0] and target[own] < source[other]):
-            merged[size] = target[own]
-            size, own = size + 1, own + 1
-        elif own > target[0] or source[other] < target[own]:
-            merged[size] = source[other]
-            size, other = size + 1, other + 1
-        else:
-            own, other = own + 1, other + 1
-    for index in range(size):
-        target[1 + index] = merged[index]
-    target[0] = size

@@ -10,10 +10,18 @@ cpdef enum:
     EVEN_LEVEL = 128
 
 
+cdef struct Sparse:
+    const int32_t* start
+    const int32_t* indices
+    const double* values
+
+
 # The caller's arrays, with a packed row or an entry for each shot. What is not wanted is NULL.
 cdef struct Batch:
     Py_ssize_t count
     const uint8_t* events
+    const uint8_t* reports  # of loss, for the records from `first_record` on
+    int64_t first_record
     # Other priors, by one of two ways. Either has a row for each shot, or one for all.
     bint shared_priors
     const double* column_rates  # of one matrix: `rates_per_row` is 1 or all of its columns
@@ -67,13 +75,28 @@ cdef struct Stage:
 
 
 cdef class Pipeline(Scratch):
-    cdef readonly Py_ssize_t event_bytes, flip_bytes, correction_bytes
+    cdef readonly Py_ssize_t event_bytes, report_bytes, flip_bytes, correction_bytes
     cdef Watch watch
     cdef uint8_t* packed  # the events and the flips of `predict_shot`
 
     cdef int decode(self, const Batch* batch) except -1 nogil
-    cdef prepare_all(self)
+    cdef prepare_all(self, bint changes)
 
 
 cdef point_to_changes(Batch* batch, tuple changes)
 cdef dict added_counts(list counts)
+cdef Sparse sparse_copy(Scratch owner, matrix, bint valued) except *
+
+
+cdef inline Py_ssize_t first_change(
+    const Batch* batch, Py_ssize_t row, int64_t error
+) noexcept nogil:
+    """Of this error or a later one."""
+    cdef Py_ssize_t middle, low = batch.change_starts[row], high = batch.change_starts[row + 1]
+    while low < high:
+        middle = (low + high) >> 1
+        if batch.changed_errors[middle] < error:
+            low = middle + 1
+        else:
+            high = middle
+    return low

@@ -17,13 +17,14 @@ cdef class Pipeline(Scratch):
         with gil:
             raise NotImplementedError
 
-    cdef prepare_all(self):
-        """Build now what a shot would otherwise take the GIL for."""
+    cdef prepare_all(self, bint changes):
+        """Build now what a shot would otherwise take the GIL for, also with `changes` of priors."""
 
     def decode_rows(
         self, const uint8_t[:, ::1] events not None, uint8_t[::1] converged not None,
         uint8_t[:, ::1] flips=None, double[::1] gaps=None, uint8_t[:, ::1] corrections=None,
         const double[:, ::1] column_rates=None, tuple changes=None, list stop=None,
+        const uint8_t[:, ::1] reports=None,
     ):
         """See Batch. No shape is checked. It gives up if the list `stop` gets an entry."""
         cdef Batch batch
@@ -34,6 +35,8 @@ cdef class Pipeline(Scratch):
         batch.converged = &converged[0]
         if self.event_bytes:
             batch.events = &events[0, 0]
+        if self.report_bytes:
+            batch.reports = &reports[0, 0]
         if flips is not None and self.flip_bytes:
             batch.flips = &flips[0, 0]
         if gaps is not None:
@@ -85,3 +88,10 @@ cdef dict added_counts(list counts):
             for name, count in counters.items():
                 total[stage][name] = total.setdefault(stage, {}).get(name, 0) + count
     return total
+
+
+cdef Sparse sparse_copy(Scratch owner, matrix, bint valued) except *:
+    return Sparse(
+        <int32_t*>owner.copy_of(matrix.indptr, "i4"), <int32_t*>owner.copy_of(matrix.indices, "i4"),
+        <double*>owner.copy_of(matrix.data if valued else [], "f8"),
+    )

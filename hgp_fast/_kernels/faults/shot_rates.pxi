@@ -231,18 +231,6 @@ cdef class ShotRates(Scratch):
                     level[0] = min(level[0], basis.herald_levels[link])
 
 
-cdef Py_ssize_t first_change(const Batch* batch, Py_ssize_t row, int64_t error) noexcept nogil:
-    """Of this error or a later one."""
-    cdef Py_ssize_t middle, low = batch.change_starts[row], high = batch.change_starts[row + 1]
-    while low < high:
-        middle = (low + high) >> 1
-        if batch.changed_errors[middle] < error:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
 cdef inline int level_of(double rate, double per_nat) noexcept nogil:
     if rate == 0:
         return 255

@@ -69,7 +69,9 @@ cdef class Stages(Pipeline):
                 ensembles[side] = Ensemble(engine, other, self.rates, self.watch)
         self.ensemble_0, self.ensemble_1 = ensembles
 
-    cdef prepare_all(self):
+    cdef prepare_all(self, bint changes):
+        if changes and self.rates.table is None:
+            self.rates.prepare(self.make_errors(), self.tables.bases)
         self.prepare_ensembles()
         for engine in (self.engine_0, self.engine_1):
             if engine is not None:
@@ -78,7 +80,7 @@ cdef class Stages(Pipeline):
             self.correlated.prepare_single()
         if self.tables.fragile_count:
             self.whole = self.make_whole(self.watch)
-            self.whole.prepare_all()
+            self.whole.prepare_all(changes)
 
     def take_counts(self):
         counts = [{"review": dict.fromkeys(("spots", "legs", "improvements", "undecided"), 0)}]
@@ -154,7 +156,8 @@ cdef class Stages(Pipeline):
         return self.whole.decode_some(batch, self.fragile, count)
 
     cdef int decode_block(self, const Batch* batch, Py_ssize_t count) except -1 nogil:
-        cdef Py_ssize_t index, wanted = self.plan.wanted, others = 2 * self.bases - 1 - wanted
+        cdef Py_ssize_t index, wanted = self.plan.wanted, every_basis = (1 << self.bases) - 1
+        cdef Py_ssize_t others = every_basis & ~wanted
         cdef Py_ssize_t left = 0
         cdef bint gap = batch.gaps != NULL
         cdef Source source = INFORMED if self.plan.linked else PLAIN
@@ -166,16 +169,16 @@ cdef class Stages(Pipeline):
         if others and (batch.corrections != NULL or self.plan.commits_both):
             for index in range(count):
                 self.listed[left] = self.shots + index
-                left += not (self.plan.linked and self.has_both(batch, self.shots + index))
+                left += not (self.plan.linked and self.has_both(self.shots + index))
             self.run(others, Stage(batch, source, NULL, True, False), self.listed, left)
             wanted |= others
         for index in range(count):
             self.write(batch, self.shots + index, wanted)
         return 0
 
-    cdef inline bint has_both(self, const Batch* batch, const Shot* shot) noexcept nogil:
+    cdef inline bint has_both(self, const Shot* shot) noexcept nogil:
         """For a window, the quick pass's correction of the other basis will do."""
-        return shot.reviewed or (batch.corrections == NULL and shot.outcomes[self.first] != HARD)
+        return shot.reviewed or (self.plan.commits_both and shot.outcomes[self.first] != HARD)
 
     cdef int decode_linked(self, const Batch* batch, Py_ssize_t count) except -1 nogil:
         cdef const Gates* gates = &self.plan.gates
@@ -256,7 +259,7 @@ cdef class Stages(Pipeline):
         return count
 
     cdef void write(self, const Batch* batch, Shot* shot, Py_ssize_t sides) noexcept nogil:
-        cdef const Layout* layout = &self.plan.layout
+        cdef const ReadoutOffsets* layout = &self.plan.layout
         cdef Py_ssize_t side, size, at = self.plan.first_correction_byte
         cdef bint converged = not count_ones(
             shot.readout + layout.parities, layout.heralds - layout.parities
@@ -266,7 +269,7 @@ cdef class Stages(Pipeline):
             size = (self.columns[side] + 7) >> 3
             if sides >> side & 1 and (self.plan.wanted >> side & 1 or batch.corrections != NULL):
                 converged &= shot.outcomes[side] == CONVERGED
-            if (self.plan.wanted >> side & 1 or self.plan.commits_both) and batch.flips != NULL:
+            if sides >> side & 1 and batch.flips != NULL:
                 add_product(
                     self.engine_1.basis.observables if side else self.engine_0.basis.observables,
                     shot.corrections[side], size, shot.readout,

@@ -38,19 +38,6 @@ cdef double set_costs(
 
 
 # Compressed rows, or columns.
-cdef struct Sparse:
-    const int32_t* start
-    const int32_t* indices
-    const double* values
-
-
-cdef Sparse sparse_copy(Scratch owner, matrix, bint valued) except *:
-    return Sparse(
-        <int32_t*>owner.copy_of(matrix.indptr, "i4"), <int32_t*>owner.copy_of(matrix.indices, "i4"),
-        <double*>owner.copy_of(matrix.data if valued else [], "f8"),
-    )
-
-
 cdef inline void add_product(
     Sparse columns, const void* vector, Py_ssize_t size, uint64_t* target
 ) noexcept nogil:
@@ -179,14 +166,14 @@ cdef class Basis(Scratch):
 
 
 # Where each piece of a shot's readout starts, in words. Its flips of the observables come first.
-cdef struct Layout:
+cdef struct ReadoutOffsets:
     Py_ssize_t parities, heralds
     Py_ssize_t syndromes[2]
     Py_ssize_t words
 
 
 cdef struct Plan:
-    Layout layout
+    ReadoutOffsets layout
     Gates gates
     Py_ssize_t wanted  # the bases that decide observables, as bits
     bint linked  # each basis informs the other

@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,10 +7,14 @@ from numpy.typing import NDArray
 from ..common.base import Bits, Rates, Watch
 from .pipeline import Pipeline
 
-class Progress:
-    shots: int
+class BitQueue:
     received: int
-    awaited: int
+
+class Progress:
+    events: BitQueue
+    reports: BitQueue
+    events_needed: int
+    reports_needed: int
     committed_rounds: int
 
 class Windows(Pipeline):
@@ -21,13 +26,12 @@ class Windows(Pipeline):
         cycles: Sequence[tuple[int, ...]],
         flip_bytes: int,
     ) -> None: ...
-    def take_counts(self) -> dict[str, dict[str, int]]: ...
     def start(self, shots: int) -> Progress: ...
-    def push_rows(
+    def can_take(self, progress: Progress) -> bool: ...
+    def push_piece(
         self,
         progress: Progress,
-        events: Bits,
-        count: int,
+        piece: Any,
         flips: Bits,
         converged: Bits,
         stop: list[BaseException] | None = None,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._circuits.memory import MEMORY_NOISES, check_memory, loss_settings
-from ..._circuits.models import has_loss, is_model
+from ..._circuits.models import is_model
 from ..._circuits.scaling import NominalRate, nominal_rate, scaled
 from ..._circuits.tags import warn_of_tags
 from ..._codes.css import CssCode
@@ -17,11 +17,9 @@ from ..._core.inputs import one_of, one_probability, probabilities, real_number,
 from ..._decoders.faults.windows import Sliding, sliding_of
 from ..._decoders.options import Options
 from .base import Experiment
-from .circuits import Capacity, FaultExperiment, Given, Memory
 from .independent import Independent
-from .loss import Lossy
 from .pauli import Pauli, shares_of
-from .windows import Windowed
+from .sources import Capacity, Given, Memory
 
 # The settings that each noise takes, beside the rate.
 NOISES = {
@@ -59,23 +57,13 @@ def make_experiments(
     """One for each rate. A setting that is None was not given."""
     given = {name: value for name, value in settings.items() if value is not None}
     sliding = sliding_of(*(given.pop(name, None) for name in Sliding._fields))
-    whole = _whole_shots(subject, error_rate, noise, whole_number(seed, "seed", 0), given)
-    if has_loss(subject) or given.get("loss_rate"):
-        return [Lossy(each, sliding) for each in whole if isinstance(each, FaultExperiment)]
-    if not sliding:
-        return whole
-    if not (is_model(subject) or noise in MEMORY_NOISES):
+    if sliding and not (is_model(subject) or noise in MEMORY_NOISES):
         raise ValueError(
             "a window slides over rounds; expected a circuit, or phenomenological or circuit noise"
         )
-    return [Windowed(each, sliding) for each in whole if isinstance(each, FaultExperiment)]
-
-
-def _whole_shots(
-    subject: Any, error_rate: Any, noise: str | None, seed: int, given: dict[str, Any]
-) -> list[Experiment]:
+    common = {"seed": whole_number(seed, "seed", 0), "sliding": sliding}
     if is_model(subject):
-        return _of_model(subject, error_rate, seed, {"noise": noise, **given})
+        return _of_model(subject, error_rate, common, {"noise": noise, **given})
     if not isinstance(subject, CssCode):
         raise TypeError(
             "code must be an HgpCode, a CssCode, a stim.Circuit or a stim.DetectorErrorModel, got "
@@ -89,7 +77,7 @@ def _whole_shots(
         )
     if error_rate is None:
         raise TypeError("a code needs error_rate: one number from 0 to 0.5, or a list of such")
-    return list(map(_at_any_rate(subject, noise, seed, given), _rate_list(error_rate)))
+    return list(map(_at_any_rate(subject, noise, common, given), _rate_list(error_rate)))
 
 
 def _rate_list(error_rate: Any) -> list[float]:
@@ -100,13 +88,14 @@ def _rate_list(error_rate: Any) -> list[float]:
 
 
 def _at_any_rate(
-    code: CssCode, noise: str, seed: int, given: dict[str, Any]
+    code: CssCode, noise: str, common: dict[str, Any], given: dict[str, Any]
 ) -> Callable[[float], Experiment]:
+    seed, common = common["seed"], {**common, "code": code}
     if noise == "independent":
         error_type = one_of(given.get("error_type", "Z"), "error_type", ("X", "Z"))
         if isinstance(code, HgpCode):
             return lambda rate: Independent(code, rate, seed, error_type)
-        return lambda rate: Capacity(code, rate, seed, {"error_type": error_type})
+        return lambda rate: Capacity(error_rate=rate, settings={"error_type": error_type}, **common)
     if noise in MEMORY_NOISES:
         if "rounds" not in given:
             raise ValueError(f"{noise} noise needs rounds; the code's distance is usual")
@@ -118,7 +107,7 @@ def _at_any_rate(
         if "loss_check_every" in given and "loss_rate" not in given:
             raise ValueError("loss_check_every checks for lost atoms; expected a loss_rate with it")
         settings |= loss_settings(given.get("loss_rate", 0), given.get("loss_check_every"))
-        return lambda rate: Memory(code, rate, seed, settings)
+        return lambda rate: Memory(error_rate=rate, rounds=rounds, settings=settings, **common)
     shares = shares_of(given.get("bias"))
     beneath = one_probability(given.get("depolarizing_rate", 0), "depolarizing_rate")
     if noise == "erasure" and "bias" in given and not beneath:
@@ -126,10 +115,12 @@ def _at_any_rate(
     if isinstance(code, HgpCode):
         return lambda rate: Pauli(code, rate, seed, noise, shares, beneath)
     settings = {"noise": noise, "bias": list(shares), "depolarizing_rate": beneath}
-    return lambda rate: Capacity(code, rate, seed, settings)
+    return lambda rate: Capacity(error_rate=rate, settings=settings, **common)
 
 
-def _of_model(source: Any, error_rate: Any, seed: int, given: dict[str, Any]) -> list[Experiment]:
+def _of_model(
+    source: Any, error_rate: Any, common: dict[str, Any], given: dict[str, Any]
+) -> list[Experiment]:
     rounds, label = given.pop("rounds", None), given.pop("nominal_rate", None)
     if unused := [name for name, value in given.items() if value is not None]:
         raise ValueError(
@@ -137,11 +128,11 @@ def _of_model(source: Any, error_rate: Any, seed: int, given: dict[str, Any]) ->
             "expected at most error_rate, to scale it, nominal_rate, to label it, and rounds, "
             "for the rate per round"
         )
-    rounds = None if rounds is None else whole_number(rounds, "rounds", 1)
+    common["rounds"] = None if rounds is None else whole_number(rounds, "rounds", 1)
     warn_of_tags(source)
     nominal = nominal_of(source, label)
     if error_rate is None:
-        return [Given(source, seed, rounds, nominal.rate)]
+        return [Given(given=source, error_rate=nominal.rate, **common)]
     if not nominal.rate:
         raise ValueError(
             "error_rate scales the noise from its nominal rate, which is 0; expected a circuit "
@@ -151,9 +142,9 @@ def _of_model(source: Any, error_rate: Any, seed: int, given: dict[str, Any]) ->
     if nominal.is_guess:
         warnings.warn(
             f"{describe_scaling(nominal, rates)}; if its p is another, state it as nominal_rate",
-            stacklevel=5,
+            stacklevel=4,
         )
-    return [Given(scaled(source, p / nominal.rate), seed, rounds, p) for p in rates]
+    return [Given(given=scaled(source, p / nominal.rate), error_rate=p, **common) for p in rates]
 
 
 def nominal_of(source: Any, label: Any) -> NominalRate:
@@ -166,3 +157,9 @@ def describe_scaling(nominal: NominalRate, rates: list[float] | None) -> str:
     factors = ", ".join(f"{rate / nominal.rate:.4g}" for rate in rates) if rates else "1"
     origin = "a guess: " * nominal.is_guess + nominal.origin
     return f"the noise is taken as p = {nominal.rate:g} ({origin}) and multiplied by {factors}"
+
+
+def split_settings(settings: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those of the experiment, and the options of the stages."""
+    options = dict(settings)
+    return {name: options.pop(name) for name in SETTINGS if name in options}, options

@@ -1,5 +1,6 @@
 """What campaigns, workers and results files know of a noise."""
 
+import time
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
@@ -24,6 +25,15 @@ class Firings(NamedTuple):
     sites: NDArray[np.int32]
 
 
+class Verdicts(NamedTuple):
+    """An entry for each shot."""
+
+    converged: Flags
+    wrong: Flags  # logically
+    gaps: Rates | None
+    seconds: float  # of decoding
+
+
 class Trial(ABC):
     """A decoder at work on an experiment's shots. Threads may share one."""
 
@@ -34,24 +44,25 @@ class Trial(ABC):
         """The truth, and what the decoder may see."""
 
     @abstractmethod
-    def decode(self, seen: Any, stop: list[BaseException]) -> tuple[Any, Flags]:
-        """The answers, and where they converged. It may give up once `stop` has an entry."""
-
-    def decoding_seconds(self, seen: Any, spent: float) -> float:
-        """Of those that `decode` has spent, which may include some sampling."""
-        return spent
-
-    def decode_with_gaps(self, seen: Any, stop: list[BaseException]) -> tuple[Any, Flags, Any]:
-        """Likewise, with the gaps. Only for an experiment that `require_gaps` lets through."""
-        raise NotImplementedError
-
-    @abstractmethod
     def observe(self, firings: Firings) -> tuple[Any, Any]:
         """As `sample`, for shots in which these of the experiment's sites have fired."""
 
+    @abstractmethod
+    def decode(self, seen: Any, stop: list[BaseException], gaps: bool = False) -> Any:
+        """The answers, where they converged, and then any gaps.
+
+        It may give up once `stop` has an entry. Gaps need `require_gaps` to let them through.
+        """
+
+    @abstractmethod
     def judge(self, truth: Any, answers: Any) -> Flags:
-        """Where the answers are logically wrong. By default, both are flips of the observables."""
-        return np.asarray((truth != answers).any(axis=1))
+        """Where the answers are logically wrong."""
+
+    def run(self, first_shot: int, shots: int, stop: list[BaseException], gaps: bool) -> Verdicts:
+        (truth, seen), before = self.sample(first_shot, shots), time.thread_time()
+        answers, converged = self.decode(seen, stop)
+        seconds = time.thread_time() - before
+        return Verdicts(converged, self.judge(truth, answers), None, seconds)
 
 
 class Experiment(ABC):

@@ -63,7 +63,7 @@ class _Trial(Trial):
         errors = rows_with(*firings, self._noise.num_qubits, np.bitwise_xor)
         return errors, self._noise.syndromes_of(errors)
 
-    def decode(self, seen: Bits, stop: list[BaseException]) -> tuple[Bits, Flags]:
+    def decode(self, seen: Bits, stop: list[BaseException], gaps: bool = False) -> Any:
         return self._decoder.decode_batch(
             seen, bit_packed_shots=True, bit_packed_corrections=True, return_converged=True
         )

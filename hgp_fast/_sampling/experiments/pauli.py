@@ -152,7 +152,7 @@ class PauliTrial(Trial):
             "erased": erased if self._erasures else None,
         }
 
-    def decode(self, seen: dict[str, Any], stop: list[BaseException]) -> tuple[Any, Flags]:
+    def decode(self, seen: dict[str, Any], stop: list[BaseException], gaps: bool = False) -> Any:
         return self._decoder.decode_batch(
             **seen, bit_packed_shots=True, bit_packed_corrections=True, return_converged=True
         )

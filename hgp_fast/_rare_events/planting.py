@@ -1,8 +1,8 @@
 """A noise that puts half of a light logical into each shot, and how much likelier it makes a shot.
 
-A *window* is a line, a round and a codeword. The tilted noise draws one, and gives each of its
+A *planting* is a line, a round and a codeword. The tilted noise draws one, and gives each of its
 nodes one more firing with some chance. A shot's *score* on a line is the logarithm of its chance
-under that line's windows over its chance under the true noise. Both are exact, so the constants
+under that line's plantings over its chance under the true noise. Both are exact, so the constants
 here decide only how soon an estimate settles.
 """
 
@@ -19,24 +19,24 @@ from .._sampling.experiments.base import Firings
 from .firings import Shots, count_of, from_counts, owners_of, sliced, together
 
 _BIT_CHANCE, _CHECK_CHANCE = 0.5, 0.06
-_SPREAD = 0.45  # of a window, in rounds
+_SPREAD = 0.45  # of a planting, in rounds
 # With each bit, a codeword gets rarer by this factor times the root of a bit's noise.
 _PER_BIT, _MOST_PER_BIT = 4, 0.6
-_NEGLECTED = 0.005  # the share of the heaviest codewords, which get no windows
+_NEGLECTED = 0.005  # the share of the heaviest codewords, which get no plantings
 # How often a move proposes a codeword's check, and any other node, where its bit has 1.
 _CHECK_OFFERS, _OTHER_OFFERS = 0.4, 0.1
 _SCORES_AT_A_TIME = 1 << 20
 
 
 class Chosen(NamedTuple):
-    """A window for each shot."""
+    """A planting for each shot."""
 
     lines: Shots
     rounds: Shots
     words: Shots
 
 
-class Windows:
+class Plantings:
     """Here a shot is a list of entries, all on one line."""
 
     def __init__(self, lines: Lines, means: Rates) -> None:
@@ -86,7 +86,7 @@ class Windows:
         usual = _between(self._noise, np.repeat(firsts, counts), np.repeat(ends, counts), rng)
         return lines, together(from_counts(counts, usual), from_counts(fired.sum(axis=1), more))
 
-    def by_window(self, shots: Firings) -> NDArray[np.float32]:
+    def by_planting(self, shots: Firings) -> NDArray[np.float32]:
         """The terms of each shot's score: [shot, round and word]."""
         places, slots = np.divmod(self.lines.cells[shots.sites], self._slots)
         nodes = places % self._nodes
@@ -102,7 +102,7 @@ class Windows:
 
     def scores(self, shots: Firings) -> Rates:
         step = _SCORES_AT_A_TIME // (self._rounds * len(self._words)) + 1
-        return np.concatenate([summed(self.by_window(each)) for each in sliced(shots, step)])
+        return np.concatenate([summed(self.by_planting(each)) for each in sliced(shots, step)])
 
     def scores_on_all_lines(self, faults: Firings) -> Rates:
         """For shots that are lists of faults: [shot, line]."""
@@ -118,18 +118,18 @@ class Windows:
         lies[found.row[found.col == lines[owners_of(faults)[found.row]]]] = True
         return lies
 
-    def window_at(self, lines: Shots, terms: Shots) -> Chosen:
+    def planting_at(self, lines: Shots, terms: Shots) -> Chosen:
         return Chosen(lines, *np.divmod(terms, len(self._words)))
 
-    def offer(self, windows: Chosen, rng: np.random.Generator) -> Shots:
-        """An entry in or near each window."""
-        nodes = picks(self._offers[windows.words], rng)
-        return self._entries_at(windows.lines, nodes, windows.rounds, rng)
+    def offer(self, plantings: Chosen, rng: np.random.Generator) -> Shots:
+        """An entry in or near each planting."""
+        nodes = picks(self._offers[plantings.words], rng)
+        return self._entries_at(plantings.lines, nodes, plantings.rounds, rng)
 
-    def offered(self, windows: Chosen, shots: Shots, entries: NDArray[np.integer]) -> Rates:
+    def offered(self, plantings: Chosen, shots: Shots, entries: NDArray[np.integer]) -> Rates:
         """The chance that `offer` gives those shots these entries, over the entries' means."""
         places, slots = np.divmod(self.lines.cells[entries], self._slots)
-        rounds, words = windows.rounds[shots], windows.words[shots]
+        rounds, words = plantings.rounds[shots], plantings.words[shots]
         within = self.lines.favours[entries] * self._nearness[rounds, slots]
         of_node = self._offers[words, places % self._nodes]
         return np.asarray(of_node * within / self._totals[places, rounds])

@@ -1,0 +1,48 @@
+"""Which features go together. The refusals, a test of every pair and the manual all read this."""
+
+from itertools import combinations
+
+# Those of a circuit and its decoder, and then the jobs.
+FEATURES = {
+    "window": "A window",
+    "loss": "Lost atoms",
+    "heralds": "Heralded erasure",
+    "likely errors": "Probabilities above 1/2",
+    "shot priors": "`error_rate=` in a call",
+    "gaps": "Gaps",
+    "explain": "`explain`",
+    "stream": "A stream",
+    "native": "The native interface",
+    "simulate": "`simulate`",
+    "estimate": "`estimate`",
+    "distance": "`lightest_logical`",
+}
+_WHOLE_SHOT = "{} the whole shot, which a {} never sees; expected no {}"
+REFUSED = {
+    ("window", "likely errors"): (
+        "a window needs probabilities of at most 1/2; expected no window= for this model"
+    ),
+    ("window", "gaps"): _WHOLE_SHOT.format("gaps need", "window", "window="),
+    ("loss", "estimate"): (
+        "a lost atom is no Pauli fault, so estimate cannot thin its noise; use simulate"
+    ),
+    ("loss", "distance"): (
+        "the circuit loses atoms, which no error model can express; expected a circuit without "
+        "I_ERROR[loss], or else simulate, sample or CircuitDecoder"
+    ),
+    ("heralds", "estimate"): (
+        "the circuit has cases that exclude each other, as in HERALDED_ERASE, PAULI_CHANNEL_2 or "
+        "ELSE_CORRELATED_ERROR, so its noise cannot be thinned exactly; expected independent "
+        "faults, or else use simulate"
+    ),
+    ("gaps", "stream"): _WHOLE_SHOT.format("gaps need", "stream", "--stream"),
+    ("explain", "stream"): _WHOLE_SHOT.format("explanations need", "stream", "--stream"),
+}
+
+
+def require_together(**features: object) -> None:
+    """Those that are true. An underscore stands for a space."""
+    asked = {name.replace("_", " ") for name, is_asked in features.items() if is_asked}
+    for pair in combinations(sorted(asked, key=list(FEATURES).index), 2):
+        if pair in REFUSED:
+            raise ValueError(REFUSED[pair])

@@ -1,0 +1,163 @@
+"""Where an experiment's circuit comes from, and how results files know it."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from ..._circuits.capacity import code_capacity_circuit, pauli_circuit
+from ..._circuits.channels import with_independent_cases
+from ..._circuits.decoding_model import LossyModel
+from ..._circuits.error_models import BRACES
+from ..._circuits.loss.route import is_plain_css
+from ..._circuits.memory import memory_circuit
+from ..._circuits.text import Instruction, exact_text, rewritten
+from ..._codes.css import CssCode
+from ..._codes.hgp import HgpCode
+from ..._core.inputs import is_stim
+from ..._decoders.faults.settings import CHECKED_REVISION, REVIEW_REVISION, REVISION
+from ..._model.lines import Lines, lines_of
+from .base import Experiment, code_metadata
+from .circuits import CircuitExperiment, hashed
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _OfCode(CircuitExperiment):
+    code: CssCode
+    settings: dict[str, Any]
+
+    def identity(self) -> dict[str, Any]:
+        return {**code_metadata(self.code), **self.settings}
+
+
+class Capacity(_OfCode):
+    """Perfect syndromes, on a code that is no product."""
+
+    def title(self) -> str:
+        kind = self.settings.get("error_type")
+        noise = f"{kind} errors" if kind else f"{self.settings['noise']} noise"
+        return f"[[{self.code.n},{self.code.k}]], {noise}"
+
+    @cached_property
+    def source(self) -> Any:
+        rate, settings = self.error_rate, self.settings
+        if "error_type" in settings:
+            return code_capacity_circuit(self.code, error_rate=rate, **settings)
+        erased = rate if settings["noise"] == "erasure" else 0.0
+        rate = settings["depolarizing_rate"] if settings["noise"] == "erasure" else rate
+        return pauli_circuit(self.code, [rate * share for share in settings["bias"]], erased)
+
+
+class Memory(_OfCode):
+    """Its settings are for `memory_circuit`."""
+
+    def title(self) -> str:
+        text = "[[{0.n},{0.k}]], {noise} noise, {rounds} rounds in the {basis} basis"
+        if "erasure_fraction" in self.settings:
+            text += ", erasure fraction {erasure_fraction:g}"
+        if "loss_rate" in self.settings:
+            text += ", loss {loss_rate:g} checked every {loss_check_every}"
+        return text.format(self.code, **self.settings)
+
+    @property
+    def _has_both_bases(self) -> bool:
+        return bool(self.settings["noise"] == "circuit")
+
+    @cached_property
+    def source(self) -> Any:
+        return memory_circuit(
+            self.code, error_rate=self.error_rate, both_bases=self._has_both_bases, **self.settings
+        )
+
+    @property
+    def is_whole(self) -> bool:
+        return not (self.sliding or "loss_rate" in self.settings)
+
+    def revision(self, stages: list[str], options: dict[str, Any]) -> int:
+        # Decided without the model, which a finished campaign need not build again.
+        is_linked = self._has_both_bases and self.rounds != 1 and options.get("both_bases", True)
+        if is_linked and isinstance(self.code, HgpCode) and self.is_whole:
+            return REVIEW_REVISION if "review" in stages else REVISION
+        return super().revision(stages, options)
+
+    def lines(self, method: str, options: dict[str, Any]) -> Lines | None:
+        # A weaker decoder may fail anywhere.
+        stages = self.stages(method)
+        is_usual = options.items() <= self.defaults(stages, options).items()
+        return self._lines if is_usual and {"bp", "repair", "retry"} <= set(stages) else None
+
+    @cached_property
+    def _lines(self) -> Lines | None:
+        if not (isinstance(self.code, HgpCode) and self.is_whole):
+            return None
+        product = self.code._product("X" if self.settings["basis"] == "Z" else "Z")
+        return lines_of(product, self.plan({}), self.settings["rounds"])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Given(CircuitExperiment):
+    """The caller's circuit or error model."""
+
+    given: Any
+
+    @property
+    def source(self) -> Any:
+        return self.given
+
+    def thinnable(self) -> Experiment:
+        source = with_independent_cases(self.given) if self.is_whole else self.given
+        return self if source is self.given else replace(self, given=source)
+
+    def title(self) -> str:
+        faults = f"{len(self.faults.rates)} faults, " if self.is_whole else ""
+        return f"{self.model.detectors} detectors, {faults}{self.model.observables} observables"
+
+    def check(self, method: str, options: dict[str, Any]) -> None:
+        super().check(method, options)
+        self.title()  # Raises for a model that is not valid.
+
+    @cached_property
+    def _hashes(self) -> dict[str, Any]:
+        """`circuit` is of its structure, and `priors` also of its probabilities."""
+        if isinstance(self.model, LossyModel):
+            shape = exact_text(rewritten(self.given, _without_numbers))
+            return {"circuit": hashed(shape), "priors": hashed(self.model.stored)}
+        # Two circuits with cases that exclude each other may differ, and yet have one error model.
+        text = exact_text(self.given) if self.is_exclusive else ""
+        if not self.sliding:
+            return {"circuit": self.digests[0], "priors": hashed(text) if text else self.digests[1]}
+        model = self.model.text
+        shape = re.sub(r"(error(\[.*?\])?)\(.*?\)", "", model.text)
+        hashes = {"circuit": hashed(shape), "priors": hashed(model.text + text)}
+        return {**hashes, "detectors": model.detectors}
+
+    def identity(self) -> dict[str, Any]:
+        return self._hashes | ({"rounds": self.rounds} if self.rounds else {})
+
+    def former_metadata(self) -> dict[str, Any] | None:
+        """In a window it had the `digests`, which suffice for a model with one plain loop."""
+        if not self.sliding or self.model.records or not self.model.loops:
+            return None
+        braces = len(BRACES.findall(self.model.text.encoded()))
+        if braces > 2 or braces != len(self.model.loops.segments) - 1:
+            return None
+        return self.metadata() | dict(zip(("circuit", "priors"), self.digests, strict=True))
+
+    def revision(self, stages: list[str], options: dict[str, Any]) -> int:
+        if isinstance(self.model, LossyModel) and not is_plain_css(self.model.route):
+            return CHECKED_REVISION
+        if self.is_whole:
+            is_regular = not self.plan(options).rejoined
+        else:
+            is_regular = self.decoder("+".join(stages), options).is_regular
+        revision = super().revision(stages, options) if is_regular else CHECKED_REVISION
+        # Rows of the plain revision may hold shots of the circuit as stim pickles it.
+        if is_stim(self.given, "Circuit") and type(self.given)(str(self.given)) != self.given:
+            return max(revision, REVISION)
+        return revision
+
+
+def _without_numbers(step: Instruction) -> list[Instruction] | None:
+    if step.name == "OBSERVABLE_INCLUDE":
+        return None
+    return [step._replace(numbers=[0.0] * len(step.numbers))]
