@@ -1,6 +1,8 @@
 """Fast decoders for hypergraph product codes."""
 
+from ._circuits.add_noise import add_noise
 from ._circuits.memory import memory_circuit
+from ._circuits.noise import Noise
 from ._codes.bundled import bundled_code
 from ._codes.css import CssCode
 from ._codes.hgp import HgpCode
@@ -32,11 +34,13 @@ __all__ = [
     "Estimate",
     "FaultDecoder",
     "HgpCode",
+    "Noise",
     "PauliCorrection",
     "PauliDecoder",
     "Shots",
     "Stats",
     "__version__",
+    "add_noise",
     "bundled_code",
     "calibrate_pal",
     "estimate",

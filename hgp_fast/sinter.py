@@ -14,7 +14,7 @@ from ._circuits.capacity import code_capacity_circuit, has_only_data_errors
 from ._circuits.decoding_model import DecodingModel
 from ._circuits.error_models import USE_A_WINDOW, ModelText, advising, read_faults
 from ._circuits.loops import unflattened_text
-from ._circuits.models import stims_model
+from ._circuits.models import has_loss, stims_model
 from ._circuits.products import ErrorModel, find_product
 from ._codes.hgp import HgpCode
 from ._core import inputs
@@ -163,17 +163,15 @@ class SinterSampler(_sinter.Sampler):  # type: ignore[name-defined]
     def compiled_sampler_for_task(self, task: Any) -> Any:
         if task.postselection_mask is not None or task.postselected_observables_mask is not None:
             raise ValueError("SinterSampler does not post-select; expected a task without masks")
-        if not _is_model_of(task.detector_error_model, task.circuit):
+        settings = {name: self._settings.get(name) for name in Sliding._fields}
+        if not has_loss(task.circuit):
+            settings["priors"] = task.detector_error_model
+        elif not _is_model_of(task.detector_error_model, task.circuit):
             raise ValueError(
-                "SinterSampler decodes with the circuit's own model; expected a task with no other"
+                "the task has an error model that is not its circuit's, and that cannot say where "
+                "atoms are lost; expected no other model, or simulate with a circuit as priors="
             )
-        [experiment] = make_experiments(
-            task.circuit,
-            None,
-            None,
-            secrets.randbits(63),
-            **{name: self._settings.get(name) for name in Sliding._fields},
-        )
+        [experiment] = make_experiments(task.circuit, None, None, secrets.randbits(63), **settings)
         return _CompiledSampler(make_tasks([experiment], self._method, self._options)[0])
 
 

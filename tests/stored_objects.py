@@ -69,6 +69,8 @@ def objects():
             "sinter window": adapter.SinterDecoder(**window),
             "sinter sampler": adapter.SinterSampler("bp+repair", window=4),
         }
+    if hasattr(hf, "Noise"):
+        found["noise"] = hf.Noise(idle=0.1, measure=5, bias=[1, 2, 30])
     return found
 
 

@@ -9,11 +9,11 @@ import scipy.sparse as sp
 
 from .._codes.css import CssCode, require_css
 from .._codes.hgp import HgpCode
-from .._core.inputs import one_of, one_probability, real_number, true_or_false, whole_number
-from .schedule import Layout, ProductLayout
+from .._core.inputs import one_of, one_probability, true_or_false, whole_number
+from .add_noise import with_noise
+from .noise import Noise, noise_model
+from .schedule import ProductSchedule, Schedule
 
-MEMORY_NOISES = ("circuit", "phenomenological")
-_FLIP = {"X": "Z_ERROR", "Z": "X_ERROR"}
 _MAX_ROUNDS = 1 << 40
 
 
@@ -22,7 +22,7 @@ def memory_circuit(
     *,
     rounds: int,
     error_rate: float,
-    noise: str = "circuit",
+    noise: str | Noise = "circuit",
     basis: str = "Z",
     both_bases: bool = True,
     erasure_fraction: float = 0.0,
@@ -36,9 +36,10 @@ def memory_circuit(
     Args:
         code: An `HgpCode`; or any `CssCode`, whose X checks are measured before its Z checks.
         rounds: How often the checks are measured.
-        error_rate: The probability of each fault, from 0 to 1/2.
-        noise: "circuit" for noise at every step. "phenomenological" for X and Z flips of the
-            data before each round and flips of the checks' results, with a perfect readout.
+        error_rate: The p of which each probability is a multiple, from 0 to 1/2.
+        noise: "circuit" for p at every place, "no_idle", "si1000" or a `Noise`. Or else
+            "phenomenological", for X and Z flips of the data before each round and flips of the
+            checks' results, with a perfect readout.
         basis: "Z" or "X": that of the preparation, the readout and the observables.
         both_bases: Give the checks of the other basis detectors too.
         erasure_fraction: The share of the noise at every place that is a heralded erasure. Each
@@ -51,15 +52,9 @@ def memory_circuit(
     >>> circuit.num_detectors, circuit.num_observables
     (8640, 36)
     """
-    import stim
-
-    rounds = check_memory(code, rounds, noise, basis)
+    rounds, model = check_memory(code, rounds, basis), noise_model(noise)
     true_or_false(both_bases, "both_bases")
-    heralded = real_number(erasure_fraction, "erasure_fraction", 0, 1)
-    loss = loss_settings(loss_rate, loss_check_every)
-    writer = _Writer(
-        code, one_probability(error_rate), noise == "circuit", heralded, loss.get("loss_rate", 0)
-    )
+    loss, writer = loss_settings(loss_rate, loss_check_every), _Writer(code)
     every, kinds = loss.get("loss_check_every", rounds + 1), "XZ" if both_bases else basis
     writer.prepare(basis)
     writer.measure_checks(every == 1)
@@ -73,12 +68,11 @@ def memory_circuit(
             writer.later_round(kinds, checked=True)
         writer.later_rounds(rounds % every, kinds)
     writer.read_out(basis)
-    return stim.Circuit("\n".join(writer.lines))
+    return with_noise(writer.lines, model, error_rate, erasure_fraction, loss_rate)
 
 
-def check_memory(code: Any, rounds: Any, noise: Any, basis: Any) -> int:
+def check_memory(code: Any, rounds: Any, basis: Any) -> int:
     require_css(code)
-    one_of(noise, "noise", MEMORY_NOISES)
     one_of(basis, "basis", ("Z", "X"))
     return whole_number(rounds, "rounds", 1, _MAX_ROUNDS)
 
@@ -92,53 +86,28 @@ def loss_settings(loss_rate: Any, loss_check_every: Any) -> dict[str, Any]:
 
 
 class _Writer:
-    def __init__(
-        self, code: CssCode, rate: float, noisy_gates: bool, heralded: float, loss_rate: float
-    ) -> None:
+    """Of the quiet circuit."""
+
+    def __init__(self, code: CssCode) -> None:
         self.code, self.data = code, np.arange(code.n)
-        self.layout = ProductLayout(code) if isinstance(code, HgpCode) else Layout(code)
-        self.rate, self.gate_rate = rate, rate if noisy_gates else 0.0
-        self.flip_rate = 0.0 if noisy_gates else rate
+        self.schedule = ProductSchedule(code) if isinstance(code, HgpCode) else Schedule(code)
         self.lines: list[str] = []
-        self.rounds_written = 0
-        self.heralded, self.loss_rate = heralded, loss_rate
-        self.records = 0  # results and heralds so far
+        self.rounds_written = self.records = 0
         self.results: dict[str, list[int]] = {"X": [], "Z": []}  # the first record of each round
 
     def gate(self, name: str, qubits: np.ndarray) -> None:
-        if len(qubits):
-            self.lines.append(" ".join([name, *map(str, qubits.tolist())]))
+        self.lines.append(" ".join([name, *map(str, qubits.tolist())]))
 
-    def noise(self, name: str, rate: float, qubits: np.ndarray) -> None:
-        self.unheralded(name, rate, qubits)
-        self.erase(rate / 2 if name == "DEPOLARIZE2" else rate, qubits)
-
-    def unheralded(self, name: str, rate: float, qubits: np.ndarray) -> None:
-        if left := rate * (1 - self.heralded):
-            self.gate(f"{name}({left!r})", qubits)
-
-    def erase(self, rate: float, qubits: np.ndarray) -> None:
-        if erased := rate * self.heralded:
-            self.gate(f"HERALDED_ERASE({erased!r})", qubits)
-            self.lines += [f"DETECTOR[herald] rec[{back}]" for back in range(-len(qubits), 0)]
-            self.records += len(qubits)
-
-    def measure(self, basis: str, rate: float, qubits: np.ndarray) -> int:
+    def measure(self, name: str, qubits: np.ndarray) -> int:
         """Returns the first record."""
-        self.erase(rate, qubits)
-        left = rate * (1 - self.heralded)
-        self.gate(f"M{basis}({left!r})" if left else f"M{basis}", qubits)
+        self.gate(name, qubits)
         self.records += len(qubits)
         return self.records - len(qubits)
 
-    def reset(self, basis: str, qubits: np.ndarray) -> None:
-        self.gate(f"R{basis}", qubits)
-        self.noise(_FLIP[basis], self.gate_rate, qubits)
-
     def prepare(self, basis: str) -> None:
-        for qubit, (row, column) in enumerate(self.layout.places.tolist()):
+        for qubit, (row, column) in enumerate(self.schedule.places.tolist()):
             self.lines.append(f"QUBIT_COORDS({row}, {column}) {qubit}")
-        self.reset(basis, self.data)
+        self.gate(f"R{basis}", self.data)
 
     @contextmanager
     def repeated(self, times: int) -> Iterator[None]:
@@ -163,43 +132,33 @@ class _Writer:
     def measure_checks(self, checked: bool) -> None:
         self.lines += ["TICK"] + ["SHIFT_COORDS(1)"] * (self.rounds_written > 0)
         self.rounds_written += 1
-        for kind, ancillas in self.layout.ancillas.items():
-            self.reset(kind, ancillas)
-            self.unheralded(_FLIP[kind], self.flip_rate, self.data)
-        self.erase(self.flip_rate, self.data)
-        self.noise("DEPOLARIZE1", self.gate_rate, self.data)
-        everyone = np.arange(len(self.layout.places))
-        for pairs in self.layout.layers:
+        for kind, ancillas in self.schedule.ancillas.items():
+            self.gate(f"R{kind}", ancillas)
+        for pairs in self.schedule.layers:
             self.lines.append("TICK")
-            if self.loss_rate:
-                self.gate(f"I_ERROR[loss]({self.loss_rate!r})", pairs)
             self.gate("CX", pairs)
-            self.noise("DEPOLARIZE2", self.gate_rate, pairs)
-            self.noise("DEPOLARIZE1", self.gate_rate, np.setdiff1d(everyone, pairs))
         self.lines.append("TICK")
         if checked:
-            self.gate("HERALDED_ERASE[loss_check](0)", self.data)
-            self.records += len(self.data)
-        for kind, ancillas in self.layout.ancillas.items():
-            self.results[kind].append(self.measure(kind, self.rate, ancillas))
-        self.noise("DEPOLARIZE1", self.gate_rate, self.data)
+            self.measure("HERALDED_ERASE[loss_check](0)", self.data)
+        for kind, ancillas in self.schedule.ancillas.items():
+            self.results[kind].append(self.measure(f"M{kind}", ancillas))
 
     def detector(self, ancilla: int, records: Iterable[int]) -> None:
-        row, column = self.layout.places[ancilla]
+        row, column = self.schedule.places[ancilla]
         self.lines.append(f"DETECTOR(0, {row}, {column}) {records_text(records)}")
 
     def detect(self, kind: str, compare: bool) -> None:
         firsts = self.results[kind][::-1][: 1 + compare]
-        for check, ancilla in enumerate(self.layout.ancillas[kind].tolist()):
+        for check, ancilla in enumerate(self.schedule.ancillas[kind].tolist()):
             self.detector(ancilla, [first + check - self.records for first in firsts])
 
     def read_out(self, basis: str) -> None:
         self.lines += ["TICK", "SHIFT_COORDS(1)"]
-        self.measure(basis, self.gate_rate, self.data)
+        self.measure(f"M{basis}", self.data)
         checks, logicals = self.code._seeing("X" if basis == "Z" else "Z")
         first = self.results[basis][-1] - self.records
         for check, records in enumerate(readouts(checks)):
-            self.detector(self.layout.ancillas[basis][check], [*records, first + check])
+            self.detector(self.schedule.ancillas[basis][check], [*records, first + check])
         self.lines += observable_lines(logicals)
 
 

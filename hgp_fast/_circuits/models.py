@@ -76,13 +76,17 @@ def faults_of(source: Any) -> Faults:
     return read_faults(error_model_of(source))
 
 
-def error_model_of(source: Any) -> Any:
+def require_model(source: Any) -> Any:
     if not is_model(source):
         raise TypeError(
             "expected a stim.Circuit or a stim.DetectorErrorModel, "
             f"got {type(source).__name__}; for a file, use stim's from_file"
         )
-    if not is_stim(source, "Circuit"):
+    return source
+
+
+def error_model_of(source: Any) -> Any:
+    if not is_stim(require_model(source), "Circuit"):
         return source
     require_together(loss=has_loss(source), distance=True)
     require_small(source)

@@ -7,9 +7,9 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from .._core.inputs import is_stim
+from .noise import LIMITS
 from .text import Instruction, lines_of, parsed, rewritten
 
-LIMITS = {"DEPOLARIZE1": 3 / 4, "DEPOLARIZE2": 15 / 16}
 _NOT_NOISE = re.compile("DETECTOR|OBSERVABLE|QUBIT_|SHIFT_|II?_ERROR|detector|shift_")
 _TWO_QUBIT_NOISE = "DEPOLARIZE2", "PAULI_CHANNEL_2"
 _CLEAR_SHARE = 0.9  # of the places, that must agree on a rate for it to be no guess
@@ -56,7 +56,7 @@ def _channels(source: Any) -> Iterator[tuple[Instruction, float, int]]:
 
 
 def _of_run(run: list[tuple[Instruction, int]]) -> Iterator[tuple[Instruction, float, int]]:
-    noisy = [(step, times) for step, times in run if _is_noise(step)]
+    noisy = [(step, times) for step, times in run if is_noise(step)]
     erased = next((step.numbers[0] for step, _ in noisy if step.name == "HERALDED_ERASE"), 0)
     shared = [each for each in noisy if each[0].name != "HERALDED_ERASE" and not is_loss(each[0])]
     if erased and not shared and any(_is_two_qubit_gate(step.name) for step, _ in run):
@@ -88,7 +88,7 @@ def is_loss(step: Instruction) -> bool:
     return (step.name, step.tag) == ("I_ERROR", "[loss]")
 
 
-def _is_noise(step: Instruction) -> bool:
+def is_noise(step: Instruction) -> bool:
     return bool(step.numbers) and (is_loss(step) or not _NOT_NOISE.match(step.name))
 
 
@@ -98,7 +98,7 @@ def scaled(source: Any, factor: float) -> Any:
 
     def scale(step: Instruction) -> list[Instruction] | None:
         nonlocal taken
-        if not _is_noise(step):
+        if not is_noise(step):
             return None
         before = taken if step.name == "ELSE_CORRELATED_ERROR" else 0.0
         total = before + (1 - before) * sum(step.numbers)

@@ -12,7 +12,7 @@ from .._codes.hgp import HgpCode
 Edges = list[tuple[int, int]]  # (check, bit)
 
 
-class Layout:
+class Schedule:
     """The data qubits come first, in the code's order; then the X and the Z ancillas.
 
     All X checks are measured, and then all Z checks, which suits any CSS code.
@@ -31,7 +31,7 @@ class Layout:
         ]
 
 
-class ProductLayout(Layout):
+class ProductSchedule(Schedule):
     """Both types of checks are measured at once.
 
     An X and a Z check share two qubits or none. They reach one through an edge of H1, the other

@@ -109,12 +109,6 @@ def add_decoder_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_loss_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--loss-rate", type=float, metavar="P", help="of an atom, before each two-qubit gate")
-    add("--loss-check-every", type=int, metavar="ROUNDS", help="for the data (default: 1)")
-
-
 def add_window_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--window", type=int, metavar="ROUNDS", help="decode so many rounds at a time")

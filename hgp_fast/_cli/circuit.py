@@ -1,29 +1,26 @@
-"""Write a code's memory experiment as a stim circuit."""
+"""Write a code's memory experiment as a stim circuit, or put noise on a quiet circuit."""
 
 import argparse
 from pathlib import Path
+from typing import Any
 
-from .._circuits.memory import MEMORY_NOISES, memory_circuit
+from .._circuits.add_noise import add_noise
+from .._circuits.memory import memory_circuit
 from .._circuits.text import exact_text
-from .arguments import add_code_arguments, add_loss_arguments, load_code
+from .._codes.css import CssCode
+from .arguments import add_code_arguments, load_code_or_model, refuse_for_models
+from .noise_flags import add_erasure_and_loss_arguments, add_noise_arguments, noise_of
 from .output import new_file, require_new
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_code_arguments(parser)
+    add_code_arguments(parser, circuits=True)
     add = parser.add_argument
-    add("--rounds", type=int, required=True, help="how often the checks are measured")
+    add("--rounds", type=int, help="for a code: how often the checks are measured")
     add("-p", "--error-rate", type=float, default=0.001, metavar="P", help="(default: 0.001)")
-    add("--noise", choices=MEMORY_NOISES, default="circuit", help="(default: circuit)")
-    add("--basis", type=str.upper, choices=["Z", "X"], default="Z", help="(default: Z)")
-    add(
-        "--erasure-fraction",
-        type=float,
-        default=0.0,
-        metavar="SHARE",
-        help="of the noise, heralded (default: 0)",
-    )
-    add_loss_arguments(parser)
+    add_noise_arguments(parser)
+    add("--basis", type=str.upper, choices=["Z", "X"], help="(default: Z)")
+    add_erasure_and_loss_arguments(parser)
     add("--one-basis", action="store_true", help="no detectors for the other basis's checks")
     add("-o", "--out", type=Path, metavar="FILE", help="a new file (default: standard output)")
     parser.set_defaults(run=run)
@@ -34,17 +31,27 @@ def run(arguments: argparse.Namespace) -> None:
         require_new(arguments.out)
     if arguments.loss_check_every is not None and arguments.loss_rate is None:
         raise ValueError("--loss-check-every checks for lost atoms; expected --loss-rate with it")
-    circuit = memory_circuit(
-        load_code(arguments),
-        rounds=arguments.rounds,
-        error_rate=arguments.error_rate,
-        noise=arguments.noise,
-        basis=arguments.basis,
-        both_bases=not arguments.one_basis,
-        erasure_fraction=arguments.erasure_fraction,
-        loss_rate=arguments.loss_rate or 0,
-        loss_check_every=arguments.loss_check_every,
-    )
+    subject = load_code_or_model(arguments)
+    noise: dict[str, Any] = {
+        "error_rate": arguments.error_rate,
+        "noise": noise_of(arguments),
+        "erasure_fraction": arguments.erasure_fraction or 0,
+        "loss_rate": arguments.loss_rate or 0,
+    }
+    if not isinstance(subject, CssCode):
+        refuse_for_models(arguments, "rounds", "basis", "one_basis", "loss_check_every")
+        circuit = add_noise(subject, **noise)
+    elif arguments.rounds is None:
+        raise ValueError("a code needs --rounds; its distance is usual")
+    else:
+        circuit = memory_circuit(
+            subject,
+            rounds=arguments.rounds,
+            basis=arguments.basis or "Z",
+            both_bases=not arguments.one_basis,
+            loss_check_every=arguments.loss_check_every,
+            **noise,
+        )
     if arguments.out:
         with new_file(arguments.out) as file:
             file.write(f"{exact_text(circuit)}\n".encode())

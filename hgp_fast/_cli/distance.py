@@ -3,10 +3,12 @@
 import argparse
 from pathlib import Path
 
-from .._circuits.memory import MEMORY_NOISES, memory_circuit
+from .._circuits.memory import memory_circuit
+from .._circuits.noise import FACTORS
 from .._codes.css import CssCode
 from .._decoders.faults.distance import lightest_logical
 from .arguments import add_code_arguments, load_code_or_model, refuse_for_models
+from .noise_flags import add_noise_arguments, noise_of
 from .output import new_file, require_new
 
 
@@ -14,7 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_code_arguments(parser, circuits=True)
     add = parser.add_argument
     add("--rounds", type=int, help="for a code: those of its memory experiment")
-    add("--noise", choices=MEMORY_NOISES, help="for a code (default: circuit)")
+    add_noise_arguments(parser)
     add("--basis", type=str.upper, choices=["Z", "X"], help="for a code (default: Z)")
     add("--effort", type=int, default=1, help="search about so many times as long (default: 1)")
     add("--seed", type=int, default=0, help="chooses the search's random steps (default: 0)")
@@ -27,7 +29,7 @@ def run(arguments: argparse.Namespace) -> None:
         require_new(arguments.out)
     subject = load_code_or_model(arguments)
     if not isinstance(subject, CssCode):
-        refuse_for_models(arguments, "rounds", "noise", "basis")
+        refuse_for_models(arguments, "rounds", "noise", *FACTORS, "bias", "basis")
     elif arguments.rounds is None:
         raise ValueError(
             "a code needs --rounds for its circuit; `hgp-fast code` gives the code's own distance"
@@ -37,7 +39,7 @@ def run(arguments: argparse.Namespace) -> None:
             subject,
             rounds=arguments.rounds,
             error_rate=0.001,
-            noise=arguments.noise or "circuit",
+            noise=noise_of(arguments),
             basis=arguments.basis or "Z",
         )
     errors = lightest_logical(subject, effort=arguments.effort, seed=arguments.seed)

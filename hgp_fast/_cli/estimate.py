@@ -3,10 +3,12 @@
 import argparse
 from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import Any
 
 from .._rare_events.run import DEFAULT_PRECISION, run_estimates
 from .._rare_events.summary import Estimate
-from .._sampling.campaign import make_tasks
+from .._sampling.campaign import by_basis, make_tasks
+from .._sampling.task import Task
 from .experiments import add_experiment_arguments, connect, heading, load_experiments
 
 
@@ -30,24 +32,24 @@ def run(arguments: argparse.Namespace) -> None:
     methods, options = arguments.method or ["default"], dict(arguments.option)
     experiments, remarks = load_experiments(arguments)
     tasks = make_tasks([each.thinnable() for each in experiments], methods, options, selecting)
-    width = max(len("method"), *(len(task.method) for task in tasks))
+    with ExitStack() as stack:
+        client = connect(stack, arguments.scheduler)
+        for index, own in enumerate(by_basis(tasks)):
+            print("\n" * bool(index), end="")
+            _estimate(arguments, own, remarks, client)
+
+
+def _estimate(arguments: Any, tasks: list[Task], remarks: list[str], client: Any) -> None:
+    selecting, width = tasks[0].gaps, max(len("method"), *(len(task.method) for task in tasks))
     titles = ["method", "p", "failure", "95% interval", "populations", "ancestors", "lightest"]
     titles += ["logical", "reliable", "per round", "discarded", "95% interval"]
     layouts = [f"<{width}", ">7", ">9", "<19", ">11", ">9", ">8", ">7", ">8", ">10", ">10", ""]
     shown = [*range(9), *[9] * bool(tasks[0].experiment.rounds), *[10, 11] * selecting]
     row = " ".join(f"{{{column}:{layouts[column]}}}" for column in shown)
     doubted = []
-    with ExitStack() as stack:
-        curves = run_estimates(
-            tasks,
-            arguments.min_gap,
-            arguments.precision,
-            arguments.workers,
-            connect(stack, arguments.scheduler),
-            arguments.out,
-            progress=True,
-        )
-        for index, curve in enumerate(stack.enter_context(closing(curves))):
+    limits = arguments.min_gap, arguments.precision, arguments.workers
+    with closing(run_estimates(tasks, *limits, client, arguments.out, progress=True)) as curves:
+        for index, curve in enumerate(curves):
             if index == 0:
                 print(heading(tasks[0], remarks))
                 print(row.format(*titles))

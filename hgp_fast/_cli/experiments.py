@@ -3,29 +3,41 @@
 import argparse
 import logging
 from contextlib import ExitStack
+from itertools import takewhile
+from pathlib import Path
 from typing import Any
 
+from .._circuits.models import load_model
+from .._circuits.noise import is_circuit_noise, noise_model
 from .._codes.css import CssCode
 from .._core.extras import import_extra
-from .._sampling.experiments import NOISES, SETTINGS, describe_scaling, make_experiments, nominal_of
+from .._sampling.experiments import (
+    CAPACITY_NOISES,
+    SETTINGS,
+    describe_scaling,
+    make_experiments,
+    nominal_of,
+)
 from .._sampling.experiments.base import Experiment
 from .._sampling.task import Task
 from .arguments import (
     add_code_arguments,
     add_decoder_arguments,
-    add_loss_arguments,
     add_window_arguments,
     load_code_or_model,
     window_settings,
 )
+from .noise_flags import add_erasure_and_loss_arguments, add_noise_arguments, noise_of
 from .output import refuse_overlap
+
+_DEFAULT_CODE = "peg34_3600"
 
 
 def add_experiment_arguments(parser: argparse.ArgumentParser, other_methods: str = "") -> None:
-    add_code_arguments(parser, default="peg34_3600", circuits=True)
+    add_code_arguments(parser, default=_DEFAULT_CODE, circuits=True)
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add = parser.add_argument
-    add("--noise", choices=list(NOISES), help="for a code (default: independent)")
+    add_noise_arguments(parser, "independent", CAPACITY_NOISES)
     add(
         "-p",
         "--error-rate",
@@ -41,19 +53,15 @@ def add_experiment_arguments(parser: argparse.ArgumentParser, other_methods: str
         help=f"stages joined by + (default: the most accurate{other_methods})",
     )
     add("--rounds", type=int, help="of noisy syndromes; with a circuit, for the rate per round")
-    add("--basis", type=str.upper, choices=["Z", "X"], help="of noisy syndromes (default: Z)")
-    add("--bias", type=_bias, help="of depolarizing noise: pz / (px + py), or weights as X:Y:Z")
-    add("--depolarizing-rate", type=float, metavar="P", help="of the noise beneath erasures")
     add(
-        "--erasure-fraction",
-        type=float,
-        metavar="SHARE",
-        help="of noisy syndromes' noise, heralded",
+        "--basis", nargs="+", metavar="BASIS", help="of noisy syndromes: Z (the default), X or both"
     )
+    add("--depolarizing-rate", type=float, metavar="P", help="of the noise beneath erasures")
+    add("--priors", type=Path, metavar="FILE", help="another circuit or model, to decode with")
     add("--nominal-rate", type=float, metavar="P", help="labels a circuit (default: its gates' p)")
     add_decoder_arguments(parser)
     add_window_arguments(parser)
-    add_loss_arguments(parser)
+    add_erasure_and_loss_arguments(parser)
     add("--seed", type=int, default=0, help="chooses the shots (default: 0)")
     add("--workers", type=int, metavar="N", help="(default: all cores)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
@@ -61,15 +69,29 @@ def add_experiment_arguments(parser: argparse.ArgumentParser, other_methods: str
 
 def load_experiments(arguments: argparse.Namespace) -> tuple[list[Experiment], list[str]]:
     """Also what the heading should say of a circuit's rate."""
-    refuse_overlap([*arguments.code, arguments.detector_rounds], [arguments.out])
+    settings = {name: getattr(arguments, name) for name in SETTINGS} | _basis(arguments)
+    refuse_overlap([*arguments.code, arguments.detector_rounds, arguments.priors], [arguments.out])
     subject, rates = load_code_or_model(arguments), arguments.error_rate
+    settings |= window_settings(arguments)
+    settings["priors"] = arguments.priors and load_model(arguments.priors)
+    if is_circuit_noise(noise := noise_of(arguments, None)):
+        settings["bias"] = None  # It is the noise's own.
     if isinstance(subject, CssCode) and rates is None:
-        rates = [0.001 if arguments.noise == "circuit" else 0.01]
-    settings = {name: getattr(arguments, name) for name in SETTINGS} | window_settings(arguments)
-    experiments = make_experiments(subject, rates, arguments.noise, arguments.seed, **settings)
+        rates = [noise_model(noise).usual_rate if is_circuit_noise(noise) else 0.01]
+    experiments = make_experiments(subject, rates, noise, arguments.seed, **settings)
     if isinstance(subject, CssCode):
         return experiments, []
     return experiments, [describe_scaling(nominal_of(subject, arguments.nominal_rate), rates)]
+
+
+def _basis(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The flag takes a list, so it has also taken a code that follows it."""
+    words = arguments.basis or []
+    count = len(list(takewhile(lambda word: word.upper() in ("X", "Z"), words))) or 1
+    if words[count:]:
+        is_default = arguments.code == [_DEFAULT_CODE]
+        arguments.code = arguments.code * (not is_default) + words[count:]
+    return {"basis": [word.upper() for word in words[:count]] or None}
 
 
 def heading(task: Task, remarks: list[str]) -> str:
@@ -95,13 +117,4 @@ def _rate(text: str) -> float:
     except ValueError:
         raise argparse.ArgumentTypeError(
             f"invalid float {text!r}; -p takes a list, so a code must come before it"
-        ) from None
-
-
-def _bias(text: str) -> float | list[float]:
-    try:
-        return [float(part) for part in text.split(":")] if ":" in text else float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"expected a number, or weights such as 1:0:1, got {text!r}"
         ) from None

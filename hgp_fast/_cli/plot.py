@@ -9,7 +9,8 @@ from typing import Any
 from .._codes.hgp import require_code
 from .._core.inputs import one_probability, whole_number
 from .._decoders.product.decoder import Decoder
-from .._plots.curves import rate_curves
+from .._plots.curves import marked_curves, rate_curves
+from .._plots.derived import per_qubit, sums_of_bases
 from .._plots.drawing import (
     draw_rates,
     draw_stopping_syndrome,
@@ -33,6 +34,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "results", nargs="+", type=Path, metavar="FILE", help="from simulate or estimate"
     )
     rates.add_argument("--per-round", action="store_true", help="for noisy syndromes")
+    rates.add_argument(
+        "--per-qubit",
+        action="store_true",
+        help="for each logical qubit: the observables' mean rate",
+    )
+    rates.add_argument(
+        "--divide-by-k", action="store_true", help="for each logical qubit, as if they failed apart"
+    )
+    rates.add_argument("--sum-bases", action="store_true", help="add the Z and the X memory")
     rates.set_defaults(run=plot_rates)
     gaps = kinds.add_parser("gaps", help="failure rate against the share of shots discarded")
     gaps.add_argument("results", nargs="+", type=Path, metavar="CSV", help="from simulate --gaps")
@@ -62,13 +72,22 @@ def plot_rates(arguments: argparse.Namespace) -> None:
     usable = [row for row in rows if row.stats.shots and not math.isnan(row.stats.error_rate)]
     if len(usable) < sum(bool(row.stats.shots) for row in rows) and (usable or estimated):
         warnings.warn("rows with no 'p' in their json_metadata are left out", stacklevel=1)
-    curves = rate_curves(usable, read_runs(estimated))
-    if not curves:
+    marked, meaning = marked_curves(usable, read_runs(estimated), arguments.sum_bases), ""
+    if not marked:
         raise ValueError("there is nothing to plot: expected rows with 'p' in their json_metadata")
+    if arguments.per_qubit or arguments.divide_by_k:
+        marked, meaning = per_qubit(marked, arguments.divide_by_k)
+    if arguments.sum_bases:
+        marked = sums_of_bases(marked)
+    curves = {label: [each.point for each in curve] for label, curve in marked.items()}
     if arguments.per_round and not all(each.rounds for curve in curves.values() for each in curve):
         raise ValueError("--per-round expects 'rounds' in the json_metadata of every row")
     figure = new_figure()
-    draw_rates(figure.subplots(), curves, arguments.per_round)
+    draw_rates(axes := figure.subplots(), curves, arguments.per_round)
+    if meaning:
+        axes.set_ylabel(f"{axes.get_ylabel()}\nfor each logical qubit")
+        axes.set_title(f"For each logical qubit: {meaning}", fontsize="small")
+        print(f"the rate for each logical qubit is {meaning}")
     _save(figure, arguments.out, arguments.results)
 
 

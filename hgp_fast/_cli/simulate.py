@@ -5,7 +5,7 @@ import warnings
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from .._sampling.campaign import make_tasks, run_tasks
+from .._sampling.campaign import by_basis, make_tasks, run_tasks
 from .._sampling.experiments.base import Experiment
 from .._sampling.experiments.independent import Independent
 from .._sampling.stats import Stats
@@ -40,7 +40,9 @@ def count(text: str) -> int:
 
 def run(arguments: argparse.Namespace) -> None:
     tasks, remarks = _tasks(arguments)
-    title, rounds = heading(tasks[0], remarks), tasks[0].experiment.rounds
+    rounds, groups = tasks[0].experiment.rounds, by_basis(tasks)
+    headings = {at * len(own): heading(own[0], remarks) for at, own in enumerate(groups)}
+    del groups  # Each task is freed once it is done.
     width = max(len("method"), *(len(task.method) for task in tasks))
     row = f"{{:<{width}}} {{:>6}} {{:>10}} {{:>8}} {{:>8}} {{:>9}}  {{:<19}} {{:>8}}"
     titles = ["method", "p", "shots", "halts", "logical", "failure", "95% interval", "us/shot"]
@@ -58,8 +60,8 @@ def run(arguments: argparse.Namespace) -> None:
             progress=True,
         )
         for index, stats in enumerate(stack.enter_context(closing(results))):
-            if index == 0:
-                print(title)
+            if index in headings:
+                print("\n" * bool(index) + headings[index])
                 print(row.format(*titles))
             print(row.format(*_cells(stats)), flush=True)
             finished.append(stats)
@@ -70,7 +72,9 @@ def run(arguments: argparse.Namespace) -> None:
             f"a rate that stops at {most} failures errs high; trust its interval", stacklevel=1
         )
     if arguments.gaps:
-        for stats in finished:
+        for index, stats in enumerate(finished):
+            if len(headings) > 1 and index in headings:
+                print("\n" + headings[index])
             _print_trade_offs(stats)
 
 

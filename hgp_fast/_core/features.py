@@ -1,6 +1,6 @@
 """Which features go together. The refusals, a test of every pair and the manual all read this."""
 
-from itertools import combinations
+from itertools import combinations, product
 
 # Those of a circuit and its decoder, and then the jobs.
 FEATURES = {
@@ -38,6 +38,14 @@ REFUSED = {
     ("gaps", "stream"): _WHOLE_SHOT.format("gaps need", "stream", "--stream"),
     ("explain", "stream"): _WHOLE_SHOT.format("explanations need", "stream", "--stream"),
 }
+# No one call takes both. The decoder's own calls are no part of a run, which chooses its priors.
+_OF_A_DECODER, _RUNS = ["shot priors", "explain", "stream", "native"], ["simulate", "estimate"]
+APART = {
+    *product(_OF_A_DECODER, [*_RUNS, "distance"]),
+    *product(["shot priors", "gaps", "explain"], ["native"]),
+    *product(["window", "gaps", *_RUNS], ["distance"]),
+    ("simulate", "estimate"),
+}
 
 
 def require_together(**features: object) -> None:
@@ -46,3 +54,17 @@ def require_together(**features: object) -> None:
     for pair in combinations(sorted(asked, key=list(FEATURES).index), 2):
         if pair in REFUSED:
             raise ValueError(REFUSED[pair])
+
+
+def manual_table() -> str:
+    names = list(FEATURES)
+
+    def cell(first: str, second: str) -> str:
+        pair = first, second
+        if names.index(first) >= names.index(second):
+            return ""
+        return "no" if pair in REFUSED else "·" if pair in APART else "yes"
+
+    rows = [["", *map(FEATURES.__getitem__, names[1:])], ["---"] * len(names)]
+    rows += [[FEATURES[first], *(cell(first, each) for each in names[1:])] for first in names[:-1]]
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)

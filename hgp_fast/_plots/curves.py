@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._rare_events.records import Run
 from .._rare_events.summary import estimates_of
@@ -11,7 +11,22 @@ from .._sampling.rows import Row
 from .._sampling.stats import Stats, summed
 
 
+class Marked(NamedTuple):
+    """A point, with what its row says of it."""
+
+    point: Any
+    basis: str
+    logical_qubits: int | None
+
+
 def rate_curves(rows: list[Row], runs: Sequence[Run] = ()) -> dict[str, list[Any]]:
+    curves = marked_curves(rows, runs, False)
+    return {label: [each.point for each in curve] for label, curve in curves.items()}
+
+
+def marked_curves(
+    rows: list[Row], runs: Sequence[Run], joins_bases: bool
+) -> dict[str, list[Marked]]:
     """Counted seeds add up. Any other setting that differs makes a curve, and labels it."""
     # A run with gaps repeats the shots of one without.
     longest: dict[str, Row] = {}
@@ -29,7 +44,7 @@ def rate_curves(rows: list[Row], runs: Sequence[Run] = ()) -> dict[str, list[Any
         {
             key: json.dumps(value).strip('"')
             for key, value in metadata.items()
-            if not (ours and key == "gaps")
+            if not (ours and key == "gaps") and not (joins_bases and key == "basis")
         }
         for _, metadata, ours in points
     ]
@@ -37,11 +52,13 @@ def rate_curves(rows: list[Row], runs: Sequence[Run] = ()) -> dict[str, list[Any
         _name(point, own, ours) for (point, _, ours), own in zip(points, settings, strict=True)
     ]
     curves: dict[str, dict[Any, Any]] = {}
-    for (point, _, _), own, name in zip(points, settings, names, strict=True):
+    for (point, metadata, _), own, name in zip(points, settings, names, strict=True):
         namesakes = [each for each, other in zip(settings, names, strict=True) if other == name]
         curve = curves.setdefault(name + _differences(own, namesakes), {})
-        place = point.error_rate if isinstance(point, Stats) else id(point)
-        curve[place] = summed(curve[place], point) if place in curve else point
+        basis, qubits = str(metadata.get("basis")), metadata.get("k")
+        place = (point.error_rate, basis) if isinstance(point, Stats) else id(point)
+        total = summed(curve[place].point, point) if place in curve else point
+        curve[place] = Marked(total, basis, qubits if type(qubits) is int and qubits > 0 else None)
     return {label: list(curves[label].values()) for label in sorted(curves, key=_by_numbers)}
 
 
@@ -69,5 +86,6 @@ def _differences(own: dict[str, str], namesakes: list[dict[str, str]]) -> str:
     for key in sorted(own.keys() - {"p", "seed"}):
         rivals = at_this_rate if key == "priors" else namesakes
         if own[key] != "{}" and any(each.get(key) != own[key] for each in rivals):
-            label += f", {key} {own[key][:8] if key in ('code', 'priors') else own[key]}"
+            is_hash = key in ("code", "priors", "decoder_priors")
+            label += f", {key} {own[key][:8] if is_hash else own[key]}"
     return label

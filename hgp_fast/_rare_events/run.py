@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 from tqdm import tqdm
 
+from .._circuits.noise import Noise
 from .._codes.css import CssCode
 from .._core.inputs import real_number
-from .._sampling.campaign import asks_for_list, make_tasks, run_task
+from .._sampling.campaign import asks_for_list, by_basis, make_tasks, run_task
 from .._sampling.experiments import Settings, make_experiments, split_settings
 from .._sampling.stats import Stats
 from .._sampling.task import Task, strong_id
@@ -39,7 +40,7 @@ _SITES_IN_A_SHORT_TRIAL = 2 * 10**9
 
 
 class _EstimateSettings(Settings, total=False):
-    noise: str | None
+    noise: str | Noise | None
     min_gap: float | None
     precision: float
     seed: int
@@ -74,7 +75,7 @@ def estimate(
     method: str | Sequence[str | None] | None = None,
     *,
     error_rate: float | Sequence[float] | np.ndarray | None = None,
-    noise: str | None = None,
+    noise: str | Noise | None = None,
     min_gap: float | None = None,
     precision: float = DEFAULT_PRECISION,
     seed: int = 0,
@@ -96,7 +97,7 @@ def estimate(
         out: A file of JSON lines. What it holds is kept, counted and not run again.
 
     Returns:
-        An Estimate; or for a list of methods or rates, each method at each rate in turn.
+        An Estimate; or for a list of methods, rates or bases, a list in the order of `simulate`.
 
     >>> import hgp_fast as hf
     >>> surface = hf.HgpCode([[1, 1, 0], [0, 1, 1]])
@@ -109,9 +110,11 @@ def estimate(
     tasks = make_tasks(
         [each.thinnable() for each in experiments], method, options, min_gap is not None
     )
-    found = list(run_estimates(tasks, min_gap, precision, workers, executor, out, progress))
-    results = [each[at] for at in range(len(experiments)) for each in found]
-    return results if asks_for_list(method, error_rate) else results[0]
+    results = []
+    for own in by_basis(tasks):
+        curves = list(run_estimates(own, min_gap, precision, workers, executor, out, progress))
+        results += [each for at_one_rate in zip(*curves, strict=True) for each in at_one_rate]
+    return results if asks_for_list(method, error_rate, settings) else results[0]
 
 
 def run_estimates(

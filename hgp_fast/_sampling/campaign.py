@@ -7,11 +7,13 @@ from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from itertools import groupby
 from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 from tqdm import tqdm
 
+from .._circuits.noise import Noise
 from .._codes.css import CssCode
 from .._core.inputs import true_or_false, whole_number
 from .._decoders.methods import reject_unused_options
@@ -31,7 +33,7 @@ _MAX_CHUNK = 1 << 20
 
 
 class _SimulateSettings(Settings, total=False):
-    noise: str | None
+    noise: str | Noise | None
     gaps: bool
     shots: int | None
     max_failures: int | None
@@ -67,7 +69,7 @@ def simulate(
     method: str | Sequence[str | None] | None = None,
     *,
     error_rate: float | Sequence[float] | np.ndarray | None = None,
-    noise: str | None = None,
+    noise: str | Noise | None = None,
     gaps: bool = False,
     shots: int | None = None,
     max_failures: int | None = None,
@@ -90,7 +92,8 @@ def simulate(
         error_rate: The rate of the noise, or a list of such to run in turn. All of a circuit's
             noise is multiplied by it over `nominal_rate`.
         noise: "independent" (the default), "depolarizing" or "erasure", with perfect syndromes;
-            or "phenomenological" or "circuit", as in `memory_circuit`.
+            or "circuit", "no_idle", "si1000", "phenomenological" or a `Noise`, as in
+            `memory_circuit`.
         gaps: With noisy syndromes, also count by gap, for `Stats.post_selected`.
         shots: Stop after this many: by default 100,000, or a billion with `max_failures`.
         max_failures: Stop a method at this many failures. With few, the rate errs high: see
@@ -107,15 +110,18 @@ def simulate(
             - `depolarizing_rate`: For erasures, the rate of depolarizing noise beneath them.
             - `rounds`: For noisy syndromes, how often the checks are measured. With a circuit, it
               only serves the rate per round.
-            - `basis`: For noisy syndromes, "Z" (the default) or "X".
+            - `basis`: For noisy syndromes, "Z" (the default), "X", or a list with both.
             - `erasure_fraction`: For noisy syndromes, the share of the noise that is heralded.
             - `loss_rate`: With `loss_check_every`, as for `memory_circuit`.
             - `nominal_rate`: The p that labels a circuit; by default that of its two-qubit gates.
+            - `priors`: Another circuit or error model of the same sizes, to decode with. No
+              `error_rate` scales it.
             - `window`: With `commit` and `detector_rounds`, as for `CircuitDecoder`. The shots are
               sampled and decoded as their rounds go by.
 
     Returns:
-        A Stats. If `method` or `error_rate` is a list, a list: each method at each rate in turn.
+        A Stats. If `method`, `error_rate` or `basis` is a list, a list: each method at each rate
+        in turn, and all that for each basis in turn.
 
     >>> import hgp_fast as hf
     >>> code = hf.bundled_code("peg34_900")
@@ -128,11 +134,12 @@ def simulate(
     tasks = make_tasks(experiments, method, options, gaps)
     del experiments  # Each is freed once its tasks are done.
     results = list(run_tasks(tasks, shots, max_failures, workers, executor, out, progress))
-    return results if asks_for_list(method, error_rate) else results[0]
+    return results if asks_for_list(method, error_rate, settings) else results[0]
 
 
-def asks_for_list(method: Any, error_rate: Any) -> bool:
-    return isinstance(method, list | tuple) or np.ndim(error_rate) > 0
+def asks_for_list(method: Any, error_rate: Any, settings: Mapping[str, Any]) -> bool:
+    lists = (isinstance(each, list | tuple) for each in (method, settings.get("basis")))
+    return any(lists) or np.ndim(error_rate) > 0
 
 
 def make_tasks(
@@ -157,6 +164,10 @@ def make_tasks(
     for each in settings:
         first.check(*each)
     return [Task(experiment, *each, gaps) for experiment in experiments for each in settings]
+
+
+def by_basis(tasks: list[Task]) -> list[list[Task]]:
+    return [list(own) for _, own in groupby(tasks, lambda task: task.experiment.basis)]
 
 
 def run_tasks(

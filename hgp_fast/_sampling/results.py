@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from .gap_counts import as_custom_counts
 from .locked_file import LockedFile
-from .rows import COLUMNS, HEADER, is_wide, parse
+from .rows import COLUMNS, HEADER, is_wide, observable_counts, parse
 from .stats import Stats, summed
 from .task import Task
 
@@ -31,14 +31,14 @@ class ResultsFile(LockedFile):
         return replace(task, spelling=max(rows, key=lambda row: row.stats.shots).metadata)
 
     def saved(self, task: Task) -> Stats:
-        return self._saved.get(task.strong_id, task.no_shots)
+        return summed(self._saved.get(task.strong_id, task.no_shots), task.no_shots)
 
     def save(self, task: Task, total: Stats) -> None:
         new = summed(total, self.saved(task), -1)
         if not new.shots:
             return
         counts = {"halts": new.halts, "logical_errors": new.logical_errors}
-        counts |= as_custom_counts(new.gap_counts)
+        counts |= as_custom_counts(new.gap_counts) | observable_counts(new)
         values = [
             new.shots,
             new.failures,

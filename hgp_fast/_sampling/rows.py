@@ -32,6 +32,8 @@ HEADER = (",".join(COLUMNS) + "\n").encode()
 _ROW_START = re.compile(
     rb' *\d*(, *\d*(, *\d*(, *[\d.]*(,[^,]*(,[0-9a-f]*(,("?\{.*|"?)?)?)?)?)?)?)?\0*'
 )
+_COUNTED = re.compile(r"errors_counted_by_([1-9]\d{0,3})_observables", re.A)
+_MOST_OBSERVABLES = 4096  # With more, a row could be too long for a CSV reader.
 
 
 @dataclass(frozen=True)
@@ -169,7 +171,27 @@ def _row(cells: dict[str, str]) -> Row:
         discards=discards,
         gap_counts=from_custom_counts(counts),
         sequential=True,
+        observable_failures=_by_observable(counts, errors),
     )
     if sum(each.shots for each in stats.gap_counts) > stats.shots:
         raise ValueError("expected no more shots at the gaps than there are shots")
     return Row(cells["strong_id"], metadata, stats)
+
+
+def observable_counts(stats: Stats) -> dict[str, int]:
+    """As custom counts. The first tells whether rows that were added up all had them."""
+    if not 0 < len(stats.observable_failures) <= _MOST_OBSERVABLES:
+        return {}
+    counts = {f"errors_counted_by_{len(stats.observable_failures)}_observables": stats.failures}
+    counts |= {f"errors_of_L{at}": each for at, each in enumerate(stats.observable_failures)}
+    return {key: count for key, count in counts.items() if count}
+
+
+def _by_observable(counts: dict[str, Any], errors: int) -> tuple[int, ...]:
+    for key, counted in counts.items():
+        if (match := _COUNTED.fullmatch(key)) and counted == errors:
+            found = tuple(counts.get(f"errors_of_L{at}", 0) for at in range(int(match[1])))
+            if not all(type(each) is int and 0 <= each <= errors for each in found):
+                raise ValueError("expected from 0 to all of the errors for each observable")
+            return found
+    return ()

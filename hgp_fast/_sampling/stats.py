@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from typing import Protocol
 
 from .._core.inputs import real_number
@@ -45,6 +46,8 @@ class Stats(PerRound):
         gap_counts: From a run with gaps, `(gap, shots, failures)` by rising gap.
         sequential: Whether the failures may have decided when the run stopped: with
             `max_failures`, and for counts from a results file.
+        observable_failures: For each observable, the shots that mispredicted it or halted. It is
+            empty where that is not known: after post-selection, or from rows without those counts.
 
     >>> import hgp_fast as hf
     >>> stats = hf.simulate(hf.bundled_code("peg34_900"), error_rate=0.05, shots=2000)
@@ -63,6 +66,7 @@ class Stats(PerRound):
     discards: int = 0
     gap_counts: GapCounts = field(default=(), repr=False)
     sequential: bool = field(default=False, repr=False, compare=False)
+    observable_failures: tuple[int, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def failures(self) -> int:
@@ -143,13 +147,26 @@ class Stats(PerRound):
             halts=halts,
             logical_errors=sum(each.failures for each in kept) - halts,
             unclassified=0,
+            observable_failures=self.observable_failures * (shots == self.shots),
         )
 
 
 def summed(first: Stats, second: Stats, sign: int = 1) -> Stats:
     counters = ("shots", "halts", "logical_errors", "unclassified", "seconds", "discards")
     sums = {name: getattr(first, name) + sign * getattr(second, name) for name in counters}
-    return replace(first, **sums, gap_counts=added(first.gap_counts, second.gap_counts, sign))
+    return replace(
+        first,
+        **sums,
+        gap_counts=added(first.gap_counts, second.gap_counts, sign),
+        observable_failures=added_by_observable(first, second, sign),
+    )
+
+
+def added_by_observable(first: Stats, second: Stats, sign: int = 1) -> tuple[int, ...]:
+    if any(each.failures and not each.observable_failures for each in (first, second)):
+        return ()
+    pairs = zip_longest(first.observable_failures, second.observable_failures, fillvalue=0)
+    return tuple(one + sign * other for one, other in pairs)
 
 
 def per_round(rate: float, rounds: int | None) -> float:

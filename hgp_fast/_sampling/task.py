@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.bits import unpack
+from .._core.inputs import Bits
 from .._decoders.product.stages import STAGES
 from .experiments.base import Experiment, Trial
 from .gap_counts import added, count_gaps
-from .stats import Stats
+from .stats import Stats, added_by_observable
 
 
 @dataclass(frozen=True)
@@ -24,8 +26,10 @@ class Chunk:
     shots: int
     failed: NDArray[np.intp]  # positions within the chunk, rising
     halted: NDArray[np.bool_]  # for each failure
+    mispredicted: Bits  # for each failure, a packed row of the observables
     decode_seconds: float
     total_seconds: float
+    observables: int
     gaps: NDArray[np.float64] | None = None  # for each shot
 
     def added_to(self, stats: Stats, max_failures: int | None) -> Stats:
@@ -37,8 +41,12 @@ class Chunk:
         counts = (
             () if self.gaps is None else count_gaps(self.gaps[:shots], self.failed[: len(halted)])
         )
+        # A halt has no answer, so it fails on every observable.
+        wrong = unpack(self.mispredicted[: len(halted)], self.observables) | halted[:, None]
+        counted = Stats("", 0, halts=len(halted), observable_failures=tuple(wrong.sum(0).tolist()))
         return replace(
             stats,
+            observable_failures=added_by_observable(stats, counted),
             gap_counts=added(stats.gap_counts, counts),
             shots=stats.shots + shots,
             halts=stats.halts + int(halted.sum()),
@@ -61,7 +69,12 @@ class Task:
 
     @property
     def no_shots(self) -> Stats:
-        return Stats(self.method, self.experiment.error_rate, rounds=self.experiment.rounds)
+        return Stats(
+            self.method,
+            self.experiment.error_rate,
+            rounds=self.experiment.rounds,
+            observable_failures=(0,) * self.experiment.observables,
+        )
 
     @cached_property
     def metadata(self) -> str:
@@ -125,21 +138,24 @@ class Task:
     def run(self, first_shot: int, shots: int, stop: list[BaseException] | None = None) -> Chunk:
         """It may give up, with an exception, once `stop` has an entry."""
         trial = self.trial
-        converged, flipped = np.empty((2, shots), dtype=bool)
-        gaps = np.empty(shots) if self.gaps else None
-        stop = [] if stop is None else stop
-        decode_seconds, started = 0.0, time.perf_counter()
-        # No numpy arithmetic in this loop: its 512-bit vectors slow some processors' clocks.
-        for start in range(0, shots, trial.block):
-            part = slice(start, start + trial.block)
-            found = trial.run(first_shot + start, min(trial.block, shots - start), stop, self.gaps)
-            converged[part], flipped[part] = found.converged, found.wrong
-            decode_seconds += found.seconds
-            if gaps is not None:
-                gaps[part] = found.gaps
-        failed = np.flatnonzero(~converged | flipped)
-        total_seconds = time.perf_counter() - started
-        return Chunk(shots, failed, ~converged[failed], decode_seconds, total_seconds, gaps)
+        stop, started = [] if stop is None else stop, time.perf_counter()
+        starts = range(0, max(shots, 1), trial.block)
+        found = [
+            trial.run(first_shot + start, min(trial.block, shots - start), stop, self.gaps)
+            for start in starts
+        ]
+        return Chunk(
+            shots,
+            np.concatenate(
+                [start + each.failed for start, each in zip(starts, found, strict=True)]
+            ),
+            np.concatenate([~each.converged[each.failed] for each in found]),
+            np.vstack([each.mispredicted for each in found]),
+            sum(each.seconds for each in found),
+            time.perf_counter() - started,
+            self.experiment.observables,
+            np.concatenate([each.gaps for each in found]) if self.gaps else None,
+        )
 
 
 def strong_id(method: str, metadata: Any) -> str:

@@ -32,6 +32,7 @@ class LossModel:
             for each in envelope.priors()
         )
         raised.eliminate_zeros()
+        raised.sort_indices()  # so that equal windows look equal
         # [record]: the error that flips its result, or -1.
         self.result_errors = np.append(self.envelope_errors, -1)[envelope.result_faults]
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..._codes.css import CssCode
 from ..._codes.hgp import HgpCode
-from ..._core.inputs import Rates
+from ..._core.inputs import Bits, Rates
 from ..._decoders.product.stages import STAGES, option_defaults, option_names
 from ..._model.lines import Lines
 
@@ -26,10 +26,9 @@ class Firings(NamedTuple):
 
 
 class Verdicts(NamedTuple):
-    """An entry for each shot."""
-
     converged: Flags
-    wrong: Flags  # logically
+    failed: NDArray[np.intp]  # the shots that halted or were logically wrong
+    mispredicted: Bits  # for each of those, a packed row of the observables
     gaps: Rates | None
     seconds: float  # of decoding
 
@@ -58,11 +57,20 @@ class Trial(ABC):
     def judge(self, truth: Any, answers: Any) -> Flags:
         """Where the answers are logically wrong."""
 
+    @abstractmethod
+    def mispredicted(self, truth: Any, answers: Any, shots: NDArray[np.intp]) -> Bits:
+        """The observables in which the answers for these shots are wrong, as packed rows."""
+
     def run(self, first_shot: int, shots: int, stop: list[BaseException], gaps: bool) -> Verdicts:
         (truth, seen), before = self.sample(first_shot, shots), time.thread_time()
         answers, converged = self.decode(seen, stop)
-        seconds = time.thread_time() - before
-        return Verdicts(converged, self.judge(truth, answers), None, seconds)
+        return self.verdicts(truth, answers, converged, None, time.thread_time() - before)
+
+    def verdicts(
+        self, truth: Any, answers: Any, converged: Flags, gaps: Rates | None, seconds: float
+    ) -> Verdicts:
+        [failed] = np.nonzero(self.judge(truth, answers) | ~converged)
+        return Verdicts(converged, failed, self.mispredicted(truth, answers, failed), gaps, seconds)
 
 
 class Experiment(ABC):
@@ -71,8 +79,13 @@ class Experiment(ABC):
     error_rate: float
     seed: int
     rounds: int | None = None
+    basis: str | None = None  # of a memory
     least_chunk = 1  # fewer shots than this would waste the decoder's lanes
     longest_chunk_seconds = 2  # that filling them may take
+
+    @property
+    @abstractmethod
+    def observables(self) -> int: ...
 
     @abstractmethod
     def title(self) -> str: ...
@@ -148,6 +161,10 @@ class CodeExperiment(Experiment):
     @property
     @abstractmethod
     def error_types(self) -> str: ...
+
+    @property
+    def observables(self) -> int:
+        return self.code.k * len(self.error_types)
 
     def defaults(self, stages: list[str], options: dict[str, Any]) -> dict[str, Any]:
         first, *others = (

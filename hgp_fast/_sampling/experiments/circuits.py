@@ -4,7 +4,7 @@ import hashlib
 import time
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._circuits import models
+from ..._circuits.channels import with_independent_cases
 from ..._circuits.decoding_model import DecodingModel, LossyModel, decoding_model
 from ..._circuits.loops import with_few_repeats
 from ..._circuits.loss.sampler import LossSampler
@@ -43,12 +44,26 @@ class CircuitExperiment(Experiment):
     seed: int
     rounds: int | None = None
     sliding: Sliding | None = None
+    priors: Any = None  # another circuit or error model, for the decoder
+    is_thinnable: bool = False
     least_chunk = settings.SHOTS_PER_PIECE // 2
 
     @property
     @abstractmethod
-    def source(self) -> Any:
+    def written(self) -> Any:
         """The circuit or error model."""
+
+    @cached_property
+    def source(self) -> Any:
+        is_rewritten = self.is_thinnable and not models.has_loss(self.written)
+        return with_independent_cases(self.written) if is_rewritten else self.written
+
+    def thinnable(self) -> Experiment:
+        return replace(self, is_thinnable=True)
+
+    @property
+    def observables(self) -> int:
+        return int(self.source.num_observables)
 
     @abstractmethod
     def identity(self) -> dict[str, Any]:
@@ -70,10 +85,28 @@ class CircuitExperiment(Experiment):
 
     @cached_property
     def model(self) -> DecodingModel:
+        """The one that is sampled."""
+        return self._model_of(self.source)
+
+    def _model_of(self, source: Any) -> DecodingModel:
         with advising_on_size(self.sliding):
-            if self.sliding or models.has_loss(self.source):
-                return decoding_model(self.source, True)
-            return DecodingModel(models.faults_of(self.source))
+            if self.sliding or models.has_loss(source):
+                return decoding_model(source, True)
+            return DecodingModel(models.faults_of(source))
+
+    @cached_property
+    def _decoders_model(self) -> DecodingModel:
+        if self.priors is None:
+            return self.model
+        own, other = self.model, self._model_of(self.priors)
+        names = ["detectors", "observables", *["records"] * bool(other.records)]
+        sizes = [
+            ", ".join(f"{getattr(each, name)} {name}" for name in names) for each in (other, own)
+        ]
+        if sizes[0] != sizes[1]:
+            text = "priors has {}, but the sampled model has {}; expected the same".format(*sizes)
+            raise ValueError(text.replace("records", "measurements that report loss"))
+        return other
 
     @property
     def faults(self) -> Faults:
@@ -91,7 +124,7 @@ class CircuitExperiment(Experiment):
         return models.has_exclusive_cases(with_few_repeats(self.source))
 
     def plan(self, options: dict[str, Any]) -> Plan:
-        return self.model.errors(bool(options.get("both_bases", True))).plan
+        return self._decoders_model.errors(bool(options.get("both_bases", True))).plan
 
     @cached_property
     def _decoders(self) -> dict[str, PackedDecoder]:
@@ -99,11 +132,15 @@ class CircuitExperiment(Experiment):
 
     def decoder(self, method: str, options: dict[str, Any]) -> PackedDecoder:
         if (key := repr([method, options])) not in self._decoders:
-            self._decoders[key] = PackedDecoder(self.model, method, self.sliding, **options)
+            self._decoders[key] = PackedDecoder(
+                self._decoders_model, method, self.sliding, **options
+            )
         return self._decoders[key]
 
     def metadata(self) -> dict[str, Any]:
         values = self.identity()
+        if self.priors is not None:
+            values["decoder_priors"] = hashed(exact_text(self.priors))
         if self.sliding:
             values["window"], values["commit"], given = self.sliding
             if given is not None:
@@ -117,7 +154,11 @@ class CircuitExperiment(Experiment):
                 f"windows of {self.sliding.window} rounds that commit {self.sliding.commit}"
             )
         notes = notes or [self.plan(options).describe()]
-        return notes + ["sampled by stim"] * self.is_exclusive
+        return (
+            notes
+            + ["sampled by stim"] * self.is_exclusive
+            + ["other priors"] * (self.priors is not None)
+        )
 
     def stages(self, method: Any) -> list[str]:
         return settings.parse_fault_method(method)
@@ -130,6 +171,8 @@ class CircuitExperiment(Experiment):
 
     def check(self, method: str, options: dict[str, Any]) -> None:
         check_settings(method, **options)
+        if self.priors is not None:
+            _ = self._decoders_model  # Raises for other sizes.
 
     def revision(self, stages: list[str], options: dict[str, Any]) -> int:
         if "review" in stages or not self.is_whole:
@@ -238,13 +281,13 @@ class CircuitTrial(Trial):
             for piece, flips in self._sampler.pieces(first_shot, shots):
                 truth ^= flips
                 seconds -= time.thread_time() - resumed  # Sampling does not count.
-                yield piece
+                yield piece if self.decoder.model.records else Piece(*piece[:2])
                 resumed = time.thread_time()
 
         started = time.thread_time()
         found = self.decoder.decode_pieces(pieces(), shots, gaps, stop)
         seconds += time.thread_time() - started
-        return Verdicts(found.converged, self.judge(truth, found.flips), found.gaps, seconds)
+        return self.verdicts(truth, found.flips, found.converged, found.gaps, seconds)
 
     def sample(self, first_shot: int, shots: int) -> tuple[Bits, Bits]:
         pieces, flips = zip(*self._sampler.pieces(first_shot, shots), strict=True)
@@ -259,3 +302,6 @@ class CircuitTrial(Trial):
 
     def judge(self, truth: Bits, answers: Bits) -> Flags:
         return np.asarray((truth != answers).any(axis=1))
+
+    def mispredicted(self, truth: Bits, answers: Bits, shots: NDArray[np.intp]) -> Bits:
+        return truth[shots] ^ answers[shots]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._codes.hgp import HgpCode
+from ..._core.bits import bit_matrix
 from ..._core.inputs import Bits, Rates
 from ..._decoders.product.decoder import Decoder
 from ..._decoders.product.stages import parse_method
@@ -45,7 +46,7 @@ class Independent(CodeExperiment):
 
     def start(self, method: str, options: dict[str, Any]) -> "_Trial":
         noise = Noise(self.code, self.error_type, self.error_rate, self.seed)
-        return _Trial(noise, self._decoder(method, options))
+        return _Trial(noise, self._decoder(method, options), self.code._seeing(self.error_type)[1])
 
     def _decoder(self, method: str, options: dict[str, Any]) -> Decoder:
         settings = {"error_rate": self.error_rate, "error_type": self.error_type, **options}
@@ -53,8 +54,9 @@ class Independent(CodeExperiment):
 
 
 class _Trial(Trial):
-    def __init__(self, noise: Noise, decoder: Decoder) -> None:
+    def __init__(self, noise: Noise, decoder: Decoder, logicals: Any) -> None:
         self._noise, self._decoder, self.block = noise, decoder, block_for(decoder.code)
+        self._logicals = bit_matrix(logicals)
 
     def sample(self, first_shot: int, shots: int) -> tuple[Bits, Bits]:
         return self._noise.sample(first_shot, shots)
@@ -70,3 +72,6 @@ class _Trial(Trial):
 
     def judge(self, truth: Bits, answers: Bits) -> Flags:
         return self._noise.flips_logical(truth, answers)
+
+    def mispredicted(self, truth: Bits, answers: Bits, shots: NDArray[np.intp]) -> Bits:
+        return self._logicals.multiply(truth[shots] ^ answers[shots])

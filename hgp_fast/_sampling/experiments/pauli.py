@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._circuits.noise import EVEN, Shares
 from ..._codes.hgp import HgpCode
-from ..._core.inputs import Bits, Rates, numeric_array
+from ..._core.bits import bit_matrix, pack, unpack
+from ..._core.inputs import Bits, Rates
 from ..._decoders.product.pauli_decoder import (
     REVISION,
     PauliCorrection,
@@ -18,25 +20,6 @@ from ..._decoders.product.pauli_decoder import (
 from ..._kernels.common.sampling import PauliSampler
 from ..noise import Judge, line_logicals, rows_with, stream_key
 from .base import CodeExperiment, Firings, Flags, Trial, block_for, code_metadata, poisson_means
-
-Shares = tuple[float, float, float]
-_EVEN = (1 / 3, 1 / 3, 1 / 3)
-
-
-def shares_of(bias: Any) -> Shares:
-    """The shares of X, Y and Z, from pz / (px + py) or from three weights."""
-    if bias is None:
-        return _EVEN
-    weights = numeric_array(bias, "bias").astype(float)
-    if weights.shape == ():
-        weights = np.array([0, 0, 1.0] if weights == np.inf else [0.5, 0.5, weights])
-    if weights.shape != (3,) or not ((weights >= 0).all() and 0 < weights.sum() < np.inf):
-        raise ValueError(
-            "bias must be pz / (px + py), from 0 to inf, or three weights for X, Y and Z that are "
-            f"not negative and not all 0; got {bias!r}"
-        )
-    x, y, z = (weights / weights.sum() + 0.0).tolist()
-    return x, y, z
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +36,7 @@ class Pauli(CodeExperiment):
 
     def metadata(self) -> dict[str, Any]:
         values = {**code_metadata(self.code), "noise": self.noise}
-        if self.shares != _EVEN:
+        if self.shares != EVEN:
             values["bias"] = list(self.shares)
         if self.depolarizing_rate:
             values["depolarizing_rate"] = self.depolarizing_rate
@@ -120,6 +103,7 @@ class PauliTrial(Trial):
         code = experiment.code
         self._decoder, self.block, self._width = decoder, block_for(code), (code.n + 7) // 8
         self.judges = {kind: Judge(code._product(kind)) for kind in "XZ"}
+        self._logicals = bit_matrix(code.lx), bit_matrix(code.lz)
         name = code._digest(), experiment.noise, experiment.error_rate.hex(), experiment.seed
         rate, shares = experiment.pauli_rate, experiment.shares
         self._paulis = PauliSampler(code.n, rate, shares, stream_key(*name, rate, shares))
@@ -160,3 +144,9 @@ class PauliTrial(Trial):
     def judge(self, truth: PauliCorrection, answers: PauliCorrection) -> Flags:
         wrong_x = self.judges["X"].flips_logical(truth.x, answers.x)
         return wrong_x | self.judges["Z"].flips_logical(truth.z, answers.z)
+
+    def mispredicted(self, truth: PauliCorrection, answers: PauliCorrection, shots: Any) -> Bits:
+        """The logical X operators first, which Z errors flip."""
+        left = truth.z[shots] ^ answers.z[shots], truth.x[shots] ^ answers.x[shots]
+        flips = (each.multiply(own) for each, own in zip(self._logicals, left, strict=True))
+        return pack(np.hstack([unpack(each, self._decoder.code.k) for each in flips]))

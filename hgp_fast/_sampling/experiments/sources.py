@@ -1,23 +1,23 @@
 """Where an experiment's circuit comes from, and how results files know it."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from ..._circuits.capacity import code_capacity_circuit, pauli_circuit
-from ..._circuits.channels import with_independent_cases
 from ..._circuits.decoding_model import LossyModel
 from ..._circuits.error_models import BRACES
 from ..._circuits.loss.route import is_plain_css
 from ..._circuits.memory import memory_circuit
+from ..._circuits.noise import NoiseModel
 from ..._circuits.text import Instruction, exact_text, rewritten
 from ..._codes.css import CssCode
 from ..._codes.hgp import HgpCode
 from ..._core.inputs import is_stim
 from ..._decoders.faults.settings import CHECKED_REVISION, REVIEW_REVISION, REVISION
 from ..._model.lines import Lines, lines_of
-from .base import Experiment, code_metadata
+from .base import code_metadata
 from .circuits import CircuitExperiment, hashed
 
 
@@ -39,7 +39,7 @@ class Capacity(_OfCode):
         return f"[[{self.code.n},{self.code.k}]], {noise}"
 
     @cached_property
-    def source(self) -> Any:
+    def written(self) -> Any:
         rate, settings = self.error_rate, self.settings
         if "error_type" in settings:
             return code_capacity_circuit(self.code, error_rate=rate, **settings)
@@ -48,8 +48,22 @@ class Capacity(_OfCode):
         return pauli_circuit(self.code, [rate * share for share in settings["bias"]], erased)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Memory(_OfCode):
     """Its settings are for `memory_circuit`."""
+
+    noise: NoiseModel
+
+    @property
+    def basis(self) -> str:  # type: ignore[override]
+        return str(self.settings["basis"])
+
+    @property
+    def observables(self) -> int:
+        return self.code.k
+
+    def identity(self) -> dict[str, Any]:
+        return super().identity() | {"noise": self.noise.name}
 
     def title(self) -> str:
         text = "[[{0.n},{0.k}]], {noise} noise, {rounds} rounds in the {basis} basis"
@@ -57,17 +71,12 @@ class Memory(_OfCode):
             text += ", erasure fraction {erasure_fraction:g}"
         if "loss_rate" in self.settings:
             text += ", loss {loss_rate:g} checked every {loss_check_every}"
-        return text.format(self.code, **self.settings)
-
-    @property
-    def _has_both_bases(self) -> bool:
-        return bool(self.settings["noise"] == "circuit")
+        return text.format(self.code, noise=self.noise.name, **self.settings)
 
     @cached_property
-    def source(self) -> Any:
-        return memory_circuit(
-            self.code, error_rate=self.error_rate, both_bases=self._has_both_bases, **self.settings
-        )
+    def written(self) -> Any:
+        noise: Any = {"noise": self.noise, "both_bases": self.noise.has_both_bases}
+        return memory_circuit(self.code, error_rate=self.error_rate, **noise, **self.settings)
 
     @property
     def is_whole(self) -> bool:
@@ -75,7 +84,9 @@ class Memory(_OfCode):
 
     def revision(self, stages: list[str], options: dict[str, Any]) -> int:
         # Decided without the model, which a finished campaign need not build again.
-        is_linked = self._has_both_bases and self.rounds != 1 and options.get("both_bases", True)
+        is_linked = (
+            self.noise.has_both_bases and self.rounds != 1 and options.get("both_bases", True)
+        )
         if is_linked and isinstance(self.code, HgpCode) and self.is_whole:
             return REVIEW_REVISION if "review" in stages else REVISION
         return super().revision(stages, options)
@@ -88,7 +99,8 @@ class Memory(_OfCode):
 
     @cached_property
     def _lines(self) -> Lines | None:
-        if not (isinstance(self.code, HgpCode) and self.is_whole):
+        is_plain = self.is_whole and self.priors is None and self.noise.fails_along_lines
+        if not (isinstance(self.code, HgpCode) and is_plain):
             return None
         product = self.code._product("X" if self.settings["basis"] == "Z" else "Z")
         return lines_of(product, self.plan({}), self.settings["rounds"])
@@ -101,12 +113,8 @@ class Given(CircuitExperiment):
     given: Any
 
     @property
-    def source(self) -> Any:
+    def written(self) -> Any:
         return self.given
-
-    def thinnable(self) -> Experiment:
-        source = with_independent_cases(self.given) if self.is_whole else self.given
-        return self if source is self.given else replace(self, given=source)
 
     def title(self) -> str:
         faults = f"{len(self.faults.rates)} faults, " if self.is_whole else ""
@@ -120,10 +128,10 @@ class Given(CircuitExperiment):
     def _hashes(self) -> dict[str, Any]:
         """`circuit` is of its structure, and `priors` also of its probabilities."""
         if isinstance(self.model, LossyModel):
-            shape = exact_text(rewritten(self.given, _without_numbers))
+            shape = exact_text(rewritten(self.source, _without_numbers))
             return {"circuit": hashed(shape), "priors": hashed(self.model.stored)}
         # Two circuits with cases that exclude each other may differ, and yet have one error model.
-        text = exact_text(self.given) if self.is_exclusive else ""
+        text = exact_text(self.source) if self.is_exclusive else ""
         if not self.sliding:
             return {"circuit": self.digests[0], "priors": hashed(text) if text else self.digests[1]}
         model = self.model.text
@@ -152,7 +160,7 @@ class Given(CircuitExperiment):
             is_regular = self.decoder("+".join(stages), options).is_regular
         revision = super().revision(stages, options) if is_regular else CHECKED_REVISION
         # Rows of the plain revision may hold shots of the circuit as stim pickles it.
-        if is_stim(self.given, "Circuit") and type(self.given)(str(self.given)) != self.given:
+        if is_stim(self.source, "Circuit") and type(self.source)(str(self.source)) != self.source:
             return max(revision, REVISION)
         return revision
 
