@@ -19,6 +19,7 @@ nav:
   - Guides:
       - My own circuit: circuits.md
       - My own code: codes.md
+      - Noise: noise.md
       - Low rates: low-rates.md
       - Post-selection: post-selection.md
       - Streams: streams.md
@@ -29,6 +30,7 @@ nav:
   - Reference:
       - Python: reference.md
       - Perfect syndromes, and simulate: interface.md
+      - What goes with what: features.md
       - The command line: commands.md
       - Matrix files: files.md
       - Glossary: glossary.md

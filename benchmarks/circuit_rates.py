@@ -63,10 +63,12 @@ def rates(run: Run) -> None:
 
 
 def single_calls(run: Run) -> None:
-    """The latency of `predict`, beside a shot's time in a batch and in stim's sampler."""
+    """The latency of `predict`, beside a shot's time in a batch, explained, and in stim's sampler."""
     rows = []
     for name, circuit in run.each(run.circuits(lambda: _own(run, 0.001)).items()):
         decoder, latencies, batched, sampled = hf.CircuitDecoder(circuit), [], [], []
+        explain, explained = partial(decoder.explain_batch, bit_packed_shots=True), []
+        explain(stim_shots(circuit, run.seed, 0, 1)[0])  # builds its tables
         for turn in range(run.size(1, 1, 8)):
             size = run.size(4, 256, 4096)
             events = stim_shots(circuit, run.seed, turn, size)[0]
@@ -79,6 +81,7 @@ def single_calls(run: Run) -> None:
                 _processor_seconds(partial(sampler.sample, bit_packed=True), size) / size
             )
             batched.append(_timed(decoder, events)[1] / len(events))
+            explained.append(_processor_seconds(explain, events) / len(events))
             shots = unpack(events[:512], decoder.num_detectors)
             latencies += [_processor_seconds(decoder.predict, each) for each in shots]
         mean, batch = np.mean(latencies), np.mean(batched)
@@ -87,6 +90,7 @@ def single_calls(run: Run) -> None:
                 "circuit": name,
                 "stim us": 1e6 * np.mean(sampled),
                 "batch us": 1e6 * batch,
+                "explained us": 1e6 * np.mean(explained),
                 "mean us": 1e6 * mean,
                 "ratio": mean / batch,
                 "median us": 1e6 * np.median(latencies),

@@ -106,10 +106,11 @@ def long_memory(run: Run) -> None:
         [(10, False), (1000, True)],
         [(10, False), *((10**n, True) for n in range(1, 6))],
     )
-    for rounds, sliding in run.each(lengths):
+    lossy = [(rounds, True, 0.001) for rounds in run.size([30], [1000], [1000, 100_000])]
+    for rounds, sliding, loss in run.each([*((*each, 0.0) for each in lengths), *lossy]):
         # A new process, so that its peak is this length's alone.
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            rows.append(pool.submit(_footprint, code, rounds, sliding, run.seed).result())
+            rows.append(pool.submit(_footprint, code, rounds, sliding, loss, run.seed).result())
     run.table("One shot at a time, at p = 0.001", rows)
     rows, small = [], hf.HgpCode(hf.peg(run.size(8, 12, 16), 3, 4, seed=1))
     for rounds in run.each(run.size([30], [30, 100], [30, 300, 3000])):
@@ -195,14 +196,15 @@ def _streamed(decoder: hf.CircuitDecoder, shots: Any, rounds: int) -> Any:
     return np.array(answers)
 
 
-def _footprint(code: hf.HgpCode, rounds: int, sliding: bool, seed: int) -> Row:
-    circuit = hf.memory_circuit(code, rounds=rounds, error_rate=0.001)
+def _footprint(code: hf.HgpCode, rounds: int, sliding: bool, loss: float, seed: int) -> Row:
+    circuit = hf.memory_circuit(code, rounds=rounds, error_rate=0.001, loss_rate=loss)
     settings = _SLIDING if sliding else {}
     seconds = seconds_of(partial(hf.CircuitDecoder, circuit, **settings))
     stats = hf.simulate(circuit, shots=1, seed=seed, workers=1, **settings)
     return {
         "rounds": rounds,
         "window": sliding,
+        "loss": loss,
         "set-up s": seconds,
         "peak MB": peak_bytes() / 1e6,
         "us a round": 1e6 * stats.seconds_per_shot / rounds,

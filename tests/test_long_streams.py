@@ -80,7 +80,9 @@ def test_the_command_streams_with_a_file_of_reports(kind, cli):
 @pytest.mark.parametrize("window", [None, 6])
 @pytest.mark.parametrize("erased", [0, 0.5])
 def test_priors_may_come_round_by_round(window, erased):
-    circuit = hf.memory_circuit(CODE, rounds=30, error_rate=0.006 + erased / 100, erasure_fraction=erased)
+    circuit = hf.memory_circuit(
+        CODE, rounds=30, error_rate=0.006 + erased / 100, erasure_fraction=erased
+    )
     decoder, rng = hf.CircuitDecoder(circuit, window=window), np.random.default_rng(0)
     model = decoder.error_model
     events, flips, errors = model.compile_sampler(seed=1).sample(60, return_errors=True)

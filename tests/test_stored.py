@@ -83,6 +83,18 @@ def test_rows_of_windows_and_loss_resume_unless_they_were_wrong(name, revision, 
     assert after[: len(before)] == before and len(after) == len(before) + added
 
 
+def test_rows_with_a_noise_and_counts_by_observable_resume(tmp_path):
+    stored = STORED / "results_6_observables.csv"
+    settings = {"noise": hf.Noise(idle=0.1, measure=2), "rounds": 2, "error_rate": 0.003}
+    out = Path(shutil.copy(stored, tmp_path))
+    saved, fresh = (
+        hf.simulate(SMALL, basis=["Z", "X"], shots=400, out=each, **settings)
+        for each in (out, None)
+    )
+    assert [each.observable_failures for each in saved] == [s.observable_failures for s in fresh]
+    assert any(saved[1].observable_failures) and out.read_bytes() == stored.read_bytes()
+
+
 def unpickled(name):
     # Protocol 0 is text. These files are ours; matrix files are never unpickled.
     return pickle.loads((STORED / f"{name}.pickle.txt").read_bytes())
@@ -121,7 +133,7 @@ def test_a_pauli_decoder():
     np.testing.assert_array_equal(found, fresh.decode_batch(**given))
 
 
-@pytest.mark.parametrize("release", ["6edf33d", "0b18420", "16984a8", "ee2ded9"])
+@pytest.mark.parametrize("release", ["6edf33d", "0b18420", "16984a8", "ee2ded9", "noise"])
 def test_every_object_of_a_release_does_what_it_did(release):
     stored = unpickled(f"objects_{release}")
     assert holds(behaviour(stored["objects"]), stored["did"])
