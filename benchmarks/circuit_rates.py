@@ -63,7 +63,7 @@ def rates(run: Run) -> None:
 
 
 def single_calls(run: Run) -> None:
-    """The latency of `predict`, beside a shot's time in a batch, explained, and in stim's sampler."""
+    """The latency of `predict`, beside a shot's time in a batch, explained, and sampled."""
     rows = []
     for name, circuit in run.each(run.circuits(lambda: _own(run, 0.001)).items()):
         decoder, latencies, batched, sampled = hf.CircuitDecoder(circuit), [], [], []

@@ -52,7 +52,8 @@ cdef class WithReports(Pipeline):
     def __init__(self, Pipeline inner, ReportTable table not None):
         """With no `inner`, it serves only for `reframe`."""
         self.inner, self.table, self.report_bytes = inner, table, (table.records + 7) // 8
-        self.event_bytes, self.shift_bytes = (table.detectors + 7) // 8, (table.observables + 7) // 8
+        self.event_bytes = (table.detectors + 7) // 8
+        self.shift_bytes = (table.observables + 7) // 8
         if inner is not None:
             self.watch, self.flip_bytes = inner.watch, inner.flip_bytes
             self.correction_bytes = inner.correction_bytes
@@ -72,11 +73,12 @@ cdef class WithReports(Pipeline):
     cdef int decode(self, const Batch* batch) except -1 nogil:
         cdef Py_ssize_t shot, index
         cdef Batch own
-        cdef const uint8_t* taken = self.prepare(batch, &own, NULL)
+        cdef const uint8_t* shift = self.prepare(batch, &own, NULL)
         self.inner.decode(&own)
         for shot in range(batch.count):
             for index in range(self.shift_bytes):
-                batch.flips[shot * self.flip_bytes + index] ^= taken[shot * self.shift_bytes + index]
+                batch.flips[shot * self.flip_bytes + index] ^= shift[index]
+            shift += self.shift_bytes
         return 0
 
     def reframe(self, const uint8_t[:, ::1] events, const uint8_t[:, ::1] reports, tuple changes):
