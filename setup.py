@@ -75,6 +75,7 @@ kernels = {
     "faults.windows": PLAIN,
     "faults.reports": PLAIN,
     "faults.cover": PLAIN,
+    "schedules.search": PLAIN,
     "common.base": PLAIN,
     "common.loss": PLAIN,
     "common.sampling": [],

@@ -24,6 +24,7 @@ from . import (
     paper_accuracy,
     paper_profile,
     peers,
+    schedules,
     speed,
     streams,
     tuning,
@@ -56,6 +57,9 @@ PARTS = {
     "circuit-peers": circuit_peers.against_all,
     "circuit-scaling": circuit_limits.scaling,
     "circuit-heavier": hard_shots.heavier,
+    "schedules": schedules.against_published,
+    "schedule-noises": schedules.other_noises,
+    "schedule-search": schedules.searches,
     "gaps": gaps.post_selection,
     "estimate-exact": low_rates.exact_counts,
     "estimate-sampled": low_rates.against_sampling,
@@ -92,6 +96,7 @@ def main() -> None:
     add("--mode", choices=MODES, default="quick", help="seconds, minutes, or hours")
     add("--code", nargs="+", default=[], help="bundled codes or seed files, for a part's own")
     add("--circuit", nargs="+", default=[], help="FILE[@P] or BUNDLED_CODE:ROUNDS[@P], likewise")
+    add("--css", nargs="+", default=[], type=Path, help="for schedules: files with Hx and Hz")
     add("--method", nargs="+", default=[], choices=circuit_rates.METHODS, help="for circuit-rates")
     add("--baseline", metavar="FOLDER", help="for circuit-rates: holds another release, to race")
     add("--constant", nargs="+", default=[], help="for tune: names, or their beginnings")
@@ -120,6 +125,7 @@ def main() -> None:
                 arguments.baseline,
                 arguments.seconds,
                 arguments.constant,
+                arguments.css,
             )
             PARTS[name](run)
             print(f"({name}: {time.perf_counter() - started:.0f} s; saved as {run.stem}.*)\n")

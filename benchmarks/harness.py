@@ -56,11 +56,13 @@ class Run:
         baseline: str | None,
         seconds: float | None,
         constants: list[str],
+        css_files: list[Path],
     ) -> None:
         self.part, self.mode, self.seed = part, mode, seed
         self._codes, self._rates = codes, list(map(one_probability, rates))
         self._sources, self._seconds = sources, seconds
         self.methods, self.baseline, self.constants = methods, baseline, constants
+        self.css_files = css_files
         self._tables: dict[str, list[Row]] = {}
         out.mkdir(parents=True, exist_ok=True)
         # Earlier results are never overwritten.

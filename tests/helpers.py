@@ -1,6 +1,7 @@
 """Seeds and shots that several test modules use."""
 
 import re
+import runpy
 import subprocess
 import sys
 import time
@@ -12,6 +13,8 @@ import pytest
 import hgp_fast as hf
 
 ROOT = Path(__file__).resolve().parent.parent
+_PUBLISHED = runpy.run_path(str(ROOT / "benchmarks" / "css_codes.py"))
+bicycle, cornucopia, shuffled = (_PUBLISHED[name] for name in ("bicycle", "cornucopia", "shuffled"))
 HAMMING = np.array([[1, 0, 0, 1, 1, 0, 1], [0, 1, 0, 1, 0, 1, 1], [0, 0, 1, 1, 1, 1, 0]])
 
 

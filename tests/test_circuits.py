@@ -13,7 +13,7 @@ from oracles import all_words
 import hgp_fast as hf
 from hgp_fast import _kernels
 from hgp_fast._circuits.models import faults_of
-from hgp_fast._circuits.schedule import ProductSchedule
+from hgp_fast._circuits.schedules.fixed import product_layers
 from hgp_fast._model.bases import split_bases
 from hgp_fast._model.faults import merged
 
@@ -49,7 +49,7 @@ def test_every_detector_is_deterministic(noise, basis):
 
 def test_the_schedule_is_short_and_measures_the_checks():
     code = hf.HgpCode(hf.peg(12, 3, 4), hf.peg(16, 3, 4))
-    layers = ProductSchedule(code).layers
+    layers = product_layers(code)
     assert len(layers) == 8 and all(len(set(layer)) == len(layer) for layer in layers)
     pairs = {tuple(pair) for layer in layers for pair in layer.reshape(-1, 2).tolist()}
     first_z = code.n + code.hx.shape[0]

@@ -10,7 +10,7 @@ import numpy as np
 from .._core.inputs import is_stim, one_probability, real_number
 from .noise import EVEN, Noise, NoiseModel, noise_model
 from .scaling import is_noise
-from .steps import Loop, Operation, Part, parts_of, qubits_alive
+from .steps import Loop, Operation, Part, parts_of, qubits_needed
 from .text import exact_text, lines_of, parsed
 
 _RECORD = re.compile(r"rec\[-(\d+)\]")
@@ -66,21 +66,28 @@ def add_noise(
     )
 
 
+def check_rates(
+    noise: NoiseModel, error_rate: Any, erasure_fraction: Any
+) -> tuple[dict[str, float], float]:
+    """The probability at each place, and the share of it that is heralded."""
+    rates = noise.rates(one_probability(error_rate))
+    return rates, real_number(erasure_fraction, "erasure_fraction", 0, 1)
+
+
 def with_noise(
     lines: list[str], noise: NoiseModel, error_rate: Any, erasure_fraction: Any, loss_rate: Any
 ) -> Any:
     import stim
 
-    rates = noise.rates(one_probability(error_rate))
-    heralded = real_number(erasure_fraction, "erasure_fraction", 0, 1)
+    rates, heralded = check_rates(noise, error_rate, erasure_fraction)
     furthest = max(map(int, _RECORD.findall("".join(lines))), default=0) if heralded else 0
     writer = _Writer(noise, rates, heralded, one_probability(loss_rate, "loss_rate"), furthest)
     parts = parts_of(lines)
     last = max((at for at, part in enumerate(parts) if part.qubits), default=0)
     noisy = (
         line
-        for at, (part, alive) in enumerate(zip(parts, qubits_alive(parts), strict=True))
-        for line in writer.part(part, alive, at == last)
+        for at, (part, needed) in enumerate(zip(parts, qubits_needed(parts, set()), strict=True))
+        for line in writer.part(part, needed, at == last)
     )
     return stim.Circuit("\n".join(noisy))
 
@@ -100,10 +107,11 @@ class _Writer:
         self._furthest, self._records = furthest, 0
         self._places: list[int] = []  # of the circuit's own records among all
 
-    def part(self, part: Part, alive: set[int], is_last: bool = False) -> Iterator[str]:
+    def part(self, part: Part, needed: set[int], is_last: bool = False) -> Iterator[str]:
         if isinstance(part, Loop):
-            yield from self._loop(part, alive)
+            yield from self._loop(part, needed)
             return
+        alive = needed | part.qubits.keys()
         operations = [each for each in part.items if isinstance(each, Operation)]
         collapsed = {qubit for each in operations if each.collapses for qubit in each.qubits}
         resting = sorted(alive - {qubit for each in operations for qubit in each.qubits})
@@ -128,12 +136,14 @@ class _Writer:
             else:
                 yield from self._noise("DEPOLARIZE1", "idle", resting)
 
-    def _loop(self, loop: Loop, alive: set[int]) -> Iterator[str]:
+    def _loop(self, loop: Loop, needed: set[int]) -> Iterator[str]:
         """Its first repeats stand apart if they look back over other heralds than later ones do."""
         bodies, start = list[list[str]](), len(self._places)
+        again = {qubit for qubit, is_reset in loop.qubits.items() if not is_reset}
+        parts = list(zip(loop.parts, qubits_needed(loop.parts, needed | again), strict=True))
         while len(bodies) < loop.times:
             own, records = len(self._places), self._records
-            bodies.append([line for part in loop.parts for line in self.part(part, alive)])
+            bodies.append([line for part in parts for line in self.part(*part)])
             if own - start >= self._furthest:
                 break
             if own == len(self._places) and not any("rec[" in line for line in loop.quiet_lines):

@@ -5,7 +5,7 @@ from typing import Any
 from .._codes.css import CssCode, require_css
 from .._codes.hgp import HgpCode
 from .._core.inputs import one_probability
-from .memory import observable_lines, readouts, records_text
+from .memory import observable_lines, records_text
 
 # Marks the errors of these circuits, which spares a guess on codes of distance 2 or less.
 _DATA_TAG = "data"
@@ -33,9 +33,10 @@ def code_capacity_circuit(code: CssCode, *, error_rate: float, error_type: str =
         f"{error_type}_ERROR[{_DATA_TAG}]({one_probability(error_rate)!r}) {qubits}",
         f"M{basis} {qubits}",
     ]
-    for check, records in enumerate(readouts(checks)):
+    for check, qubits in enumerate(checks.tolil().rows):
+        records = [qubit - code.n for qubit in qubits]
         lines.append(f"DETECTOR{divmod(check, width)} {records_text(records)}")
-    return stim.Circuit("\n".join(lines + observable_lines(logicals)))
+    return stim.Circuit("\n".join(lines + observable_lines(logicals, range(-code.n, 0))))
 
 
 def pauli_circuit(code: CssCode, rates: list[float], erasure_rate: float = 0.0) -> Any:

@@ -1,18 +1,18 @@
 """Memory experiments on CSS codes, as stim circuits."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._codes.css import CssCode, require_css
-from .._codes.hgp import HgpCode
 from .._core.inputs import one_of, one_probability, true_or_false, whole_number
-from .add_noise import with_noise
+from .add_noise import check_rates, with_noise
 from .noise import Noise, noise_model
-from .schedule import ProductSchedule, Schedule
+from .schedules import Schedule, timetable_of
+from .schedules.fixed import places_of
+from .schedules.timetable import Indices, Timetable, ancillas_of
 
 _MAX_ROUNDS = 1 << 40
 
@@ -28,13 +28,14 @@ def memory_circuit(
     erasure_fraction: float = 0.0,
     loss_rate: float = 0.0,
     loss_check_every: int | None = None,
+    schedule: Schedule = None,
 ) -> Any:
     """A `stim.Circuit` that prepares the data, measures all checks, and reads the data out.
 
-    docs/circuits.md gives the schedule, the coordinates, and every place that has noise.
+    docs/schedules.md gives the order of the gates, and docs/noise.md every place that has noise.
 
     Args:
-        code: An `HgpCode`; or any `CssCode`, whose X checks are measured before its Z checks.
+        code: An `HgpCode`, or any other `CssCode`.
         rounds: How often the checks are measured.
         error_rate: The p of which each probability is a multiple, from 0 to 1/2.
         noise: "circuit" for p at every place, "no_idle", "si1000" or a `Noise`. Or else
@@ -46,6 +47,9 @@ def memory_circuit(
             herald is a detector.
         loss_rate: The probability that an atom is lost before each of its two-qubit gates.
         loss_check_every: With loss, check and replace the data every so many rounds; by default 1.
+        schedule: "staggered", which takes seconds to find; "sequential"; or layers of gates, as
+            `[[("X", check, qubit), ...], ...]`. By default "staggered", but a product has a
+            schedule of its own.
 
     >>> import hgp_fast as hf
     >>> circuit = hf.memory_circuit(hf.bundled_code("peg34_900"), rounds=10, error_rate=1e-3)
@@ -54,20 +58,10 @@ def memory_circuit(
     """
     rounds, model = check_memory(code, rounds, basis), noise_model(noise)
     true_or_false(both_bases, "both_bases")
-    loss, writer = loss_settings(loss_rate, loss_check_every), _Writer(code)
-    every, kinds = loss.get("loss_check_every", rounds + 1), "XZ" if both_bases else basis
-    writer.prepare(basis)
-    writer.measure_checks(every == 1)
-    writer.detect(basis, compare=False)
-    # Up to the first check of loss, then from each to the next, and then after the last.
-    writer.later_rounds(min(every - 1, rounds) - 1, kinds)
-    if rounds >= every:
-        writer.later_rounds(every > 1, kinds, checked=True)
-        with writer.repeated(rounds // every - 1):
-            writer.later_rounds(every - 1, kinds)
-            writer.later_round(kinds, checked=True)
-        writer.later_rounds(rounds % every, kinds)
-    writer.read_out(basis)
+    every = loss_settings(loss_rate, loss_check_every).get("loss_check_every", rounds + 1)
+    check_rates(model, error_rate, erasure_fraction)  # before the search
+    writer = _Writer(code, timetable_of(code, schedule, model), basis, both_bases)
+    writer.memory(rounds, every)
     return with_noise(writer.lines, model, error_rate, erasure_fraction, loss_rate)
 
 
@@ -86,91 +80,126 @@ def loss_settings(loss_rate: Any, loss_check_every: Any) -> dict[str, Any]:
 
 
 class _Writer:
-    """Of the quiet circuit."""
+    """Of the quiet circuit. The text of a round ends with its last measurement and its detectors,
+    so it may hold the first steps of the next."""
 
-    def __init__(self, code: CssCode) -> None:
-        self.code, self.data = code, np.arange(code.n)
-        self.schedule = ProductSchedule(code) if isinstance(code, HgpCode) else Schedule(code)
+    def __init__(self, code: CssCode, timetable: Timetable, basis: str, both_bases: bool) -> None:
+        self.code, self.timetable, self.basis = code, timetable, basis
+        self.kinds = "XZ" if both_bases else basis
+        self.data, self.ancillas = np.arange(code.n), ancillas_of(code)
+        self.places = places_of(code).tolist()
+        self.last_step = len(timetable.layers) + 1
+        self.overlaps = self.last_step >= timetable.period
         self.lines: list[str] = []
-        self.rounds_written = self.records = 0
-        self.results: dict[str, list[int]] = {"X": [], "Z": []}  # the first record of each round
+        self.records = 0
+        # Each qubit's record in the round before, in this one and in the next.
+        self.results = [np.zeros(len(self.places), dtype=np.intp) for _ in range(3)]
 
-    def gate(self, name: str, qubits: np.ndarray) -> None:
-        self.lines.append(" ".join([name, *map(str, qubits.tolist())]))
+    def memory(self, rounds: int, every: int) -> None:
+        """Loss is checked in every so many rounds."""
+        for qubit, (row, column) in enumerate(self.places):
+            self.lines.append(f"QUBIT_COORDS({row}, {column}) {qubit}")
+        # The last round stands apart if it reads some data, or leaves out a start of the next.
+        is_apart = self.overlaps or self.timetable.ends[self.data].min() <= self.last_step
+        alike = rounds - bool(is_apart)
 
-    def measure(self, name: str, qubits: np.ndarray) -> int:
-        """Returns the first record."""
+        def between_checks(plain: int) -> None:
+            self.repeat(plain, self.round)
+            self.round(checked=True)
+
+        if alike:
+            self.round(every == 1, is_first=True)
+        # Up to the first check of loss, then from each to the next, and then after the last.
+        self.repeat(min(every - 1, alike) - 1, self.round)
+        if alike >= every:
+            self.repeat(int(every > 1), lambda: self.round(checked=True))
+            self.repeat(alike // every - 1, lambda: between_checks(every - 1))
+            self.repeat(alike % every, self.round)
+        if is_apart:
+            self.round(rounds % every == 0, is_first=not alike, is_last=True)
+        self.read_out()
+
+    def repeat(self, times: int, write: Callable[[], None]) -> None:
+        """The first repeats stand apart if they look back over other checks of loss."""
+        start, bodies = len(self.lines), []
+        for _ in range(min(times, 3 if self.timetable.name else 1)):
+            write()
+            bodies.append(self.lines[start:])
+            del self.lines[start:]
+        if bodies:
+            steady = bodies.pop()
+            while bodies and bodies[-1] == steady:
+                bodies.pop()
+            self.lines += [line for body in bodies for line in body]
+            self.lines += [f"REPEAT {times - len(bodies)} {{", *steady, "}"]
+
+    def round(self, checked: bool = False, is_first: bool = False, is_last: bool = False) -> None:
+        starts, ends, period = self.timetable.starts, self.timetable.ends, self.timetable.period
+        before, own, _ = self.results = [*self.results[1:], self.results[0]]
+        first = int(starts.min()) if is_first else self.last_step - period + 1
+        for step in range(first, self.last_step + 1):
+            self.lines += ["TICK"] * (step > first or not is_first)
+            self.lines += ["SHIFT_COORDS(1)"] * (step == first and not is_first)
+            if checked:
+                due = np.minimum(ends[self.data], self.last_step) == step
+                self.measure("HERALDED_ERASE[loss_check](0)", self.data[due])
+            written = len(self.lines)
+            if is_first:
+                self.gate(f"R{self.basis}", self.data[starts[self.data] == step])
+            self.work(step, own)
+            if not is_last:
+                self.work(step - period, self.results[2])
+            elif len(read := self.data[ends[self.data] == step]):
+                own[read] = self.measure(f"M{self.basis}", read)
+            # Otherwise a step in which all rest would get no noise.
+            self.lines += ["I 0"] * (len(self.lines) == written)
+        for kind in self.basis if is_first else self.kinds:
+            records = np.stack([own, before], axis=1)[:, : 1 if is_first else 2] - self.records
+            for ancilla in self.ancillas[kind].tolist():
+                self.detector(ancilla, records[ancilla].tolist())
+
+    def work(self, step: int, results: Indices) -> None:
+        """What one round does in that step of its own."""
+        for kind, ancillas in self.ancillas.items():
+            self.gate(f"R{kind}", ancillas[self.timetable.starts[ancillas] == step])
+        if 0 < step < self.last_step:
+            self.gate("CX", self.timetable.layers[step - 1])
+        for kind, ancillas in self.ancillas.items():
+            done = ancillas[self.timetable.ends[ancillas] == step]
+            results[done] = self.measure(f"M{kind}", done)
+
+    def read_out(self) -> None:
+        results, unread = self.results[1], self.timetable.ends[self.data] > self.last_step
+        self.lines += ["TICK"] * bool(unread.any()) + ["SHIFT_COORDS(1)"]
+        results[self.data[unread]] = self.measure(f"M{self.basis}", self.data[unread])
+        records = (results - self.records).tolist()
+        checks, logicals = self.code._seeing("X" if self.basis == "Z" else "Z")
+        for ancilla, row in zip(self.ancillas[self.basis], checks.tolil().rows, strict=True):
+            self.detector(ancilla, [records[qubit] for qubit in (*row, ancilla)])
+        self.lines += observable_lines(logicals, records)
+
+    def gate(self, name: str, qubits: Indices) -> None:
+        if len(qubits):
+            self.lines.append(" ".join([name, *map(str, qubits.tolist())]))
+
+    def measure(self, name: str, qubits: Indices) -> Indices:
+        """Returns their records."""
         self.gate(name, qubits)
         self.records += len(qubits)
-        return self.records - len(qubits)
-
-    def prepare(self, basis: str) -> None:
-        for qubit, (row, column) in enumerate(self.schedule.places.tolist()):
-            self.lines.append(f"QUBIT_COORDS({row}, {column}) {qubit}")
-        self.gate(f"R{basis}", self.data)
-
-    @contextmanager
-    def repeated(self, times: int) -> Iterator[None]:
-        kept = len(self.lines), self.records, {kind: [*each] for kind, each in self.results.items()}
-        self.lines.append(f"REPEAT {times:d} {{")
-        yield
-        self.lines.append("}")
-        if times < 1:
-            del self.lines[kept[0] :]
-            self.records, self.results = kept[1:]
-
-    def later_rounds(self, times: int, kinds: str, checked: bool = False) -> None:
-        if times > 0:
-            with self.repeated(times):
-                self.later_round(kinds, checked)
-
-    def later_round(self, kinds: str, checked: bool) -> None:
-        self.measure_checks(checked)
-        for kind in kinds:
-            self.detect(kind, compare=True)
-
-    def measure_checks(self, checked: bool) -> None:
-        self.lines += ["TICK"] + ["SHIFT_COORDS(1)"] * (self.rounds_written > 0)
-        self.rounds_written += 1
-        for kind, ancillas in self.schedule.ancillas.items():
-            self.gate(f"R{kind}", ancillas)
-        for pairs in self.schedule.layers:
-            self.lines.append("TICK")
-            self.gate("CX", pairs)
-        self.lines.append("TICK")
-        if checked:
-            self.measure("HERALDED_ERASE[loss_check](0)", self.data)
-        for kind, ancillas in self.schedule.ancillas.items():
-            self.results[kind].append(self.measure(f"M{kind}", ancillas))
+        return np.arange(self.records - len(qubits), self.records)
 
     def detector(self, ancilla: int, records: Iterable[int]) -> None:
-        row, column = self.schedule.places[ancilla]
+        row, column = self.places[ancilla]
         self.lines.append(f"DETECTOR(0, {row}, {column}) {records_text(records)}")
-
-    def detect(self, kind: str, compare: bool) -> None:
-        firsts = self.results[kind][::-1][: 1 + compare]
-        for check, ancilla in enumerate(self.schedule.ancillas[kind].tolist()):
-            self.detector(ancilla, [first + check - self.records for first in firsts])
-
-    def read_out(self, basis: str) -> None:
-        self.lines += ["TICK", "SHIFT_COORDS(1)"]
-        self.measure(f"M{basis}", self.data)
-        checks, logicals = self.code._seeing("X" if basis == "Z" else "Z")
-        first = self.results[basis][-1] - self.records
-        for check, records in enumerate(readouts(checks)):
-            self.detector(self.schedule.ancillas[basis][check], [*records, first + check])
-        self.lines += observable_lines(logicals)
-
-
-def readouts(matrix: sp.csr_matrix) -> list[list[int]]:
-    """For each row, the records of its qubits, just after all qubits were measured."""
-    return [[qubit - matrix.shape[1] for qubit in row] for row in matrix.tolil().rows]
 
 
 def records_text(records: Iterable[int]) -> str:
     return " ".join(f"rec[{record}]" for record in records)
 
 
-def observable_lines(logicals: sp.csr_matrix) -> list[str]:
-    rows = enumerate(readouts(logicals))
-    return [f"OBSERVABLE_INCLUDE({index}) {records_text(records)}" for index, records in rows]
+def observable_lines(logicals: sp.csr_matrix, records: Sequence[int]) -> list[str]:
+    """`records` has that of each qubit."""
+    return [
+        f"OBSERVABLE_INCLUDE({index}) {records_text(records[qubit] for qubit in row)}"
+        for index, row in enumerate(logicals.tolil().rows)
+    ]

@@ -61,15 +61,13 @@ def parts_of(lines: list[str]) -> list[Part]:
     return parts
 
 
-def qubits_alive(parts: list[Part]) -> Iterator[set[int]]:
-    """For each part, those between their first reset, or else the start, and their last use."""
-    first, last = dict[int, int](), dict[int, int]()
-    for at, part in enumerate(parts):
-        for qubit, is_reset in part.qubits.items():
-            first.setdefault(qubit, at if is_reset else 0)
-            last[qubit] = at
-    for at in range(len(parts)):
-        yield {qubit for qubit, start in first.items() if start <= at <= last[qubit]}
+def qubits_needed(parts: list[Part], at_end: set[int]) -> list[set[int]]:
+    """After each part, those whose state still matters: what is done to them next is no reset."""
+    needed = [at_end]
+    for part in parts[:0:-1]:
+        kept = {qubit for qubit, is_reset in part.qubits.items() if not is_reset}
+        needed.append(needed[-1] - part.qubits.keys() | kept)
+    return needed[::-1]
 
 
 def _block(lines: Iterator[str]) -> Iterator[str]:

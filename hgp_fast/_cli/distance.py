@@ -8,7 +8,7 @@ from .._circuits.noise import FACTORS
 from .._codes.css import CssCode
 from .._decoders.faults.distance import lightest_logical
 from .arguments import add_code_arguments, load_code_or_model, refuse_for_models
-from .noise_flags import add_noise_arguments, noise_of
+from .noise_flags import add_noise_arguments, noise_of, schedule_of
 from .output import new_file, require_new
 
 
@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> None:
         require_new(arguments.out)
     subject = load_code_or_model(arguments)
     if not isinstance(subject, CssCode):
-        refuse_for_models(arguments, "rounds", "noise", *FACTORS, "bias", "basis")
+        refuse_for_models(arguments, "rounds", "noise", *FACTORS, "bias", "basis", "schedule")
     elif arguments.rounds is None:
         raise ValueError(
             "a code needs --rounds for its circuit; `hgp-fast code` gives the code's own distance"
@@ -41,6 +41,7 @@ def run(arguments: argparse.Namespace) -> None:
             error_rate=0.001,
             noise=noise_of(arguments),
             basis=arguments.basis or "Z",
+            schedule=schedule_of(arguments),
         )
     errors = lightest_logical(subject, effort=arguments.effort, seed=arguments.seed)
     print(f"distance: at most {len(errors)}, as these faults flip an observable unseen")

@@ -27,7 +27,7 @@ from .arguments import (
     load_code_or_model,
     window_settings,
 )
-from .noise_flags import add_erasure_and_loss_arguments, add_noise_arguments, noise_of
+from .noise_flags import add_erasure_and_loss_arguments, add_noise_arguments, noise_of, schedule_of
 from .output import refuse_overlap
 
 _DEFAULT_CODE = "peg34_3600"
@@ -70,9 +70,10 @@ def add_experiment_arguments(parser: argparse.ArgumentParser, other_methods: str
 def load_experiments(arguments: argparse.Namespace) -> tuple[list[Experiment], list[str]]:
     """Also what the heading should say of a circuit's rate."""
     settings = {name: getattr(arguments, name) for name in SETTINGS} | _basis(arguments)
-    refuse_overlap([*arguments.code, arguments.detector_rounds, arguments.priors], [arguments.out])
+    inputs = [*arguments.code, arguments.detector_rounds, arguments.priors, arguments.schedule]
+    refuse_overlap(inputs, [arguments.out])
     subject, rates = load_code_or_model(arguments), arguments.error_rate
-    settings |= window_settings(arguments)
+    settings |= window_settings(arguments) | {"schedule": schedule_of(arguments)}
     settings["priors"] = arguments.priors and load_model(arguments.priors)
     if is_circuit_noise(noise := noise_of(arguments, None)):
         settings["bias"] = None  # It is the noise's own.

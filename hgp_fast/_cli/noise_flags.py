@@ -1,11 +1,14 @@
-"""The flags of a circuit noise, which `simulate`, `estimate`, `circuit` and `distance` share."""
+"""The flags of a memory's noise and schedule, for `simulate`, `estimate`, `circuit`, `distance`."""
 
 import argparse
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from .._circuits.noise import FACTORS, NAMED, noise_model
+from .._circuits.schedules import NAMES
+from .._circuits.schedules.given import load_layers
 
 
 def add_noise_arguments(
@@ -17,6 +20,7 @@ def add_noise_arguments(
         text = "times p, in place of that of --noise"
         add("--" + name.replace("_", "-"), type=float, metavar="FACTOR", help=text)
     add("--bias", type=_bias, help="of depolarizing noise: pz / (px + py), or weights as X:Y:Z")
+    add("--schedule", metavar="NAME|FILE", help=f"{', '.join(NAMES)}, or a JSON file of layers")
 
 
 def add_erasure_and_loss_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +42,14 @@ def noise_of(arguments: argparse.Namespace, default: str | None = "circuit") -> 
         flag = "--" + next(iter(given)).replace("_", "-")
         raise ValueError(f"{flag} is not a setting of {name} noise; expected a circuit noise")
     return replace(noise_model(name).as_noise(), **given)
+
+
+def schedule_of(arguments: argparse.Namespace) -> Any:
+    if (given := arguments.schedule) is None or given in NAMES:
+        return given
+    if not Path(given).exists():
+        raise ValueError(f"--schedule {given} is neither a file nor one of {', '.join(NAMES)}")
+    return load_layers(Path(given))
 
 
 def _bias(text: str) -> float | list[float]:

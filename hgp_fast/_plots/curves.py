@@ -87,5 +87,6 @@ def _differences(own: dict[str, str], namesakes: list[dict[str, str]]) -> str:
         rivals = at_this_rate if key == "priors" else namesakes
         if own[key] != "{}" and any(each.get(key) != own[key] for each in rivals):
             is_hash = key in ("code", "priors", "decoder_priors")
-            label += f", {key} {own[key][:8] if is_hash else own[key]}"
+            value = own[key][:-10] if key == "schedule" else own[key][: 8 if is_hash else None]
+            label += f", {key} {value}"
     return label

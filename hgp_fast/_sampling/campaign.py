@@ -113,6 +113,7 @@ def simulate(
             - `basis`: For noisy syndromes, "Z" (the default), "X", or a list with both.
             - `erasure_fraction`: For noisy syndromes, the share of the noise that is heralded.
             - `loss_rate`: With `loss_check_every`, as for `memory_circuit`.
+            - `schedule`: As for `memory_circuit`. It is found once, for all rates and bases.
             - `nominal_rate`: The p that labels a circuit; by default that of its two-qubit gates.
             - `priors`: Another circuit or error model of the same sizes, to decode with. No
               `error_rate` scales it.

@@ -11,6 +11,7 @@ from ..._circuits.memory import check_memory, loss_settings
 from ..._circuits.models import is_model, require_model
 from ..._circuits.noise import NAMED, NoiseModel, is_circuit_noise, noise_model, shares_of
 from ..._circuits.scaling import NominalRate, nominal_rate, scaled
+from ..._circuits.schedules import Schedule, timetable_of
 from ..._circuits.tags import warn_of_tags
 from ..._codes.css import CssCode
 from ..._codes.hgp import HgpCode
@@ -28,7 +29,8 @@ CAPACITY_NOISES = {
     "depolarizing": ["bias"],
     "erasure": ["depolarizing_rate", "bias"],
 }
-_OF_MEMORIES = ["rounds", "basis", "erasure_fraction", "loss_rate", "loss_check_every", "priors"]
+_OF_MEMORIES = ["rounds", "basis", "erasure_fraction", "loss_rate", "loss_check_every"]
+_OF_MEMORIES += ["schedule", "priors"]
 
 
 class Settings(Options, total=False):
@@ -42,6 +44,7 @@ class Settings(Options, total=False):
     erasure_fraction: float | None
     loss_rate: float | None
     loss_check_every: int | None
+    schedule: Schedule
     nominal_rate: float | None
     window: int | None
     commit: int | None
@@ -114,6 +117,7 @@ def _memories(
         raise ValueError("priors are the model of one memory; expected one basis with them")
     noise.rates(max(rates))  # Raises now for a probability that is too high.
     common |= {"noise": noise, "rounds": rounds, "priors": given.get("priors")}
+    common["timetable"] = timetable_of(common["code"], given.get("schedule"), noise)
     return [
         Memory(error_rate=rate, settings=settings | {"basis": basis}, **common)
         for basis in bases

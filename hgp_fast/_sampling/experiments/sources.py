@@ -11,6 +11,7 @@ from ..._circuits.error_models import BRACES
 from ..._circuits.loss.route import is_plain_css
 from ..._circuits.memory import memory_circuit
 from ..._circuits.noise import NoiseModel
+from ..._circuits.schedules.timetable import Timetable
 from ..._circuits.text import Instruction, exact_text, rewritten
 from ..._codes.css import CssCode
 from ..._codes.hgp import HgpCode
@@ -53,6 +54,7 @@ class Memory(_OfCode):
     """Its settings are for `memory_circuit`."""
 
     noise: NoiseModel
+    timetable: Timetable
 
     @property
     def basis(self) -> str:  # type: ignore[override]
@@ -63,10 +65,13 @@ class Memory(_OfCode):
         return self.code.k
 
     def identity(self) -> dict[str, Any]:
-        return super().identity() | {"noise": self.noise.name}
+        schedule = {"schedule": self.timetable.identity} if self.timetable.name else {}
+        return super().identity() | {"noise": self.noise.name} | schedule
 
     def title(self) -> str:
         text = "[[{0.n},{0.k}]], {noise} noise, {rounds} rounds in the {basis} basis"
+        if name := self.timetable.name:
+            text += ", given layers" if name == "layers" else f", {name} schedule"
         if "erasure_fraction" in self.settings:
             text += ", erasure fraction {erasure_fraction:g}"
         if "loss_rate" in self.settings:
@@ -75,19 +80,26 @@ class Memory(_OfCode):
 
     @cached_property
     def written(self) -> Any:
-        noise: Any = {"noise": self.noise, "both_bases": self.noise.has_both_bases}
-        return memory_circuit(self.code, error_rate=self.error_rate, **noise, **self.settings)
+        settings = self.settings | {"noise": self.noise, "both_bases": self.noise.has_both_bases}
+        return memory_circuit(
+            self.code, error_rate=self.error_rate, schedule=self.timetable, **settings
+        )
 
     @property
     def is_whole(self) -> bool:
         return not (self.sliding or "loss_rate" in self.settings)
+
+    @property
+    def _is_of_product(self) -> bool:
+        """Whether it has a product's own schedule."""
+        return isinstance(self.code, HgpCode) and not self.timetable.name
 
     def revision(self, stages: list[str], options: dict[str, Any]) -> int:
         # Decided without the model, which a finished campaign need not build again.
         is_linked = (
             self.noise.has_both_bases and self.rounds != 1 and options.get("both_bases", True)
         )
-        if is_linked and isinstance(self.code, HgpCode) and self.is_whole:
+        if is_linked and self._is_of_product and self.is_whole:
             return REVIEW_REVISION if "review" in stages else REVISION
         return super().revision(stages, options)
 
@@ -100,7 +112,7 @@ class Memory(_OfCode):
     @cached_property
     def _lines(self) -> Lines | None:
         is_plain = self.is_whole and self.priors is None and self.noise.fails_along_lines
-        if not (isinstance(self.code, HgpCode) and is_plain):
+        if not (isinstance(self.code, HgpCode) and self._is_of_product and is_plain):
             return None
         product = self.code._product("X" if self.settings["basis"] == "Z" else "Z")
         return lines_of(product, self.plan({}), self.settings["rounds"])
