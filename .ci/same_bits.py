@@ -5,6 +5,7 @@ Checking needs no stim, which has no wheel for aarch64.
 
 import pickle
 import platform
+import runpy
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,8 +15,15 @@ import numpy as np
 
 import hgp_fast as hf
 from hgp_fast import _kernels
+from hgp_fast._circuits.noise import NAMED
+from hgp_fast._circuits.schedules import timetable_of
 
 Case = tuple[Any, str, dict[str, Any]]  # an object, its method, and the arguments
+
+
+class Search:
+    def layers(self, code: hf.CssCode) -> list[Any]:
+        return [each.astype(np.int64) for each in timetable_of(code, None, NAMED["circuit"]).layers]
 
 
 def cases() -> Iterator[Case]:
@@ -32,6 +40,9 @@ def cases() -> Iterator[Case]:
         events, decoder = circuit.compile_detector_sampler().sample(200), hf.CircuitDecoder(circuit)
         for shots in (events, events[:3]):  # a SIMD batch, and single shots
             yield decoder, "predict_batch", {"events": shots, "return_gaps": True}
+    published = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "css_codes.py"))
+    for css in (published["bicycle"](6, 6)[0], hf.HgpCode(hf.peg(8, 3, 4))):
+        yield Search(), "layers", {"code": published["shuffled"](css, 1)}
 
 
 def answer(subject: Any, method: str, arguments: dict[str, Any]) -> list[bytes]:

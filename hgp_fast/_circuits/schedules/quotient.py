@@ -31,12 +31,12 @@ class Quotient:
         self.code, self.gates, self.orbits = code, gates, orbits
         ancillas, qubits, is_z = gates
         firsts = np.unique(orbits, return_index=True)[1]
-        nodes = []
+        nodes: list[list[int]] = []
         for ends in (ancillas, qubits):
             least = np.full(ends.max() + 1, len(orbits))
             np.minimum.at(least, ends, orbits)
             nodes.append(numbered(least[ends[firsts]]).tolist())
-        self._columns = *nodes, is_z[firsts].tolist(), self._syndromes(firsts)
+        self._columns = nodes[0], nodes[1], is_z[firsts].tolist(), self._syndromes(firsts)
         self.size = len(firsts)
 
     def _syndromes(self, firsts: Indices) -> list[int]:

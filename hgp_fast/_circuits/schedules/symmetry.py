@@ -52,7 +52,7 @@ def mixed(values: NDArray[np.integer]) -> Colours:
     x = values.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
     x = (x ^ (x >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> 27)) * np.uint64(0x94D049BB133111EB)
-    return x ^ (x >> 31)
+    return np.asarray(x ^ (x >> 31), dtype=np.uint64)
 
 
 def _scrambled(nodes: Indices) -> list[int]:
@@ -113,6 +113,6 @@ class _Graph:
         count, before = len(np.unique(colours)), 0
         while count > before:
             colours = mixed(colours + self._neighbours @ mixed(colours))
-            before, count = count, np.count_nonzero(np.diff(np.sort(colours))) + 1
+            before, count = count, int(np.count_nonzero(np.diff(np.sort(colours)))) + 1
             self.work += self._neighbours.nnz + 8 * self.size + _CALL_WORK
         return colours
