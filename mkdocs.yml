@@ -19,6 +19,7 @@ nav:
   - Guides:
       - My own circuit: circuits.md
       - My own code: codes.md
+      - Logical circuits: logical-circuits.md
       - Schedules: schedules.md
       - Noise: noise.md
       - Low rates: low-rates.md

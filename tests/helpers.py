@@ -15,6 +15,8 @@ import hgp_fast as hf
 ROOT = Path(__file__).resolve().parent.parent
 _PUBLISHED = runpy.run_path(str(ROOT / "benchmarks" / "css_codes.py"))
 bicycle, cornucopia, shuffled = (_PUBLISHED[name] for name in ("bicycle", "cornucopia", "shuffled"))
+_LOGICAL = runpy.run_path(str(ROOT / "benchmarks" / "logical_circuits.py"))
+logical_circuit, random_layers = _LOGICAL["logical_circuit"], _LOGICAL["random_layers"]
 HAMMING = np.array([[1, 0, 0, 1, 1, 0, 1], [0, 1, 0, 1, 0, 1, 1], [0, 0, 1, 1, 1, 1, 0]])
 
 

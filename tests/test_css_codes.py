@@ -43,11 +43,10 @@ def test_logicals_commute_with_the_checks_and_pair_up(code):
         assert circuit.detector_error_model().num_observables == code.k
 
 
-def test_a_circuit_measures_x_checks_and_then_z_checks_in_the_fewest_layers():
+def test_a_sequential_circuit_measures_x_checks_and_then_z_checks_in_the_fewest_layers():
     code = bicycle()
-    steps = [
-        each for each in hf.memory_circuit(code, rounds=1, error_rate=1e-3) if each.name == "CX"
-    ]
+    circuit = hf.memory_circuit(code, rounds=1, error_rate=1e-3, schedule="sequential")
+    steps = [each for each in circuit if each.name == "CX"]
     layers = [np.array([target.value for target in step.targets_copy()]) for step in steps]
     assert len(layers) == 12 and all(len(set(layer)) == len(layer) for layer in layers)
     assert [layer[0] >= code.n for layer in layers] == [True] * 6 + [False] * 6

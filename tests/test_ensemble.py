@@ -39,7 +39,7 @@ def test_corrections_only_get_cheaper_and_easy_shots_cost_nothing():
 
 
 def test_it_mends_more_shots_than_it_breaks():
-    circuit = hf.memory_circuit(bicycle(), rounds=6, error_rate=0.004)
+    circuit = hf.memory_circuit(bicycle(), rounds=6, error_rate=0.004, schedule="sequential")
     events, flips = sampled(circuit, 1200)
     before, after = (
         (hf.CircuitDecoder(circuit, method).predict_batch(events) != flips).any(axis=1)

@@ -7,6 +7,7 @@ import shlex
 import subprocess
 import sys
 from pathlib import Path
+from types import ModuleType
 
 import pytest
 from helpers import ROOT, blocks, run_python
@@ -77,6 +78,12 @@ def test_python_examples(example, tmp_path, monkeypatch):
     "page", [page for page in PAGES if blocks(page, "pycon")], ids=lambda page: page.stem
 )
 def test_sessions_show_their_true_output(page, tmp_path, monkeypatch):
+    if "from qldpc" in "".join(blocks(page, "pycon")):
+        pytest.importorskip("qldpc")
+    # Without the checkout on the path, which would hide an installed package.
+    benchmarks = ModuleType("benchmarks")
+    benchmarks.__path__ = [str(ROOT / "benchmarks")]
+    monkeypatch.setitem(sys.modules, "benchmarks", benchmarks)
     monkeypatch.chdir(tmp_path)
     failed, tried = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
     assert tried and not failed

@@ -70,6 +70,11 @@ class DecodingModel:
             self._errors[both_bases] = ErrorMap(self.faults, plan)
         return self._errors[both_bases]
 
+    @property
+    def has_loops(self) -> bool:
+        """Without reading them."""
+        return isinstance(self._given, ModelText) and "{" in self._given.text
+
     @cached_property
     def loops(self) -> Loops | None:
         return PeriodicModel(self._given) if isinstance(self._given, ModelText) else None
@@ -111,6 +116,10 @@ class LossyModel(DecodingModel):
     @cached_property
     def faults(self) -> Faults:
         return self.loss.faults
+
+    @property
+    def has_loops(self) -> bool:
+        return True
 
     @cached_property
     def loops(self) -> Loops | None:

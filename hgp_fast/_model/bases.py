@@ -33,11 +33,16 @@ class Basis:
     rows: NDArray[np.intp]  # its detectors in the whole model
     parts: Faults  # on those rows, with the probability of each part from all faults that have it
     part_of: NDArray[np.intp]  # for each fault of the whole model, or -1
+    partner_of: NDArray[np.intp] | None = None  # its other part, where that is in this matrix too
     # In a window, whose parts flip more than observables: a word for the observables of each, the
     # rows that a later window decides, and the whole model's part that each commits, or -1.
     effects: NDArray[np.uint64] | None = None
     deferred: NDArray[np.bool_] | None = None
     commits: NDArray[np.intp] | None = None
+
+    @property
+    def ends(self) -> list[NDArray[np.intp]]:
+        return [self.part_of] + ([] if self.partner_of is None else [self.partner_of])
 
 
 class Kinds:

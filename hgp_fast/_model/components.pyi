@@ -9,6 +9,19 @@ def sums_of_keys(
     start: NDArray[np.int32], rows: NDArray[np.int32], keys: NDArray[np.uint64]
 ) -> NDArray[np.uint64]: ...
 
+class Decomposition:
+    first: NDArray[np.int32]
+    second: NDArray[np.int32]
+    def __init__(
+        self,
+        start: NDArray[np.int32],
+        rows: NDArray[np.int32],
+        effects: NDArray[np.uint64],
+        rates: NDArray[np.float64],
+        height: int,
+    ) -> None: ...
+    def place(self, order: NDArray[np.int64]) -> None: ...
+
 class Grouping:
     def __init__(
         self,

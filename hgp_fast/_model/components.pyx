@@ -206,3 +206,6 @@ cdef class Grouping:
         for piece in range(1, self.count if large_groups < 2 else 0):
             self.parents[self.roots[piece]] = self.roots[0]
             self.sizes[self.roots[0]] += self.sizes[self.roots[piece]]
+
+
+include "decomposition.pxi"

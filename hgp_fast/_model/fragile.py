@@ -9,6 +9,7 @@ from .bases import Kinds
 from .faults import Faults
 
 _PAIRS_AT_A_TIME = 1 << 22
+_SAMPLED_PAIRS = 1 << 21
 
 
 def fragile_faults(faults: Faults) -> NDArray[np.intp]:
@@ -17,6 +18,11 @@ def fragile_faults(faults: Faults) -> NDArray[np.intp]:
     for logicals in _logicals(faults):
         fragile[logicals] = True
     return np.flatnonzero(fragile)
+
+
+def seems_fragile(faults: Faults) -> bool:
+    """Whether it has such faults. A large model is only sampled: they recur in every round."""
+    return any(map(len, _logicals(faults, _SAMPLED_PAIRS + 2 * len(faults.rates))))
 
 
 def smallest_logicals(faults: Faults, most: int) -> list[NDArray[np.intp]]:
@@ -30,7 +36,7 @@ def smallest_logicals(faults: Faults, most: int) -> list[NDArray[np.intp]]:
     return found[:most]
 
 
-def _logicals(faults: Faults) -> Iterator[NDArray[np.intp]]:
+def _logicals(faults: Faults, most_pairs: int = 1 << 62) -> Iterator[NDArray[np.intp]]:
     """Blocks with a logical in each row, by rising weight."""
     kinds = Kinds(faults)
     seen, likeliest = kinds.keys != 0, kinds.likeliest[kinds.of_fault]
@@ -40,6 +46,7 @@ def _logicals(faults: Faults) -> Iterator[NDArray[np.intp]]:
     # One of three flips an observable, and another is on its first detector.
     observed = np.flatnonzero(seen & (kinds.flips != 0))
     by_row = faults.detectors.tocsr()
+    observed = observed[:: len(observed) * by_row.nnz // max(by_row.shape[0], 1) // most_pairs + 1]
     step = _PAIRS_AT_A_TIME // int(np.diff(by_row.indptr).max(initial=1) + 1) + 1
     for start in range(0, len(observed), step):
         some = observed[start : start + step]

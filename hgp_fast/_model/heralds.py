@@ -35,9 +35,10 @@ class Heralds:
     def raised(self, basis: Basis) -> sp.csr_matrix:
         """[herald, part]: its probability when that herald has fired."""
         cases = self.cases.tocoo()
-        parts = basis.part_of[cases.col]
-        seen, shape = parts >= 0, (len(self.rows), len(basis.parts.rates))
-        shares = sp.csr_matrix((cases.data[seen], (cases.row[seen], parts[seen])), shape)
+        parts = np.array([each[cases.col] for each in basis.ends])
+        case, shape = np.nonzero(parts >= 0)[1], (len(self.rows), len(basis.parts.rates))
+        shares = sp.csr_matrix((cases.data[case], (cases.row[case], parts[parts >= 0])), shape)
+        seen = (parts >= 0).any(axis=0)
         nothing = self.totals - np.bincount(cases.row[seen], cases.data[seen], shape[0])
         against = np.repeat(nothing, np.diff(shares.indptr))
         shares.data = np.minimum(shares.data / (shares.data + against), 0.5)

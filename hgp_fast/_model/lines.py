@@ -72,7 +72,7 @@ def lines_of(product: Product, plan: Plan, rounds: int) -> Lines | None:
     entries = sp.csr_matrix((favours, (parts, np.arange(len(parts)))), size)[basis.part_of].tocoo()
     order = np.argsort(cells[entries.col], kind="stable")
     faults, favours = entries.row[order].astype(np.int32), entries.data[order]
-    if plan.linked:
+    if plan.linked and len(plan.bases) == 2:
         favours[plan.bases[1 - plan.wanted[0]].part_of[faults] >= 0] *= _SEEN_IN_BOTH_BASES
     nodes = np.hstack([words, words.astype(np.intp) @ seed.T > 0])
     return Lines(nodes, seed.shape[1], shape, cells[entries.col[order]], faults, favours)

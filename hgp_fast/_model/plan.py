@@ -10,14 +10,17 @@ from numpy.typing import NDArray
 from .._core.inputs import Rates
 from .bases import Basis, find_bases, whole_basis
 from .faults import Faults, merged, mod_2
-from .fragile import fragile_faults
+from .fragile import fragile_faults, seems_fragile
 from .heralds import Heralds, isolate_heralds, without_heralds
+from .links import linked_basis
 from .redundancy import redundant_detectors
 
 # A model of no more faults is quick to decode whole.
 _SMALL = 250
 # Of a basis's expected faults. With more of them fragile, most shots would be decoded whole anyway.
 _MOST_FRAGILE_SHARE = 0.05
+# In one basis, a check of weight w brings 2w to 3w faults. With both, it is about 10w.
+_MOST_FAULTS_PER_ROW = 48
 
 
 class Readout(NamedTuple):
@@ -39,7 +42,8 @@ class Plan:
     wanted: list[int]  # the bases that decide observables
     irregular: bool  # It has redundant detectors, heralds other than erasures, or a false split.
     rejoined: bool = False  # Groups of detectors that looked like two bases are one.
-    linked: bool = False  # each basis informs the other
+    linked: bool = False  # The two parts of a fault inform each other.
+    why_whole: str = ""
     polished: bool = False  # two faults can fail, so no correction is taken on BP's word
     # [detector, part]: a shot in which all of some part's detectors fire is decoded whole.
     fragile: sp.csc_matrix | None = None
@@ -50,6 +54,20 @@ class Plan:
     def is_plain(self) -> bool:
         """Whether each basis is decoded just as a `FaultDecoder` would decode it."""
         return not (self.linked or self.polished or len(self.heralds.rows))
+
+    @property
+    def ends(self) -> list[NDArray[np.intp]]:
+        """Twice for each fault: one of its parts, within that part's basis; or -1."""
+        ends = [each for basis in self.bases for each in basis.ends]
+        return [*ends, np.full(len(ends[0]), -1)][:2]
+
+    @property
+    def has_links(self) -> bool:
+        return bool((np.minimum(*self.ends) >= 0).any())
+
+    @property
+    def links_one_matrix(self) -> bool:
+        return self.linked and len(self.bases) == 1
 
     def whole(self) -> "Plan":
         bases = [whole_basis(self.faults)]
@@ -89,7 +107,8 @@ class Plan:
         return sp.vstack(blocks, "csr")
 
     def describe(self, counted: bool = True) -> str:
-        text = "split into two bases" if len(self.bases) == 2 else "decoded whole"
+        text = "linked parts in one matrix" if self.linked else f"decoded whole {self.why_whole}"
+        text = "split into two bases" if len(self.bases) == 2 else text.strip()
         counts = {"heralds": self.readout.heralds, "redundant detectors": self.readout.parities}
         found = {name: each.shape[0] for name, each in counts.items() if each.shape[0]}
         return text + "".join(f", {found[name] if counted else 'with'} {name}" for name in found)
@@ -111,12 +130,19 @@ def plan_for(faults: Faults, both_bases: bool) -> Plan:
     faults, heralds, readout, irregular = _simplified(faults, small)
     bases, false_split, rejoined = find_bases(faults)
     wanted = [index for index, basis in enumerate(bases) if basis.parts.observables.nnz] or [0]
+    plan = Plan(faults, heralds, readout, bases, wanted, irregular or false_split, rejoined)
+    why_whole = "as it is tiny" if small else "as its distance is at most 3"
+    if len(bases) == 1 and not small:
+        if not (basis := linked_basis(faults)):
+            why_whole = "as no structure was found" if _seems_joint(plan) else "as it has one basis"
+        elif not both_bases:
+            why_whole = "as it has no two bases"
+        elif not (len(fragile_faults(basis.parts)) or seems_fragile(faults)):
+            return replace(plan, bases=[basis], linked=True)
     fragile = [(bases[index], fragile_faults(bases[index].parts)) for index in wanted]
     polished = small or any(len(parts) for _, parts in fragile)
-    plan = Plan(faults, heralds, readout, bases, wanted, irregular or false_split, rejoined)
-    if not (
-        both_bases and len(bases) == 2 and (np.minimum(*(b.part_of for b in bases)) >= 0).any()
-    ):
+    plan = replace(plan, why_whole=why_whole)
+    if not (both_bases and len(bases) == 2 and plan.has_links):
         return replace(plan, polished=polished)
     if not polished:
         return replace(plan, linked=True)
@@ -128,6 +154,12 @@ def plan_for(faults: Faults, both_bases: bool) -> Plan:
     detectors = sp.identity(faults.detectors.shape[0], np.uint8, "csc")
     columns = [detectors[:, each.rows] @ each.parts.detectors[:, parts] for each, parts in fragile]
     return replace(plan, linked=True, fragile=sp.hstack(columns, "csc"))
+
+
+def _seems_joint(plan: Plan) -> bool:
+    """Whether it has more faults than one basis would."""
+    rows, columns = plan.faults.detectors.shape
+    return columns > _MOST_FAULTS_PER_ROW * rows
 
 
 def _simplified(faults: Faults, small: bool) -> tuple[Faults, Heralds, Readout, bool]:

@@ -64,7 +64,7 @@ class Window(NamedTuple):
             plan.faults.rates,
         ]
         for basis in plan.bases:
-            arrays += [*vars(basis.parts).values(), basis.part_of, basis.effects, basis.deferred]
+            arrays += [*vars(basis.parts).values(), *basis.ends, basis.effects, basis.deferred]
         arrays += [*(self.errors or ()), *(self.reports or ())]
         for array in (each for each in arrays if each is not None):
             digest.update(str(array.shape).encode())
@@ -103,7 +103,7 @@ class _SortedBasis:
         self.plan_rows, parts = basis.rows[self.rows.order], basis.parts[self.parts.order]
         self.matrix = replace(parts, detectors=parts.detectors[self.rows.order])
         self.matrix.detectors.sort_indices()
-        self.part_of = np.append(self.parts.order.argsort(), -1)[basis.part_of]
+        self.ends = np.append(self.parts.order.argsort(), -1)[np.array(basis.ends)]
 
     def cut(self, span: _Span, faults: Indices, above: int, outputs: int) -> Basis:
         """Its carry starts so far `above` in the `outputs`. Its rows are the whole plan's."""
@@ -128,12 +128,17 @@ class _SortedBasis:
         parts = replace(
             parts[kept], rates=combined(parts.rates[order], merged_into[order], len(kept))
         )
-        own = self.part_of[faults]
+        own = self.ends[:, faults]
         own = np.where((columns.start <= own) & (own < columns.stop), own - columns.start, -1)
         deferred = self.rows.rounds[rows] >= span.deferred
         commits = np.where(committed, self.parts.order[columns], -1)[kept]
-        part_of = np.append(merged_into, -1)[own]
-        return Basis(self.plan_rows[rows], parts, part_of, effects[kept], deferred, commits)
+        ends = np.append(merged_into, -1)[own]
+        if len(ends) == 2:  # Two parts that have become one cancel.
+            ends = np.where(ends[0] == ends[1], -1, np.sort(ends, axis=0)[::-1])
+        part_of, partner_of = [*ends, None][:2]
+        return Basis(
+            self.plan_rows[rows], parts, part_of, partner_of, effects[kept], deferred, commits
+        )
 
 
 class Cutter:
@@ -223,10 +228,9 @@ class Cutter:
             readout=readout,
             bases=bases,
             fragile=self._fragile_in(span, rows),
-            linked=plan.linked and bool((np.minimum(*(b.part_of for b in bases)) >= 0).any()),
-            commits_both=plan.linked and span.following < self.total,
+            commits_both=plan.linked and len(bases) == 2 and span.following < self.total,
         )
-        return own, faults, fault_of
+        return replace(own, linked=plan.linked and own.has_links), faults, fault_of
 
     def _own_spans(self, span: _Span) -> Iterator[tuple[_SortedBasis, _Span]]:
         for basis, lag in zip(self._bases, self._lags, strict=True):
@@ -301,18 +305,25 @@ class Cutter:
 
 def _joined(bases: list[Basis], rates: Rates) -> tuple[Faults, list[Basis], Indices]:
     """One fault for each pair of parts; the bases on those; and where each old fault went."""
-    sizes = [len(each.parts.rates) + 1 for each in bases]
-    pairs = np.ravel_multi_index([each.part_of + 1 for each in bases], sizes)
+    sizes = [len(each.parts.rates) + 1 for each in bases for _ in each.ends]
+    pairs = np.ravel_multi_index([end + 1 for each in bases for end in each.ends], sizes)
     distinct, fault_of = np.unique(np.append(pairs, 0), return_inverse=True)
     rates, fault_of = combined(rates, fault_of[:-1], len(distinct))[1:], fault_of[:-1] - 1
-    found, detectors, observables, top = [], [], [], 0
-    for basis, parts in zip(bases, np.unravel_index(distinct[1:], sizes), strict=True):
-        found.append(replace(basis, rows=top + np.arange(len(basis.rows)), part_of=parts - 1))
-        top += len(basis.rows)
-        detectors.append(_placed(basis.parts.detectors.T, 1, len(basis.parts.rates) + 1)[parts])
-        observables.append(_placed(basis.parts.observables.T, 1, len(basis.parts.rates) + 1)[parts])
-    flips = mod_2(sum(observables[1:], observables[0])).T
-    return Faults(sp.hstack(detectors, "csr").T, flips, rates), found, fault_of
+    found, ends, top = [], iter(np.unravel_index(distinct[1:], sizes)), 0
+    for basis in bases:
+        part_of, partner_of = [*(next(ends) - 1 for _ in basis.ends), None][:2]
+        rows = top + np.arange(len(basis.rows))
+        found.append(replace(basis, rows=rows, part_of=part_of, partner_of=partner_of))
+        top += len(rows)
+    detectors = sp.vstack([_sums(each.parts.detectors, each.ends) for each in found], "csc")
+    flips = [_sums(each.parts.observables, each.ends) for each in found]
+    return Faults(detectors, mod_2(sum(flips[1:], flips[0])), rates), found, fault_of
+
+
+def _sums(matrix: sp.csc_matrix, ends: list[Indices]) -> sp.csc_matrix:
+    """For each fault, of the columns of its parts."""
+    padded = _placed(matrix.T, 1, matrix.shape[1] + 1)
+    return mod_2(sum((padded[each + 1] for each in ends[1:]), padded[ends[0] + 1])).T
 
 
 def _placed(matrix: sp.spmatrix, above: int, height: int) -> sp.csr_matrix:

@@ -8,13 +8,13 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from ..._circuits.loss.model import LossModel
-from ..._core.bits import bit_matrix, ones_of, unpack
+from ..._core.bits import ones_of, unpack
 from ..._core.inputs import Bits
-from ..._kernels.faults.cover import Cover
 from ..._kernels.faults.reports import ReportTable, WithReports
 from ..._model.errors import ErrorMap
 from ..._model.faults import mod_2
-from .fault_decoder import FaultDecoder
+from .covering import Covering
+from .fault_decoder import WholeDecoder
 from .shot_priors import Changes, Reframed
 
 
@@ -24,31 +24,18 @@ class Explainer:
     def __init__(
         self, errors: ErrorMap, parts: sp.csr_matrix, loss: LossModel | None, is_whole: bool
     ) -> None:
-        self._errors, self._loss, plan = errors, loss, errors.plan
-        marks, first = np.full((len(errors.fault_of), 3), -1), 0
-        for side, basis in enumerate(plan.bases):
-            marks[:, side] = np.append(basis.part_of, -1)[errors.fault_of]
-            marks[marks[:, side] >= 0, side] += first
-            first += len(basis.parts.rates)
-        marks[:, 2] = np.where(errors.herald_of < 0, -1, errors.herald_of + first)
-        last, count = marks.max(axis=1), first + errors.cases.shape[0]
-        usable = np.flatnonzero((last >= 0) & ~errors.is_left_out)
-        entries = np.ones(len(usable), bool), (last[usable], usable)
-        by_last = sp.csr_matrix(entries, (count, len(last)))
-        self._cover = Cover(marks, by_last, errors.cases, errors.folded_rates, errors.effects)
-        # From a row of corrections and then the events. A spare byte leaves no row empty.
-        spare = sp.csr_matrix((8, 0), dtype=np.uint8)
-        self._marks = bit_matrix(sp.block_diag([parts.T, plan.readout.heralds, spare], "csc"))
+        self._errors, self._loss = errors, loss
+        self._covering = Covering(errors, parts)
         if loss:
             reports = loss.reports if is_whole else loss.reports._replace(results=None)
             self._reports = ReportTable(reports, errors.folded_rates)
 
     @cached_property
-    def _solver(self) -> FaultDecoder:
+    def _solver(self) -> WholeDecoder:
         """For what no error covers, such as a part that is no error by itself."""
         source = self._errors.source
         matrix = sp.vstack([source.detectors, source.observables])
-        return FaultDecoder(matrix, "bp+repair", error_rate=self._errors.folded_rates)
+        return WholeDecoder(matrix, "bp+repair", error_rate=self._errors.folded_rates)
 
     def explain(
         self,
@@ -69,8 +56,7 @@ class Explainer:
         if self._loss and lost is not None:
             seen, changes, voided = WithReports(None, self._reports).reframe(seen, lost, changes)
             taken_off += self._errors_of_loss(self._loss, lost, voided)
-        marks = self._marks.multiply(np.hstack([corrections, seen ^ model.usual_events]))
-        starts, errors = self._cover.errors(marks, changes)
+        starts, errors = self._covering.errors(corrections, seen ^ model.usual_events, changes)
         if priors and priors.cases:
             rows = np.arange(shots).repeat(np.diff(starts)) * (len(priors.changes[0]) > 2)
             errors = _looked_up(rows * len(model.fault_of) + errors, errors, *priors.cases)

@@ -18,7 +18,7 @@ from ..._model.components import KeyTable
 from ..._model.faults import Faults, fault_keys
 from ..._model.fragile import smallest_logicals
 from ..._model.plan import plan_of_matrix
-from .fault_decoder import FaultDecoder
+from .fault_decoder import WholeDecoder
 from .tables import Tables
 
 Columns = NDArray[np.intp]
@@ -132,7 +132,7 @@ class _Search:
         checks = checks[np.diff(checks.indptr) > 0]
         self._detectors, self._observables = bit_matrix(checks), bit_matrix(faults.observables)
         priors = 0.01 if costs is None else faults.rates
-        self._decoder = FaultDecoder(checks, "bp+repair", error_rate=priors)
+        self._decoder = WholeDecoder(checks, "bp+repair", error_rate=priors)
         # An eighth of the detectors fire, which is below most thresholds.
         self._first_rate = min(checks.shape[0] / max(checks.nnz, 1), 1) / 8
         self._is_observed = bool(faults.observables.nnz)

@@ -24,6 +24,7 @@ REVIEW_REVISION = 6  # the ensemble, windows and loss
 # Bases that were rejoined, rounds that no coordinate declares in order, and loss under other gates
 # than those of a plain CSS circuit.
 CHECKED_REVISION = 7
+ONE_MATRIX_REVISION = 8  # linked parts in one matrix
 # BP's lanes stand partly idle at the end of each piece of a batch.
 SHOTS_PER_PIECE = 1024
 DEFAULT_METHOD = "bp+repair+retry+review"

@@ -79,6 +79,7 @@ class Tables:
             "gates": {name: _NEVER | self._settings[0][name] for name in gates},
             "wanted": sum(1 << side for side in plan.wanted),
             "linked": plan.linked,
+            "one_matrix": plan.links_one_matrix,
             "commits_both": plan.commits_both,
             "polished": plan.polished,
             "unseen_gap": round(math.log((1 - unseen) / unseen), 4) if unseen else math.inf,
@@ -88,6 +89,8 @@ class Tables:
             "correction_bytes": self.correction_bytes,
             "first_correction_byte": self.correction_bytes - own_bytes,
         }
+        if plan.links_one_matrix:  # It informs itself, as the other basis would.
+            bases, layout["syndromes"] = 2 * bases, 2 * layout["syndromes"][:1]
         self._compiled = self._kernels.Tables(bases, readout, start, settings)
         if errors is None and plan.fragile is None:
             del self._plan  # No shot can ask for more tables.
@@ -110,14 +113,13 @@ class Tables:
     def _error_table(self) -> Any:
         assert self._errors
         errors, plan = self._errors, self._plan
-        parts_of = [*(basis.part_of for basis in plan.bases), np.full(len(plan.faults.rates), -1)]
         link_faults: list[Any] = [self._links(side).data if plan.linked else [] for side in (0, 1)]
         return self._kernels.ErrorTable(
             errors.folded_rates,
             errors.fault_of,
             errors.herald_of,
             errors.cases,
-            parts_of,
+            plan.ends,
             link_faults,
         )
 
@@ -139,11 +141,14 @@ class Tables:
         return basis
 
     def _links(self, side: int) -> sp.csr_matrix:
-        """[part, part of the other basis]: the fault that has both."""
-        own, other = (self._plan.bases[each] for each in (side, 1 - side))
-        joint = np.flatnonzero((own.part_of >= 0) & (other.part_of >= 0))
-        shape = len(own.parts.rates), len(other.parts.rates)
-        return sp.csr_matrix((joint, (own.part_of[joint], other.part_of[joint])), shape)
+        """[part, partner]: the fault that has both."""
+        plan = self._plan
+        ends = np.array(plan.ends[:: 1 - 2 * side])
+        joint = np.flatnonzero(ends.min(axis=0) >= 0)
+        ends, sizes = ends[:, joint], [len(each.parts.rates) for each in plan.bases]
+        if plan.links_one_matrix:
+            ends, joint, sizes = np.hstack([ends, ends[::-1]]), np.tile(joint, 2), 2 * sizes
+        return sp.csr_matrix((joint, tuple(ends)), sizes[:: 1 - 2 * side])
 
     def _link(self, basis: Any, side: int, heralds: sp.csr_matrix) -> None:
         """The tables of correlated decoding: see _kernels/faults/correlated_bp/messages.pxi."""
@@ -164,18 +169,20 @@ class Tables:
         )
         if heralds.shape[0] or plan.erasing:
             settings.update(least_nats=settings["least_heralded_nats"], ceiling=0.5)
-        part_of, plain = plan.bases[side].part_of, plan.bases[side].parts.rates
-        alone = (part_of >= 0) & (plan.bases[1 - side].part_of < 0)
-        lone = combined(plan.faults.rates[alone], part_of[alone], len(plain))
-        links, places = self._links(side), np.empty((2, len(part_of)), dtype=np.uint8)
-        for view, place_of in zip((links, links.T.tocsr()), places, strict=True):
+        ends, plain = plan.ends, plan.bases[side].parts.rates
+        alone = (ends[side] >= 0) & (ends[1 - side] < 0)
+        lone = combined(plan.faults.rates[alone], ends[side][alone], len(plain))
+        links = self._links(side)
+        numbers = sp.csr_matrix((np.arange(links.nnz), links.indices, links.indptr), links.shape)
+        places = np.empty((2, links.nnz), dtype=np.uint8)
+        for view, place_of in zip((numbers, numbers.T.tocsr()), places, strict=True):
             place_of[view.data] = np.arange(view.nnz) - view.indptr[:-1].repeat(
                 np.diff(view.indptr)
             )
         joint = plan.faults.rates[links.data]
         # One more, since the kernel negates a level by its complement.
         costs = np.minimum(levels(joint) - EVEN_LEVEL + 1, 127)
-        partners = np.vstack([costs, places[:, links.data]]).astype(np.uint8, order="C")
+        partners = np.vstack([costs, places]).astype(np.uint8, order="C")
         links.data = joint / plain.repeat(np.diff(links.indptr))
         rates = {"lone": lone, "plain": plain, "heralds": heralds.data}
         basis.link(

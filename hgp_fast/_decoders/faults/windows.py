@@ -199,7 +199,7 @@ def periodic_tables(
     It guesses that they recur after `commit` repeats of a loop, and leaves out a multiple of that.
     The windows of the short model then show whether they do, or else after how many.
     """
-    if sliding.detector_rounds is not None or not (model := whole.loops):
+    if sliding.detector_rounds is not None or not (whole.has_loops and (model := whole.loops)):
         return None
     loops = range(1, len(model.segments), 2)
     periods = dict.fromkeys(loops, sliding.commit)

@@ -13,7 +13,7 @@ from hgp_fast._kernels.faults.pipeline cimport *
 import numpy as np
 
 cdef enum:
-    MARKS = 3  # of an error: its part in each basis, and its herald; or -1
+    MARKS = 3  # of an error: its two parts, and its herald; or -1
     IMPOSSIBLE = 100_000_000  # Costs are in millionths of a nat.
 
 

@@ -58,6 +58,7 @@ cdef class ShotRates(Scratch):
     cdef const Batch* batch
     cdef const Shot* shot
     cdef Py_ssize_t first_herald, herald_words
+    cdef bint one_matrix
     cdef const uint64_t* heralds  # that have fired, and whose cases keep the model's rates
     cdef int32_t* changed[2]  # parts
     cdef Py_ssize_t changed_count[2]
@@ -71,7 +72,7 @@ cdef class ShotRates(Scratch):
     cdef Py_ssize_t logged
 
     def __init__(self, Tables tables):
-        self.first_herald = tables.plan.layout.heralds
+        self.first_herald, self.one_matrix = tables.plan.layout.heralds, tables.plan.one_matrix
         self.herald_words = tables.plan.layout.syndromes[0] - self.first_herald
 
     cdef prepare(self, ErrorTable table, list bases):
@@ -158,21 +159,28 @@ cdef class ShotRates(Scratch):
             self.logged += 1
 
     cdef inline void apply(self, Change change) noexcept nogil:
-        cdef Py_ssize_t side, part
-        cdef PartRate* rate
+        cdef Py_ssize_t end, part
+        cdef bint alone
         if not change.apart:
             self.fault_rates[change.fault] += change.amount
-        for side in range(2):
-            part = self.table.part_of[side][change.fault]
+        for end in range(2):
+            part = self.table.part_of[end][change.fault]
             if part < 0:
                 continue
-            rate = self.parts[side] + part
-            rate.plain += change.amount
-            if change.apart or self.table.part_of[1 - side][change.fault] < 0:
-                rate.lone += change.amount
-            if not rate.changed:
-                rate.changed, self.changed[side][self.changed_count[side]] = True, part
-                self.changed_count[side] += 1
+            alone = change.apart or self.table.part_of[1 - end][change.fault] < 0
+            self.add(end, part, change.amount, alone)
+            if self.one_matrix:
+                self.add(1 - end, part, change.amount, alone)
+
+    cdef inline void add(
+        self, Py_ssize_t side, Py_ssize_t part, int64_t amount, bint alone
+    ) noexcept nogil:
+        cdef PartRate* rate = self.parts[side] + part
+        rate.plain += amount
+        rate.lone += amount * alone
+        if not rate.changed:
+            rate.changed, self.changed[side][self.changed_count[side]] = True, part
+            self.changed_count[side] += 1
 
     cdef inline bint is_changed(self, Py_ssize_t side, Py_ssize_t part) noexcept nogil:
         return self.changed_count[side] and self.parts[side][part].changed

@@ -3,6 +3,9 @@
 #
 # With two linked bases, every shot first takes the quick stages: the other basis is decoded, and
 # its flips inform the wanted one. A shot that proves hard there starts again from correlated BP.
+#
+# Where the parts of faults lie in one matrix, that matrix is both bases. Correlated BP then runs on
+# it once, and lets it listen to itself.
 
 cdef enum:
     LEVEL_BYTES = 1 << 23  # of the shots that correlated BP takes at a time
@@ -157,7 +160,7 @@ cdef class Stages(Pipeline):
 
     cdef int decode_block(self, const Batch* batch, Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t index, wanted = self.plan.wanted, every_basis = (1 << self.bases) - 1
-        cdef Py_ssize_t others = every_basis & ~wanted
+        cdef Py_ssize_t others = 0 if self.plan.one_matrix else every_basis & ~wanted
         cdef Py_ssize_t left = 0
         cdef bint gap = batch.gaps != NULL
         cdef Source source = INFORMED if self.plan.linked else PLAIN
@@ -265,7 +268,7 @@ cdef class Stages(Pipeline):
             shot.readout + layout.parities, layout.heralds - layout.parities
         )
         cdef double gap = INFINITY
-        for side in range(self.bases):
+        for side in range(self.bases - self.plan.one_matrix):
             size = (self.columns[side] + 7) >> 3
             if sides >> side & 1 and (self.plan.wanted >> side & 1 or batch.corrections != NULL):
                 converged &= shot.outcomes[side] == CONVERGED

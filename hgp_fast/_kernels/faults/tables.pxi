@@ -177,6 +177,7 @@ cdef struct Plan:
     Gates gates
     Py_ssize_t wanted  # the bases that decide observables, as bits
     bint linked  # each basis informs the other
+    bint one_matrix  # Both bases are the same. The second only informs the first.
     bint commits_both  # as a window does for the next, though only one basis may be wanted
     bint polished  # no correction is taken on BP's word
     double unseen_gap  # the cost of the likeliest fault that fires no detector

@@ -80,7 +80,10 @@ class Memory(_OfCode):
 
     @cached_property
     def written(self) -> Any:
-        settings: Any = self.settings | {"noise": self.noise, "both_bases": self.noise.has_both_bases}
+        settings: Any = self.settings | {
+            "noise": self.noise,
+            "both_bases": self.noise.has_both_bases,
+        }
         return memory_circuit(
             self.code, error_rate=self.error_rate, schedule=self.timetable, **settings
         )

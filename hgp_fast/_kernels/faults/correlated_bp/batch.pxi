@@ -11,9 +11,9 @@ cdef class BatchSide(Scratch):
     cdef uint8_t* link_costs
     cdef bint own_lone, own_costs
 
-    def __init__(self, Engine engine):
+    def __init__(self, Engine engine, bint alone):
         self.engine, self.basis = engine, engine.basis
-        self.parts = new_parts(self, self.basis.graph.columns, engine.bp.beliefs)
+        self.parts = new_parts(self, self.basis.graph.columns, engine.bp.beliefs, alone)
         self.lone = <uint8_t*>self.reserve(self.parts.count, WIDTH)
         self.link_costs = <uint8_t*>self.reserve(self.basis.links.start[self.parts.count], WIDTH)
 
@@ -73,13 +73,14 @@ cdef int take_turns(
     Side first, Side second, Shot** shots, Py_ssize_t count, ShotRates rates, Py_ssize_t rounds,
     uint8_t* first_levels, uint8_t* second_levels,
 ) except -1 nogil:
-    """The rows of `first` speak first. Its levels may be NULL."""
+    """The rows of `first` speak first. Its levels may be NULL. One matrix is both."""
     cdef Py_ssize_t number
     first.load(shots, count, rates)
-    second.load(shots, count, rates)
+    if second is not first:
+        second.load(shots, count, rates)
     for number in range(rounds):
         speak(first, second, number, rounds)
-        if number < rounds - 1 or first_levels != NULL:
+        if second is not first and (number < rounds - 1 or first_levels != NULL):
             speak(second, first, number, rounds)
     second.write(second_levels, count)
     if first_levels != NULL:
@@ -91,7 +92,7 @@ cdef int speak(Side speaker, Side listener, Py_ssize_t number, Py_ssize_t rounds
     """The mean odds of the last third of the rounds are the result."""
     speaker.answer_rows(number == 0)
     make_offers(speaker.parts, v_set(speaker.basis.correlation.doubling))
-    listener.take_offers(speaker.parts.records, number + 1 - (rounds - rounds // 3))
+    listener.take_offers(speaker.parts.offers, number + 1 - (rounds - rounds // 3))
     return speaker.engine.watch.note_work(speaker.basis.edges)
 
 
@@ -106,7 +107,8 @@ cdef class CorrelatedBp(Scratch):
     cdef uint8_t* second_levels
 
     def __init__(self, Engine first, Engine second, ShotRates rates, bint both, Py_ssize_t shots):
-        self.first, self.second, self.rates = BatchSide(first), BatchSide(second), rates
+        self.second, self.rates = BatchSide(second, rates.one_matrix), rates
+        self.first = self.second if rates.one_matrix else BatchSide(first, False)
         if both:
             self.first_levels = <uint8_t*>self.reserve(shots, first.basis.graph.columns)
         self.second_levels = <uint8_t*>self.reserve(shots, second.basis.graph.columns)
@@ -137,7 +139,7 @@ cdef class CorrelatedBp(Scratch):
                     first, second,
                 )
             for index in range(done, done + size):
-                shots[index].levels[self.first.engine.side] = first
+                shots[index].levels[1 - self.second.engine.side] = first
                 shots[index].levels[self.second.engine.side] = second
                 if first != NULL:
                     first += self.first.parts.count

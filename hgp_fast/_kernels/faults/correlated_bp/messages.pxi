@@ -34,6 +34,7 @@ cdef struct Heard:
 cdef struct Parts:
     Py_ssize_t count
     uint8_t* records
+    uint8_t* offers  # the same, unless the parts listen to each other
     uint8_t* beliefs
     uint8_t* priors  # their real share of the beliefs
     uint8_t* mean  # the level of the mean odds of the last rounds
@@ -87,6 +88,7 @@ cdef void make_offers(Parts parts, vec doubling) noexcept nogil:
         to_others = sum_of(heard, level, doubling)
         level = v_add_capped(level, v_and(note, v_set(DIFFERENCE_BITS)))
         to_leader = sum_of(heard, level, doubling)
+        record += parts.offers - parts.records
         v_store(record, v_xor(to_others, v_set(0xFF)))
         v_store(record + NOTE, note_of(
             v_and(note, v_set(LEADER_BITS)), v_sub_floored(to_leader, to_others)
@@ -124,9 +126,11 @@ cdef inline void settle(
         v_store(parts.mean + at, level)
 
 
-cdef Parts new_parts(Scratch owner, Py_ssize_t count, uint8_t* beliefs) except *:
+cdef Parts new_parts(Scratch owner, Py_ssize_t count, uint8_t* beliefs, bint apart) except *:
+    """Its offers are kept `apart` from its odds if it is to hear them itself."""
+    cdef uint8_t* records = <uint8_t*>owner.reserve(count << apart, RECORD)
     return Parts(
-        count, <uint8_t*>owner.reserve(count, RECORD), beliefs,
+        count, records, records + apart * count * RECORD, beliefs,
         <uint8_t*>owner.reserve(count, WIDTH), <uint8_t*>owner.reserve(count + AHEAD, WIDTH),
     )
 

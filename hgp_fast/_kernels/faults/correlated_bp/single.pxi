@@ -26,7 +26,7 @@ cdef class SingleSide(Scratch):
     cdef bint own_costs  # The bundles hold those of the last shot.
     cdef uint8_t* fetched  # the records of one bundle's partners
 
-    def __init__(self, Engine engine):
+    def __init__(self, Engine engine, bint alone):
         engine.prepare(True, False)
         self.engine, self.basis, self.columns = engine, engine.basis, engine.basis.graph.columns
         counts = np.diff(<int32_t[:self.columns + 1]><int32_t*>self.basis.links.start)
@@ -39,7 +39,9 @@ cdef class SingleSide(Scratch):
         self.counts = <int32_t*>self.copy_of(bundled, "i4")
         self.firsts = <int32_t*>self.copy_of(np.cumsum(bundled) - bundled, "i4")
         self.partners = <BundledPartners*>self.allocate(bundled.sum(), sizeof(BundledPartners))
-        self.parts = new_parts(self, len(bundled), <uint8_t*>self.allocate(len(bundled), WIDTH))
+        self.parts = new_parts(
+            self, len(bundled), <uint8_t*>self.allocate(len(bundled), WIDTH), alone
+        )
         self.lone = <uint8_t*>self.allocate(self.parts.count, WIDTH)
         self.link_costs = <uint8_t*>self.reserve(counts.sum(), 1)
         self.fetched = <uint8_t*>self.reserve(len(sizes), RECORD)
@@ -133,7 +135,8 @@ cdef class SingleSide(Scratch):
 
 
 cdef tuple single_sides(Engine engine, Engine other):
-    cdef SingleSide first = SingleSide(engine), second = SingleSide(other)
+    cdef SingleSide first = SingleSide(engine, engine is other)
+    cdef SingleSide second = first if engine is other else SingleSide(other, False)
     first.link_to(second)
     second.link_to(first)
     return first, second

@@ -52,7 +52,7 @@ cdef class Draws(Scratch):
         self.place_of = <int32_t*>self.allocate(columns, 4)
         self.mixed_in = <uint8_t*>self.reserve(columns, WIDTH)
         self.random_at = <int32_t*>self.reserve(columns, 4)
-        self.parts, self.unit = new_parts(self, columns, self.bp.beliefs), basis.unit
+        self.parts, self.unit = new_parts(self, columns, self.bp.beliefs, False), basis.unit
         self.parts.count = 0
         if linked:
             self.unit = basis.correlation.per_nat * (1 << FINE_BITS)
@@ -173,7 +173,7 @@ cdef class Draws(Scratch):
         cdef Links links = Links(other.link_start, other.partners, other.lone_levels)
         make_offers(self.parts, v_set(self.basis.correlation.doubling))
         hear_partners(
-            other.parts, links, &other.basis.correlation, NULL, NULL, self.parts.records, 1
+            other.parts, links, &other.basis.correlation, NULL, NULL, self.parts.offers, 1
         )
 
     cdef int complete(self, Py_ssize_t lane) except -1 nogil:

@@ -44,6 +44,7 @@ cdef class Ensemble(Scratch):
     cdef int review(self, Stage stage, Shot* shot, bint both_wanted) except -1 nogil:
         cdef Py_ssize_t _index, side = self.own.engine.side, undecided = 0
         cdef const int32_t* words = <int32_t*>self.own.engine.doubts.data + shot.first_doubt[side]
+        cdef Py_ssize_t columns = self.own.basis.graph.columns
         cdef const Doubt* doubt
         cdef int64_t before = self.improvements
         cdef double gap = INFINITY
@@ -52,7 +53,9 @@ cdef class Ensemble(Scratch):
             self.rates.turn_to(shot)
             self.own.turn_to(self.rates)
             self.other.turn_to(self.rates)
-            self.other.engine.survey(informed, shot, both_wanted)
+            if self.rates.one_matrix:
+                memcpy(shot.corrections[1], shot.corrections[0], 8 * words_for(columns))
+            self.other.engine.survey(informed, shot, both_wanted or self.rates.one_matrix)
         self.own.engine.survey(stage, shot, True)
         memset(self.covered, 0, 8 * words_for(self.own.basis.graph.rows))
         for _index in range(shot.doubts[side]):
