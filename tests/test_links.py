@@ -71,7 +71,7 @@ def test_links_fail_less_often_than_the_whole_model():
 @pytest.mark.parametrize("seed", range(3))
 def test_no_single_fault_is_miscorrected(seed):
     circuit = logical_circuit(
-        SEED, [[("S", 0)], *random_layers(2, 4, seed), [("S_DAG", 0)]], 0.001, "X"
+        SEED, [*random_layers(2, 2, seed), *S_GATES, *S_GATES], 0.001, "X"
     )
     decoder, faults = hf.CircuitDecoder(circuit), faults_of(circuit)
     assert LINKED in repr(decoder)
