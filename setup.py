@@ -84,6 +84,8 @@ if sysconfig.get_platform().endswith("x86_64") and "arm64" not in os.environ.get
     kernels = {
         "product.avx512": AVX512,
         "product.avx2": AVX2,
+        # Its 32 lanes fill half a vector, so it takes only the masks and the wide sums.
+        "faults.avx512": [*AVX512, *UNROLLED, "-DNARROW_VECTORS"],
         "faults.avx2": [*AVX2, *UNROLLED],
         **kernels,
     }

@@ -26,7 +26,7 @@ from ._core.stored_names import publish
 from ._decoders.faults.packed import PackedDecoder, check_settings
 from ._decoders.faults.windows import Sliding, sliding_of
 from ._decoders.methods import stage_names
-from ._decoders.options import ProductOptions
+from ._decoders.options import StageOptions
 from ._decoders.product.decoder import Decoder
 from ._model.faults import Faults, fault_keys, merged, usual_effect
 from ._sampling.campaign import make_tasks
@@ -44,8 +44,9 @@ _sinter = import_extra("sinter", "sinter")
 class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
     """Decodes any error model: as `Decoder` if it is a product, and else as `CircuitDecoder`.
 
-    With `min_gap`, it discards the shots whose gap is lower. Then, or with a `window`, every model
-    goes to `CircuitDecoder`. sinter resumes by a decoder's name, so give each setting its own.
+    With `min_gap`, it discards the shots whose gap is lower. Then, or with a `window` or an
+    `effort`, every model goes to `CircuitDecoder`. sinter resumes by a decoder's name, so give each
+    setting its own.
 
     >>> import numpy as np, stim
     >>> from hgp_fast.sinter import SinterDecoder
@@ -70,7 +71,7 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
         window: int | None = None,
         commit: int | None = None,
         detector_rounds: ArrayLike | None = None,
-        **options: "Unpack[ProductOptions]",
+        **options: "Unpack[StageOptions]",
     ) -> None:
         self._method, self._options = method, options
         self._both_bases = inputs.true_or_false(both_bases, "both_bases")
@@ -86,7 +87,7 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
     @property
     def _needs_faults(self) -> bool:
         is_chosen = self._min_gap is not None or self._sliding is not None
-        return is_chosen or "review" in stage_names(self._method, "")
+        return is_chosen or "effort" in self._options or "review" in stage_names(self._method, "")
 
     def compile_decoder_for_dem(self, *, dem: Any) -> Any:
         if self._sliding and dem.num_observables:
@@ -101,7 +102,7 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
 
         def predict(events: Bits) -> Bits:
             rows = inputs.syndrome_rows(events, decoder.model.detectors, True, inputs.EVENTS)
-            flips, _, gaps, _ = decoder.decode(rows, gaps=least is not None)
+            flips, _, gaps = decoder.decode(rows, gaps=least is not None)[:3]
             if gaps is None or least is None:
                 return flips
             return np.column_stack([flips, (gaps < least).view(np.uint8)])

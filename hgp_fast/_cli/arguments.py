@@ -107,6 +107,14 @@ def add_decoder_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="a setting of a stage, such as bp_rounds=30; may be repeated",
     )
+    parser.add_argument(
+        "--effort",
+        type=effort,
+        action="append",
+        dest="option",
+        metavar="FACTOR",
+        help="with noisy syndromes, scales the work on undecided shots (default: 1)",
+    )
 
 
 def add_window_arguments(parser: argparse.ArgumentParser) -> None:
@@ -145,11 +153,15 @@ def _whole_numbers(path: Path) -> list[int]:
     return numbers
 
 
+def effort(text: str) -> tuple[str, float]:
+    return "effort", float(text)
+
+
 def _option(text: str) -> tuple[str, Any]:
     name, equals, value = text.partition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"expected NAME=VALUE, got {text!r}")
-    known = ["both_bases", *option_names(STAGES)]
+    known = ["both_bases", "effort", *option_names(STAGES)]
     if name not in known:
         raise argparse.ArgumentTypeError(
             f"{name!r} is not an option of any stage; expected one of {', '.join(known)}"

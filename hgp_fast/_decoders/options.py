@@ -4,13 +4,17 @@ from collections.abc import Callable
 from typing import Any, TypedDict
 
 
-class FaultOptions(TypedDict, total=False):
+class _SharedOptions(TypedDict, total=False):
     bp_rounds: int
     bp_scaling: float | None
     retry_attempts: int
 
 
-class ProductOptions(FaultOptions, total=False):
+class FaultOptions(_SharedOptions, total=False):
+    effort: float
+
+
+class ProductOptions(_SharedOptions, total=False):
     bp_schedule: str
     bp_patience: int
     pal_iterations: int
@@ -20,7 +24,11 @@ class ProductOptions(FaultOptions, total=False):
     pal_line_decoder: Callable[..., Any] | None
 
 
-class Options(ProductOptions, total=False):
+class StageOptions(FaultOptions, ProductOptions, total=False):
+    """Those of any stage."""
+
+
+class Options(StageOptions, total=False):
     """Those of any decoder."""
 
     both_bases: bool

@@ -42,8 +42,7 @@ def fastest_build(lanes: int, vector_bound: bool) -> ModuleType:
 
 
 def fault_build() -> ModuleType:
-    """Its 32 lanes fill a 256-bit vector, so it has no wider build."""
-    return _build("faults", narrow=True)
+    return _build("faults", narrow=False)
 
 
 def _build(engine: str, narrow: bool) -> ModuleType:

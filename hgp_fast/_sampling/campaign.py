@@ -2,6 +2,7 @@
 
 import os
 import time
+import warnings
 from collections import deque
 from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import Future
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 DEFAULT_SHOTS = 100_000
 SHOTS_WITH_MAX_FAILURES = 10**9
 _MAX_CHUNK = 1 << 20
+_FEW_FAILURES = 5  # Fewer say nothing of where failures come from.
 
 
 class _SimulateSettings(Settings, total=False):
@@ -115,6 +117,7 @@ def simulate(
             - `loss_rate`: With `loss_check_every`, as for `memory_circuit`.
             - `schedule`: As for `memory_circuit`. It is found once, for all rates and bases.
             - `nominal_rate`: The p that labels a circuit; by default that of its two-qubit gates.
+            - `effort`: As for `CircuitDecoder`. A warning says when more would help.
             - `priors`: Another circuit or error model of the same sizes, to decode with. No
               `error_rate` scales it.
             - `window`: With `commit` and `detector_rounds`, as for `CircuitDecoder`. The shots are
@@ -197,7 +200,18 @@ def run_tasks(
             task = results.as_stored(tasks.pop(0)) if results else tasks.pop(0)
             saved = results.saved(task) if results else task.no_shots
             stats = run_task(task, saved, shots, max_failures, pool, results, progress)
+            _warn_of_undecided(stats)
             yield replace(stats, sequential=max_failures is not None or stats.shots > shots)
+
+
+def _warn_of_undecided(stats: Stats) -> None:
+    if 2 * stats.undecided_failures > stats.failures >= _FEW_FAILURES:
+        warnings.warn(
+            f"at p = {stats.error_rate:g}, {stats.undecided_failures} of {stats.failures} failures "
+            f"are among the {stats.undecided} shots that stayed undecided, so this rate is the "
+            "decoder's more than the code's; below threshold, a larger effort would lower it",
+            stacklevel=4,
+        )
 
 
 def run_task(

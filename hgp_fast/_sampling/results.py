@@ -39,6 +39,8 @@ class ResultsFile(LockedFile):
             return
         counts = {"halts": new.halts, "logical_errors": new.logical_errors}
         counts |= as_custom_counts(new.gap_counts) | observable_counts(new)
+        if new.undecided:
+            counts |= {"undecided": new.undecided, "undecided_errors": new.undecided_failures}
         values = [
             new.shots,
             new.failures,

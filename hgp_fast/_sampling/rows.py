@@ -172,7 +172,16 @@ def _row(cells: dict[str, str]) -> Row:
         gap_counts=from_custom_counts(counts),
         sequential=True,
         observable_failures=_by_observable(counts, errors),
+        undecided=counts.get("undecided", 0),
+        undecided_failures=counts.get("undecided_errors", 0),
     )
+    undecided = stats.undecided_failures, stats.undecided
+    if not (
+        all(type(each) is int for each in undecided)
+        and 0 <= undecided[0] <= min(undecided[1], errors)
+        and undecided[1] <= shots
+    ):
+        raise ValueError("expected counts with 0 <= undecided_errors <= undecided <= shots")
     if sum(each.shots for each in stats.gap_counts) > stats.shots:
         raise ValueError("expected no more shots at the gaps than there are shots")
     return Row(cells["strong_id"], metadata, stats)

@@ -48,6 +48,8 @@ class Stats(PerRound):
             `max_failures`, and for counts from a results file.
         observable_failures: For each observable, the shots that mispredicted it or halted. It is
             empty where that is not known: after post-selection, or from rows without those counts.
+        undecided: Shots on which `review` ran out of work, so that more `effort` might help.
+        undecided_failures: Those of them that failed.
 
     >>> import hgp_fast as hf
     >>> stats = hf.simulate(hf.bundled_code("peg34_900"), error_rate=0.05, shots=2000)
@@ -67,6 +69,8 @@ class Stats(PerRound):
     gap_counts: GapCounts = field(default=(), repr=False)
     sequential: bool = field(default=False, repr=False, compare=False)
     observable_failures: tuple[int, ...] = field(default=(), repr=False, compare=False)
+    undecided: int = field(default=0, repr=False, compare=False)
+    undecided_failures: int = field(default=0, repr=False, compare=False)
 
     @property
     def failures(self) -> int:
@@ -138,6 +142,7 @@ class Stats(PerRound):
                 "post-selected; expected a run with gaps=True, and its file's custom_counts"
             )
         kept = tuple(each for each in self.gap_counts if each.gap >= least)
+        # Halts and undecided shots have a gap of 0.
         shots, halts = sum(each.shots for each in kept), self.halts * (least <= 0)
         return replace(
             self,
@@ -148,11 +153,14 @@ class Stats(PerRound):
             logical_errors=sum(each.failures for each in kept) - halts,
             unclassified=0,
             observable_failures=self.observable_failures * (shots == self.shots),
+            undecided=self.undecided * (least <= 0),
+            undecided_failures=self.undecided_failures * (least <= 0),
         )
 
 
 def summed(first: Stats, second: Stats, sign: int = 1) -> Stats:
-    counters = ("shots", "halts", "logical_errors", "unclassified", "seconds", "discards")
+    counters = ["shots", "halts", "logical_errors", "unclassified", "seconds", "discards"]
+    counters += ["undecided", "undecided_failures"]
     sums = {name: getattr(first, name) + sign * getattr(second, name) for name in counters}
     return replace(
         first,

@@ -30,6 +30,7 @@ class Chunk:
     decode_seconds: float
     total_seconds: float
     observables: int
+    undecided: NDArray[np.intp]  # as `failed`
     gaps: NDArray[np.float64] | None = None  # for each shot
 
     def added_to(self, stats: Stats, max_failures: int | None) -> Stats:
@@ -44,8 +45,12 @@ class Chunk:
         # A halt has no answer, so it fails on every observable.
         wrong = unpack(self.mispredicted[: len(halted)], self.observables) | halted[:, None]
         counted = Stats("", 0, halts=len(halted), observable_failures=tuple(wrong.sum(0).tolist()))
+        undecided = self.undecided[self.undecided < shots]
         return replace(
             stats,
+            undecided=stats.undecided + len(undecided),
+            undecided_failures=stats.undecided_failures
+            + len(np.intersect1d(undecided, self.failed)),
             observable_failures=added_by_observable(stats, counted),
             gap_counts=added(stats.gap_counts, counts),
             shots=stats.shots + shots,
@@ -144,16 +149,16 @@ class Task:
             trial.run(first_shot + start, min(trial.block, shots - start), stop, self.gaps)
             for start in starts
         ]
+        placed = list(zip(starts, found, strict=True))
         return Chunk(
             shots,
-            np.concatenate(
-                [start + each.failed for start, each in zip(starts, found, strict=True)]
-            ),
+            np.concatenate([start + each.failed for start, each in placed]),
             np.concatenate([~each.converged[each.failed] for each in found]),
             np.vstack([each.mispredicted for each in found]),
             sum(each.seconds for each in found),
             time.perf_counter() - started,
             self.experiment.observables,
+            np.concatenate([start + each.undecided for start, each in placed]),
             np.concatenate([each.gaps for each in found]) if self.gaps else None,
         )
 

@@ -42,7 +42,8 @@ class CircuitDecoder:
             of a `REPEAT` block, and a `stream` answers as they arrive.
         commit: Settle the faults of so many of a window's oldest rounds; by default half.
         detector_rounds: The round of each detector, in place of those that are found.
-        **options: Settings of the stages, as for `FaultDecoder`.
+        **options: Settings of the stages, as for `FaultDecoder`. `effort`, 1 by default, scales the
+            work that a shot may get while it is undecided.
 
     >>> import hgp_fast as hf
     >>> circuit = hf.memory_circuit(hf.HgpCode(hf.peg(12, 3, 4)), rounds=3, error_rate=1e-3)
@@ -308,7 +309,7 @@ class CircuitDecoder:
         """
         rows = inputs.syndrome_rows(events, self.num_detectors, bit_packed_shots, inputs.EVENTS)
         rows = rows if bit_packed_shots else pack(rows)
-        flips, converged, gaps, _ = self._decode(
+        flips, converged, gaps, *_ = self._decode(
             rows, lost, bit_packed_shots, error_rate, gaps=bool(return_gaps), threads=threads
         )
         if not bit_packed_predictions:

@@ -42,7 +42,8 @@ class FaultDecoder(MatrixDecoder):
         method: Any of `bp`, `repair`, `retry` and `review`, in that order, joined by "+". By
             default all.
         error_rate: One number from 0 to 1/2, or one for each column.
-        **options: Settings of the stages, listed in docs/circuits.md.
+        **options: Settings of the stages, listed in docs/circuits.md. `effort`, 1 by default,
+            scales the work that a syndrome may get while it is undecided.
 
     >>> import hgp_fast as hf
     >>> decoder = hf.FaultDecoder([[1, 1, 0], [0, 1, 1]], error_rate=[0.001, 0.2, 0.2])

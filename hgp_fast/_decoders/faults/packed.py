@@ -36,6 +36,7 @@ class Answers(NamedTuple):
     converged: NDArray[np.bool_]
     gaps: Rates | None = None
     errors: Any = None  # [shot, error]. A shot that has no explanation is not `converged`.
+    undecided: NDArray[np.bool_] | None = None  # where more effort might give another answer
 
 
 def check_settings(method: Any, *, both_bases: Any = True, **options: Any) -> None:
@@ -103,6 +104,11 @@ class PackedDecoder:
         is_declared = not self.sliding or self._timeline.found.is_declared
         return is_declared and not self.errors.plan.rejoined
 
+    @property
+    def links_one_matrix(self) -> bool:
+        owner = self._tables if isinstance(self._tables, WindowTables) else self.errors.plan
+        return owner.links_one_matrix
+
     def describe(self) -> str:
         if isinstance(self._tables, WindowTables):
             text = self._tables.describe()
@@ -155,7 +161,7 @@ class PackedDecoder:
         has_errors, shots = errors or error_rate is not None, len(events)
         tables, pool = self._with_errors if has_errors else (self._tables, self.pool)
         priors = None if error_rate is None else ShotPriors(error_rate, self.errors, shots)
-        converged = np.empty(shots, dtype=np.uint8)
+        converged, undecided = np.zeros((2, shots), dtype=np.uint8)
         flips = np.empty((shots, tables.flip_bytes), dtype=np.uint8)
         measured = np.empty(shots) if gaps else None
         explainer, explained = self._explainer if errors else None, {}
@@ -167,7 +173,9 @@ class PackedDecoder:
             found = np.zeros((len(rows), tables.correction_bytes), np.uint8) if errors else None
             answers = converged[span], flips[span], None if measured is None else measured[span]
             changes, seen, shifted = own[:3] if own else (None, rows, 0)
-            pipeline.decode_rows(seen, *answers, found, None, changes, failures, reports)
+            pipeline.decode_rows(
+                seen, *answers, found, None, changes, failures, reports, undecided[span]
+            )
             if own:
                 flips[span] ^= shifted
             if explainer and found is not None:
@@ -177,11 +185,11 @@ class PackedDecoder:
             return span.stop
 
         run_batch(pool, decode_rows, shots, threads, SHOTS_PER_PIECE // 8, stop)
-        if not errors:
-            return Answers(flips, converged.view(bool), measured)
-        none = sp.csr_matrix((0, len(self.errors.fault_of)), dtype=np.uint8)
-        found = sp.vstack([none, *map(explained.get, sorted(explained))], "csr")
-        return Answers(flips, converged.view(bool), measured, found)
+        found = None
+        if errors:
+            none = sp.csr_matrix((0, len(self.errors.fault_of)), dtype=np.uint8)
+            found = sp.vstack([none, *map(explained.get, sorted(explained))], "csr")
+        return Answers(flips, converged.view(bool), measured, found, undecided.view(bool))
 
     @cached_property
     def _explainer(self) -> Explainer:
@@ -198,11 +206,11 @@ class PackedDecoder:
             whole = joined(list(pieces))
             return self.decode(whole.events, whole.lost, gaps=gaps, stop=stop)
         flips = np.empty((shots, self._tables.flip_bytes), dtype=np.uint8)
-        converged = np.empty(shots, dtype=np.uint8)
+        converged, undecided = np.zeros((2, shots), dtype=np.uint8)
         with borrowed(self.pool) as windows:
             progress = windows.start(shots)
             for piece in pieces:
                 if stop:
                     raise stop[0]
-                windows.push_piece(progress, piece, flips, converged, stop)
-        return Answers(flips, converged.view(bool))
+                windows.push_piece(progress, piece, flips, converged, stop, None, undecided)
+        return Answers(flips, converged.view(bool), undecided=undecided.view(bool))

@@ -2,11 +2,13 @@
 
 import csv
 import json
+import math
+import numbers
 from dataclasses import asdict
 from importlib.resources import files
 from typing import Any
 
-from ..._core.inputs import whole_number
+from ..._core.inputs import as_float, whole_number
 from ..methods import (
     MAX_ATTEMPTS,
     MAX_ROUNDS,
@@ -20,11 +22,12 @@ from ..methods import (
 PLAIN_REVISION = 2  # the stages on one matrix
 REVISION = 3  # linked bases, heralds and polishing
 IRREGULAR_REVISION = 5  # an irregular plan
-REVIEW_REVISION = 6  # the ensemble, windows and loss
+WINDOW_REVISION = 6  # windows and loss
 # Bases that were rejoined, rounds that no coordinate declares in order, and loss under other gates
 # than those of a plain CSS circuit.
 CHECKED_REVISION = 7
 ONE_MATRIX_REVISION = 8  # linked parts in one matrix
+REVIEW_REVISION = 9  # the ensemble
 # BP's lanes stand partly idle at the end of each piece of a batch.
 SHOTS_PER_PIECE = 1024
 DEFAULT_METHOD = "bp+repair+retry+review"
@@ -33,7 +36,7 @@ FAULT_OPTIONS = {
     "bp": ["bp_rounds", "bp_scaling"],
     "repair": [],
     "retry": ["retry_attempts"],
-    "review": [],
+    "review": ["effort"],
 }
 _KINDS = "value", "dense", "large", "linked"
 # By name: the usual value, and those for the kinds of matrix on which it differs.
@@ -96,11 +99,24 @@ def fault_settings(
         relay["patches"] = whole_number(
             options["retry_attempts"], "retry_attempts", 1, MAX_ATTEMPTS
         )
-    groups["ensemble"]["effort"] = asdict(Effort(most=groups["ensemble"]["osd_most"]))
+    ensemble, effort = groups["ensemble"], _effort(options.get("effort", 1))
+    ensemble.update(
+        osd=asdict(Effort(most=ensemble["osd_most"])),
+        budget=math.ceil(effort * ensemble["budget"]),
+        most_undecided=math.ceil(math.sqrt(effort) * ensemble["most_undecided"]),
+    )
     if "review" not in names:
         del groups["ensemble"]
+        relay["most_searched"] = 1 << 30
     if "retry" not in names:
         del groups["relay"]
     if names == ["bp"]:  # Every later stage starts from a solution, so it brings local OSD with it.
         del groups["osd"]
     return groups
+
+
+def _effort(value: Any) -> float:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and 0 < as_float(value) < math.inf):
+        raise ValueError(f"effort must be a finite positive number, such as 16, got {value!r}")
+    return min(as_float(value), 1e9)  # More would never be spent.

@@ -146,6 +146,7 @@ class WindowTables:
         self.cycles: list[Cycle] = []
         self.doubts = list(timeline.doubts(sliding))
         self.is_regular = found.is_declared and not plan.rejoined
+        self.links_one_matrix = plan.links_one_matrix
         self._found = found.source, found.total, plan.describe(), plan.describe(False), sliding
         tuned = (CONSTANTS[f"window.{name}"]["value"] for name in ("lookahead", "lag"))
         cutter = Cutter(plan, found.rounds, sliding.window, sliding.commit, *tuned)

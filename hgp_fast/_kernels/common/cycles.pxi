@@ -38,6 +38,8 @@ cdef inline int64_t shared_change(
     cdef Py_ssize_t index
     cdef uint64_t word
     cdef int64_t total = 0, usual = 0
+    if SUMS_BY_MASK:
+        return masked_sum(cycles.slot_change, first, second, cycles.words)
     for index in range(cycles.words):
         word = first[index] & second[index]
         usual += popcount(word & ~cycles.unusual[index])

@@ -10,7 +10,7 @@
 #error "hgp_fast needs GCC or Clang and a little-endian target"
 #endif
 
-#if defined(__AVX512BW__)
+#if defined(__AVX512BW__) && !defined(NARROW_VECTORS)
 #include <immintrin.h>
 #define LANES 64
 #define X86(op, a, b) ((vec)_mm512_##op((__m512i)(a), (__m512i)(b)))
@@ -108,6 +108,20 @@ PRIMITIVE vec v_shrink_finely(vec x, uint16_t sixteenths) {
     return x - ((vec)(((vec_pairs)x * sixteenths) >> 4) & 0x0f);
 }
 
+/* Byte `index` of the word `table`, or its last one. */
+PRIMITIVE vec v_look_up(uint64_t table, vec index) {
+    index = v_min(index, v_set(7));
+#if LANES > 16
+    return X86(shuffle_epi8, (vec_words){0} + table, index);
+#elif defined(__aarch64__)
+    return NEON(vqtbl1q_u8, uint8x16_t, (vec_words){0} + table, index);
+#else
+    vec found = {0};
+    for (uint8_t k = 0; k < 8; k++) found |= (vec)(index == k) & (uint8_t)(table >> 8 * k);
+    return found;
+#endif
+}
+
 /* x * factor / 128 in signed bytes, rounded down. */
 PRIMITIVE vec v_scale(vec x, vec factor) {
     vec_signed_pairs even = ((vec_signed_pairs)((vec_pairs)x << 8) >> 8)
@@ -177,6 +191,9 @@ PRIMITIVE vec v_negate_where(vec sign, vec x) {
 }
 #endif
 PRIMITIVE vec v_from_bits(uint64_t bits) {
+#if defined(__AVX512VL__)
+    return (vec)_mm256_movm_epi8(bits);
+#endif
     return (vec)((v_spread_bytes(bits) & BIT_OF_LANE) == BIT_OF_LANE);
 }
 PRIMITIVE vec v_pick_equal(vec a, vec b, vec yes, vec no) {
@@ -227,6 +244,31 @@ PRIMITIVE void store_block(uint64_t *words, Block block) {
     for (size_t k = 0; k < sizeof(Block) / sizeof(block_part); k++)
         memcpy(words + 2 * k, &block.parts[k], sizeof(block_part));
 }
+
+/* The sum of the `values` whose bits are set in both rows of words. Each is below 2^23 in size. */
+#if defined(__AVX512BW__)
+#define SUMS_BY_MASK 1
+PRIMITIVE int64_t masked_sum(const int32_t *values, const uint64_t *a, const uint64_t *b, long words) {
+    __m512i total = _mm512_setzero_si512();
+    for (long start = 0; start < words; start += 32) {
+        __m512i sums[2] = {_mm512_setzero_si512(), _mm512_setzero_si512()};
+        for (long word = start; word < words && word < start + 32; word++) {
+            for (int k = 0; k < 4; k++) {
+                __mmask16 set = (a[word] & b[word]) >> 16 * k;
+                sums[k & 1] = _mm512_add_epi32(
+                    sums[k & 1], _mm512_maskz_loadu_epi32(set, values + 64 * word + 16 * k));
+            }
+        }
+        __m512i sum = _mm512_add_epi32(sums[0], sums[1]);
+        total = _mm512_add_epi64(total, _mm512_add_epi64(
+            _mm512_srai_epi64(sum, 32), _mm512_srai_epi64(_mm512_slli_epi64(sum, 32), 32)));
+    }
+    return _mm512_reduce_add_epi64(total);
+}
+#else
+#define SUMS_BY_MASK 0
+#define masked_sum(values, a, b, words) 0
+#endif
 
 /* Bit k is set where the 64-bit word k is not zero. */
 PRIMITIVE uint64_t v_nonzero_words(vec a) {

@@ -1,5 +1,5 @@
 # The primitives of simd.h.
-from libc.stdint cimport int32_t, uint8_t, uint16_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint64_t
 from libc.string cimport memcpy
 
 
@@ -7,6 +7,7 @@ cdef extern from "simd.h" nogil:
     enum:
         LANES
         BLOCK_WORDS
+        SUMS_BY_MASK
 
     ctypedef struct Block:
         pass
@@ -22,6 +23,8 @@ cdef extern from "simd.h" nogil:
     uint64_t load_word(const void* address)
     uint64_t load_lane_bits(const void* address)
     void store_word(void* address, uint64_t word)
+
+    int64_t masked_sum(const int32_t* values, const uint64_t* a, const uint64_t* b, long words)
 
     Block zero_block()
     Block xor_block(Block block, const uint64_t* words)
@@ -43,6 +46,7 @@ cdef extern from "simd.h" nogil:
     vec v_sub_floored(vec a, vec b)
     void v_pool_groups(vec* least, vec* second, vec* signs)
     vec v_gather(const uint8_t* values, const int32_t* at, long quads, uint8_t filler)
+    vec v_look_up(uint64_t table, vec index)
     vec v_quarter(vec a)
     vec v_min(vec a, vec b)
     vec v_min_signed(vec a, vec b)

@@ -33,6 +33,7 @@ cdef struct Batch:
     # Answers.
     uint8_t* flips
     uint8_t* converged
+    uint8_t* undecided  # set where the ensemble ran out of budget, and else left as it is
     double* gaps
     uint8_t* corrections  # the parts of every basis, each in whole bytes
 

@@ -24,7 +24,7 @@ cdef class Pipeline(Scratch):
         self, const uint8_t[:, ::1] events not None, uint8_t[::1] converged not None,
         uint8_t[:, ::1] flips=None, double[::1] gaps=None, uint8_t[:, ::1] corrections=None,
         const double[:, ::1] column_rates=None, tuple changes=None, list stop=None,
-        const uint8_t[:, ::1] reports=None,
+        const uint8_t[:, ::1] reports=None, uint8_t[::1] undecided=None,
     ):
         """See Batch. No shape is checked. It gives up if the list `stop` gets an entry."""
         cdef Batch batch
@@ -33,6 +33,8 @@ cdef class Pipeline(Scratch):
         if not batch.count:
             return
         batch.converged = &converged[0]
+        if undecided is not None:
+            batch.undecided = &undecided[0]
         if self.event_bytes:
             batch.events = &events[0, 0]
         if self.report_bytes:

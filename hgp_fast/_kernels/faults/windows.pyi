@@ -36,4 +36,5 @@ class Windows(Pipeline):
         converged: Bits,
         stop: list[BaseException] | None = None,
         changes: tuple[NDArray[np.int64], NDArray[np.int32], Rates] | None = None,
+        undecided: Bits | None = None,
     ) -> None: ...

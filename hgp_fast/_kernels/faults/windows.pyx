@@ -231,6 +231,7 @@ cdef class Windows(Pipeline):
     def push_piece(
         self, Progress progress not None, piece, uint8_t[:, ::1] flips not None,
         uint8_t[::1] converged not None, list stop=None, tuple changes=None,
+        uint8_t[::1] undecided=None,
     ):
         """It writes what is settled. No shape is checked."""
         cdef const uint8_t[:, ::1] events = piece.events, reports = piece.lost
@@ -239,6 +240,8 @@ cdef class Windows(Pipeline):
         memset(&batch, 0, sizeof(Batch))
         batch.events = &events[0, 0] if detectors else &flips[0, 0]
         batch.reports = &reports[0, 0] if records else &flips[0, 0]
+        if undecided is not None:
+            batch.undecided = &undecided[0]
         point_to_changes(&batch, changes)
         self.watch.start(stop)
         with nogil:

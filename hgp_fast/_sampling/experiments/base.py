@@ -31,6 +31,7 @@ class Verdicts(NamedTuple):
     mispredicted: Bits  # for each of those, a packed row of the observables
     gaps: Rates | None
     seconds: float  # of decoding
+    undecided: NDArray[np.intp] = np.empty(0, np.intp)  # the shots that are so
 
 
 class Trial(ABC):

@@ -167,7 +167,8 @@ class CircuitExperiment(Experiment):
         return ["both_bases", *settings.fault_option_names(stages)]
 
     def defaults(self, stages: list[str], options: dict[str, Any]) -> dict[str, Any]:
-        return {"both_bases": True, "retry_attempts": settings.CONSTANTS["relay.patches"]["value"]}
+        attempts = settings.CONSTANTS["relay.patches"]["value"]
+        return {"both_bases": True, "retry_attempts": attempts, "effort": 1}
 
     def check(self, method: str, options: dict[str, Any]) -> None:
         check_settings(method, **options)
@@ -175,8 +176,14 @@ class CircuitExperiment(Experiment):
             _ = self._decoders_model  # Raises for other sizes.
 
     def revision(self, stages: list[str], options: dict[str, Any]) -> int:
-        if "review" in stages or not self.is_whole:
+        if "review" in stages:
             return settings.REVIEW_REVISION
+        if not self.is_whole:
+            if self.decoder("+".join(stages), options).links_one_matrix:
+                return settings.ONE_MATRIX_REVISION
+            return settings.WINDOW_REVISION
+        if self.plan(options).links_one_matrix:
+            return settings.ONE_MATRIX_REVISION
         if self.plan(options).irregular:
             return settings.IRREGULAR_REVISION
         is_plain = self.plan(options).is_plain and not self.is_exclusive
@@ -287,7 +294,9 @@ class CircuitTrial(Trial):
         started = time.thread_time()
         found = self.decoder.decode_pieces(pieces(), shots, gaps, stop)
         seconds += time.thread_time() - started
-        return self.verdicts(truth, found.flips, found.converged, found.gaps, seconds)
+        verdicts = self.verdicts(truth, found.flips, found.converged, found.gaps, seconds)
+        assert found.undecided is not None
+        return verdicts._replace(undecided=np.flatnonzero(found.undecided))
 
     def sample(self, first_shot: int, shots: int) -> tuple[Bits, Bits]:
         pieces, flips = zip(*self._sampler.pieces(first_shot, shots), strict=True)

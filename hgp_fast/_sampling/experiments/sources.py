@@ -167,13 +167,16 @@ class Given(CircuitExperiment):
         return self.metadata() | dict(zip(("circuit", "priors"), self.digests, strict=True))
 
     def revision(self, stages: list[str], options: dict[str, Any]) -> int:
+        revision = super().revision(stages, options)
+        if revision > CHECKED_REVISION:
+            return revision
         if isinstance(self.model, LossyModel) and not is_plain_css(self.model.route):
             return CHECKED_REVISION
         if self.is_whole:
             is_regular = not self.plan(options).rejoined
         else:
             is_regular = self.decoder("+".join(stages), options).is_regular
-        revision = super().revision(stages, options) if is_regular else CHECKED_REVISION
+        revision = revision if is_regular else CHECKED_REVISION
         # Rows of the plain revision may hold shots of the circuit as stim pickles it.
         if is_stim(self.source, "Circuit") and type(self.source)(str(self.source)) != self.source:
             return max(revision, REVISION)

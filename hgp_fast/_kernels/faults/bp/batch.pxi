@@ -97,19 +97,25 @@ cdef class BatchBp(Scratch):
         cdef const uint32_t* syndrome = self.syndrome
         cdef const uint32_t* parity = self.parity
         cdef int32_t* unsatisfied = self.unsatisfied
-        cdef Py_ssize_t row, index, count = 0
+        cdef Py_ssize_t row, index, start, part, count = 0
         cdef uint32_t lanes, seen = 0
+        cdef uint8_t tallies[WIDTH]
+        cdef vec tally
         for row in range(self.graph.rows):
             unsatisfied[count] = row
             count += syndrome[row] != parity[row]
         self.unsatisfied_count = count
         memset(self.weights, 0, sizeof(self.weights))
-        for index in range(count):
-            lanes = syndrome[unsatisfied[index]] ^ parity[unsatisfied[index]]
-            seen |= lanes
-            while lanes:
-                self.weights[lowest_bit(lanes)] += 1
-                lanes &= lanes - 1
+        for start in range(0, count, 255):  # as many as a byte counts
+            for part in range(PARTS):
+                tally = v_set(0)
+                for index in range(start, min(start + 255, count)):
+                    lanes = syndrome[unsatisfied[index]] ^ parity[unsatisfied[index]]
+                    seen |= lanes
+                    tally = v_sub(tally, v_from_bits(lanes >> (LANES * part)))
+                v_store(tallies + LANES * part, tally)
+            for index in range(WIDTH):
+                self.weights[index] += tallies[index]
         return seen
 
     cdef void answer_rows(

@@ -91,7 +91,7 @@ cdef int take_turns(
 cdef int speak(Side speaker, Side listener, Py_ssize_t number, Py_ssize_t rounds) except -1 nogil:
     """The mean odds of the last third of the rounds are the result."""
     speaker.answer_rows(number == 0)
-    make_offers(speaker.parts, v_set(speaker.basis.correlation.doubling))
+    make_offers(speaker.parts, v_set(speaker.basis.correlation.doubling), False)
     listener.take_offers(speaker.parts.offers, number + 1 - (rounds - rounds // 3))
     return speaker.engine.watch.note_work(speaker.basis.edges)
 

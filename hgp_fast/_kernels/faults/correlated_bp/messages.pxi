@@ -74,14 +74,16 @@ cdef inline void start_parts(Parts parts, Py_ssize_t at, vec level) noexcept nog
     v_store(parts.beliefs + at, prior_at(level))
 
 
-cdef void make_offers(Parts parts, vec doubling) noexcept nogil:
-    """Turn each of the odds into 1 / (e + odds)."""
+cdef inline inlined_void make_offers(Parts parts, vec doubling, bint coarse) noexcept nogil:
+    """Turn each of the odds into 1 / (e + odds). A `coarse` belief has four levels to a step."""
     cdef uint8_t* record
     cdef Py_ssize_t index, at
     cdef vec heard, level, note, to_others, to_leader
     for index in range(PARTS * parts.count):
         at = LANES * index
         heard = v_sub_saturated(v_load(parts.priors + at), v_load(parts.beliefs + at))
+        if coarse:
+            heard = v_add_saturated(heard, heard)
         heard = v_xor(v_add_saturated(heard, heard), v_set(0x80))
         record = record_at(parts, at)
         level, note = v_load(record), v_load(record + NOTE)

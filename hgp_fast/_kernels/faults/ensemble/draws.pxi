@@ -1,14 +1,16 @@
 # One basis of the ensemble's subproblem, with a *draw* in each lane: BP with its own noise on the
 # priors, and its own memory strengths as in Relay-BP.
-# Leans on ../subproblem.pxi, ../engine.pxi and ../correlated_bp/messages.pxi.
+# Leans on messages.pxi, ../subproblem.pxi and ../engine.pxi.
 
 # Explained in _decoders/faults/constants.csv.
 cdef struct EnsembleSettings:
-    Effort effort
-    Py_ssize_t base_columns, per_searched, horizon, cuts, legs, rounds, repairs, agreements
-    Py_ssize_t damping, least_strength, most_strength, hopeless_weight, most_undecided
-    Py_ssize_t largest_message, other_share, light_weight
-    double jitter, agreeing_nats, typical_nats
+    Effort osd
+    Py_ssize_t base_columns, per_searched, most_columns, growth, horizon, other_share
+    Py_ssize_t legs, least_rounds, most_rounds, columns_per_round, exchange_every
+    Py_ssize_t repairs, agreements, light_weight, least_strength, most_strength, largest_message
+    Py_ssize_t hopeless_weight, hopeless_share, hopeless_cost, most_undecided
+    int64_t budget
+    double jitter, least_offer_nats, agreeing_nats, tied_nats, typical_nats
 
 
 @cython.final
@@ -73,9 +75,8 @@ cdef class Draws(Scratch):
         self.rough_unit = (
             self.unit if self.linked else (TYPICAL_COST << FINE_BITS) / settings.typical_nats
         )
-        # A belief has half as many steps as a level. The difference of two random bytes has a
-        # standard deviation of 104.5.
-        cdef double step = self.rough_unit / (1 << FINE_BITS) / (1 + self.linked)
+        # The difference of two random bytes has a standard deviation of 104.5.
+        cdef double step = self.rough_unit / (1 << FINE_BITS) / (4 if self.linked else 2)
         step *= settings.jitter / 104.5
         self.settings = settings
         self.strengths = draw_strengths(self, settings.least_strength, settings.most_strength)
@@ -102,48 +103,76 @@ cdef class Draws(Scratch):
             self.place_of[self.local.origin[column]] = column + 1
 
     cdef void link_to(self, Draws other, ShotRates rates) noexcept nogil:
-        """A partner outside the subproblem keeps its value. If it is flipped, the part is cheap."""
+        """List each part's partners in the other subproblem. The rest keep their values."""
         cdef const int32_t* start = self.basis.links.start
-        cdef const uint64_t* flips = other.engine.draft.flips
-        cdef Py_ssize_t column, part, link, lone, place, count = 0
+        cdef const int32_t* place_of = other.place_of
+        cdef const Partner* every = self.basis.partners
+        cdef Partner* partners = self.partners
+        cdef Py_ssize_t column, part, link, place, count = 0
         cdef bint changed
-        cdef Partner partner
         for column in range(self.parts.count):
             part, self.link_start[column] = self.local.origin[column], count
-            lone, changed = self.shot_lone[part], rates.is_changed(self.engine.side, part)
+            prefetch(every + start[self.local.origin[min(column + 4, self.parts.count - 1)]])
+            self.lone_levels[column] = self.shot_lone[part]
+            changed = rates.is_changed(self.engine.side, part)
             for link in range(start[part], start[part + 1]):
-                partner = self.basis.partners[link]
+                place = place_of[every[link].column]
+                partners[count] = every[link]
+                partners[count].column = place - 1
                 if changed:
-                    partner.cost = self.shot_link_costs[link]
-                place = other.place_of[partner.column]
-                if has_bit(flips, partner.column) and not place:
-                    lone = min(lone, max(
-                        2 * <int>EVEN_LEVEL + partner.cost - 1 - other.shot_lone[partner.column],
-                        <int>EVEN_LEVEL,
-                    ))
-                partner.column = place - 1
-                self.partners[count] = partner
+                    partners[count].cost = self.shot_link_costs[link]
                 count += place > 0
-            self.lone_levels[column] = lone
-            self.local.costs[column] = max(lone - <int>EVEN_LEVEL, 0) << FINE_BITS
         self.link_start[self.parts.count] = count
-        memset(self.partners + count, 0, AHEAD * sizeof(Partner))
+        self.follow_flips_outside(other, rates)
+        for column in range(self.parts.count):
+            self.local.costs[column] = (
+                max(self.lone_levels[column] - <int>EVEN_LEVEL, 0) << FINE_BITS
+            )
+
+    cdef void follow_flips_outside(self, Draws other, ShotRates rates) noexcept nogil:
+        """A part is cheap if a partner outside the other subproblem is flipped."""
+        cdef const int32_t* start = other.basis.links.start
+        cdef Py_ssize_t index, part, link, column, cost
+        cdef uint64_t word
+        cdef bint changed
+        for index in range(words_for(other.basis.graph.columns)):
+            word = other.engine.draft.flips[index]
+            while word:
+                part = 64 * index + lowest_bit(word)
+                word &= word - 1
+                changed = rates.is_changed(other.engine.side, part)
+                for link in range(start[part], start[part + (not other.place_of[part])]):
+                    column = self.place_of[other.basis.partners[link].column] - 1
+                    if column < 0:
+                        continue
+                    cost = (
+                        other.shot_link_costs[link] if changed else other.basis.partners[link].cost
+                    )
+                    self.lone_levels[column] = min(self.lone_levels[column], max(
+                        2 * <int>EVEN_LEVEL + cost - 1 - other.shot_lone[part], <int>EVEN_LEVEL
+                    ))
 
     cdef void start(self) noexcept nogil:
         cdef Py_ssize_t column, part, at
         cdef uint8_t level
+        cdef vec prior
         self.bp.start_on(self.local.best.flips)
         for column in range(self.parts.count):
+            if self.linked:
+                level = self.lone_levels[column]
+                if self.link_start[column + 1] > self.link_start[column]:
+                    level = min(level, self.shot_plain[self.local.origin[column]])
+                prior = coarse_prior_at(v_set(level))
+            else:
+                prior = v_set((prior_of(self.local.costs[column]) + 1) >> 1)
             for part in range(PARTS):
                 at = WIDTH * column + LANES * part
                 if self.linked:
-                    level = min(
-                        self.shot_plain[self.local.origin[column]], self.lone_levels[column]
-                    )
-                    start_parts(self.parts, at, v_set(level))
-                else:
-                    v_store(self.parts.priors + at, v_set(prior_of(self.local.costs[column])))
-                    v_store(self.parts.beliefs + at, v_load(self.parts.priors + at))
+                    v_store(record_at(self.parts, at), v_set(level))
+                    v_store(record_at(self.parts, at) + NOTE, v_set(0))
+                    v_store(self.parts.mean + at, v_set(level))
+                v_store(self.parts.priors + at, prior)
+                v_store(self.parts.beliefs + at, prior)
 
     cdef void answer_rows(self, uint64_t leg, bint opening) noexcept nogil:
         cdef Parts parts = self.parts
@@ -165,15 +194,18 @@ cdef class Draws(Scratch):
                 remember(
                     parts.beliefs + at, mixed_in + at, prior, v_load(strengths + place), opening
                 )
-        self.bp.send_messages(
-            ALL_LANES if opening else 0, self.settings.largest_message, self.settings.damping
-        )
+        for part in range(PARTS):
+            if opening:
+                sum_rows(self.bp, LANES * part, True, v_set(self.settings.largest_message))
+            else:
+                sum_rows(self.bp, LANES * part, False, v_set(self.settings.largest_message))
 
     cdef void speak_to(self, Draws other) noexcept nogil:
         cdef Links links = Links(other.link_start, other.partners, other.lone_levels)
-        make_offers(self.parts, v_set(self.basis.correlation.doubling))
-        hear_partners(
-            other.parts, links, &other.basis.correlation, NULL, NULL, self.parts.offers, 1
+        make_offers(self.parts, v_set(self.basis.correlation.doubling), True)
+        hear_best_partners(
+            other.parts, links, &other.basis.correlation, self.parts.offers,
+            EVEN_LEVEL + llrint(self.settings.least_offer_nats * other.basis.correlation.per_nat),
         )
 
     cdef int complete(self, Py_ssize_t lane) except -1 nogil:
@@ -188,4 +220,4 @@ cdef class Draws(Scratch):
             ]
         self.bp.set_apart_lanes(bit_of(lane))
         self.bp.hand_over(lane, &self.trial)
-        return self.osd.solve(&self.trial, self.settings.effort)
+        return self.osd.solve(&self.trial, self.settings.osd)

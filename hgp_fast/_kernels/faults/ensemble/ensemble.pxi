@@ -3,7 +3,13 @@
 #
 # The spot's neighbourhood is cut out of both bases. WIDTH draws of correlated BP run on it side by
 # side, and each answer is merged into the best. That stops when enough of them agree with it. If
-# they do not, the subproblem is cut again, larger.
+# they do not, the subproblem is cut again, larger and with longer legs, until the spot has spent its
+# budget. It is then *undecided*.
+
+cdef enum:
+    # For the budget, a leg's local OSD counts as so many rounds, and a cut as no fewer columns.
+    REPAIR_ROUNDS = 8
+    LEAST_COLUMNS = 1000
 
 
 @cython.final
@@ -18,7 +24,8 @@ cdef class Ensemble(Scratch):
     cdef int32_t* other_seeds
     cdef uint64_t* listed_rows
     cdef uint64_t* covered  # rows of the spots that are settled
-    cdef Py_ssize_t agreed, least_weight
+    cdef Py_ssize_t agreed, least_weight, hopeless_weight
+    cdef int64_t budget  # what the spot has left
     cdef int64_t spots, legs, improvements, undecided
 
     def __init__(self, Engine engine, Engine other, ShotRates rates, Watch watch):
@@ -67,6 +74,8 @@ cdef class Ensemble(Scratch):
                     break
             words += 2 + doubt.seeds
         shot.reviewed = True
+        if undecided and stage.batch.undecided != NULL:
+            stage.batch.undecided[shot.number] = True
         if stage.gap:
             if self.improvements > before:
                 self.own.engine.survey(stage if self.other is None else informed, shot, True)
@@ -91,39 +100,55 @@ cdef class Ensemble(Scratch):
                 self.covered[graph.column_rows[edge] >> 6] |= bit_of(graph.column_rows[edge])
 
     cdef int settle(self, const int32_t* seeds, const Doubt* doubt) except -1 nogil:
-        """1 if the draws came to agree."""
+        """1 if the draws came to agree. A larger budget only goes on where a smaller one stops."""
         cdef const EnsembleSettings* settings = &self.settings
-        cdef Py_ssize_t turn, leg
+        cdef Py_ssize_t _turn, leg = 0
         cdef Py_ssize_t size = settings.base_columns + settings.per_searched * doubt.searched
+        cdef Py_ssize_t most = min(max(size, settings.most_columns), 2 * settings.most_columns)
+        cdef Py_ssize_t rounds = max(size // settings.columns_per_round, settings.least_rounds)
         self.merger.start()
-        self.agreed = 0
+        self.agreed, self.budget = 0, settings.budget
         self.spots += 1
-        for turn in range(settings.cuts):
+        while not self.is_over():
+            size = min(size, most + leg * settings.growth, self.own.basis.graph.columns << 2)
+            rounds = min(rounds, settings.most_rounds)
             self.cut(seeds, doubt.seeds, size)
-            self.least_weight = self.own.local.graph.rows
-            self.own.start()
-            if self.other is not None:
-                self.other.start()
-            for leg in range(settings.legs):
-                self.run_leg(turn * settings.legs + leg)
+            self.start_draws()
+            for _turn in range(settings.legs):
+                self.run_leg(leg, rounds)
+                self.budget -= self.cost_of_a_leg(rounds)
+                leg += 1
                 if self.is_over():
                     break
             self.own.local.paste(&self.own.engine.draft)
             if self.other is not None:
                 self.other.local.paste(&self.other.engine.draft)
-            if self.is_over():
-                break
-            size *= 2
+            size, rounds = 2 * size, 2 * rounds
         self.cover()
-        self.undecided += not self.agreed
-        return self.agreed > 0
+        self.undecided += self.agreed < settings.agreements
+        return self.agreed >= settings.agreements
 
     cdef inline bint is_over(self) noexcept nogil:
-        """The draws agree, or none comes near a solution, as far above threshold."""
-        return (
-            self.agreed >= self.settings.agreements
-            or self.least_weight > self.settings.hopeless_weight
+        return self.agreed >= self.settings.agreements or self.budget <= 0
+
+    cdef void start_draws(self) noexcept nogil:
+        cdef Py_ssize_t row, fired = 0
+        self.own.start()
+        if self.other is not None:
+            self.other.start()
+        for row in range(self.own.local.graph.rows):
+            fired += self.own.bp.syndrome[row] & 1
+        self.least_weight = self.own.local.graph.rows
+        self.hopeless_weight = max(
+            self.settings.hopeless_weight, fired * self.settings.hopeless_share >> 8
         )
+
+    cdef int64_t cost_of_a_leg(self, Py_ssize_t rounds) noexcept nogil:
+        """It counts for more if no draw has come near a solution, as far above threshold."""
+        cdef int64_t work = max(self.own.parts.count, <int>LEAST_COLUMNS) * (rounds + REPAIR_ROUNDS)
+        if self.least_weight > self.hopeless_weight:
+            return work * self.settings.hopeless_cost
+        return work
 
     cdef void cut(self, const int32_t* seeds, Py_ssize_t count, Py_ssize_t size) noexcept nogil:
         self.own.cut(seeds, count, size)
@@ -135,15 +160,20 @@ cdef class Ensemble(Scratch):
             self.other.link_to(self.own, self.rates)
 
     cdef Py_ssize_t list_other_seeds(self) noexcept nogil:
-        """The rows of the flipped partners of the subproblem's parts."""
-        cdef Sparse links = self.own.basis.links
+        """The rows of the flipped parts that have a partner in the subproblem."""
+        cdef Sparse links = self.other.basis.links
         cdef const Graph* graph = &self.other.basis.graph
-        cdef Py_ssize_t column, link, part, edge, row, count = 0
-        for column in range(self.own.parts.count):
-            part = self.own.local.origin[column]
-            for link in range(links.start[part], links.start[part + 1]):
-                part = links.indices[link]
-                if not has_bit(self.other.engine.draft.flips, part):
+        cdef Py_ssize_t index, link, part, edge, row, count = 0
+        cdef uint64_t word
+        for index in range(words_for(graph.columns)):
+            word = self.other.engine.draft.flips[index]
+            while word:
+                part = 64 * index + lowest_bit(word)
+                word &= word - 1
+                for link in range(links.start[part], links.start[part + 1]):
+                    if self.own.place_of[links.indices[link]]:
+                        break
+                else:
                     continue
                 for edge in range(graph.column_start[part], graph.column_start[part + 1]):
                     row = graph.column_rows[edge]
@@ -155,19 +185,19 @@ cdef class Ensemble(Scratch):
             toggle_bit(self.listed_rows, self.other_seeds[row])
         return count
 
-    cdef int run_leg(self, uint64_t leg) except -1 nogil:
-        cdef Py_ssize_t step, lane, _turn
+    cdef int run_leg(self, uint64_t leg, Py_ssize_t rounds) except -1 nogil:
+        cdef Py_ssize_t step, lane, _turn, every = self.settings.exchange_every
         cdef uint32_t offered = 0, solved, first
         self.legs += 1
-        for step in range(self.settings.rounds):
+        for step in range(rounds):
             first = 0 if step else ALL_LANES
-            if self.other is not None:
+            if self.other is not None and step % every == 0:
                 self.other.answer_rows(leg, step == 0)
                 self.other.bp.look(first)
                 self.other.speak_to(self.own)
             self.own.answer_rows(leg, step == 0)
             solved = self.own.bp.look(first) & ~offered
-            if self.other is not None:
+            if self.other is not None and (step + 1) % every == 0:
                 self.own.speak_to(self.other)
             self.watch.note_work(self.own.local.graph.row_start[self.own.local.graph.rows])
             self.least_weight = min(
@@ -185,25 +215,27 @@ cdef class Ensemble(Scratch):
             if offered == ALL_LANES or self.agreed >= self.settings.agreements:
                 break
             lane = self.own.bp.lightest(~offered)
-            if self.own.bp.weights[lane] > self.settings.hopeless_weight:
+            if self.own.bp.weights[lane] > self.hopeless_weight:
                 break
             offered |= bit_of(lane)
             self.offer(lane)
         return 0
 
     cdef int offer(self, Py_ssize_t lane) except -1 nogil:
+        """A draw agrees if it is close and has the same observables, or if it ties."""
         cdef uint64_t effect = self.merger.effect
         cdef int64_t cost = self.merger.cost
         cdef double close = self.settings.agreeing_nats * self.own.rough_unit
+        cdef double tied = self.settings.tied_nats * self.own.rough_unit
         self.own.complete(lane)
         if self.other is not None:
             self.other.complete(lane)
         self.merger.merge()
         self.improvements += self.merger.improved
-        if self.merger.improved and (
-            self.merger.effect != effect or cost - self.merger.cost > close
+        if self.merger.improved and cost - self.merger.cost > (
+            tied if self.merger.effect != effect else close
         ):
             self.agreed = 0
-        elif not (self.merger.is_open or self.merger.differs_by or self.merger.excess > close):
-            self.agreed += 1
+        elif not self.merger.is_open:
+            self.agreed += self.merger.excess <= (tied if self.merger.differs_by else close)
         return 0
