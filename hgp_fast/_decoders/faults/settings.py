@@ -107,7 +107,6 @@ def fault_settings(
     )
     if "review" not in names:
         del groups["ensemble"]
-        relay["most_searched"] = 1 << 30
     if "retry" not in names:
         del groups["relay"]
     if names == ["bp"]:  # Every later stage starts from a solution, so it brings local OSD with it.

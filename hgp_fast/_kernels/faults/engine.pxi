@@ -285,7 +285,7 @@ cdef class Engine(Scratch):
         return 0
 
     cdef int retry(self, Shot* shot) except -1 nogil:
-        """1 if some spot was hard. What it leaves in doubt is listed for the ensemble."""
+        """1 if the relay ran. What it leaves in doubt is listed for the ensemble."""
         cdef Py_ssize_t index
         cdef int64_t patches = 0 if self.relay is None else self.relay.patches
         cdef const Spot* spot
@@ -306,7 +306,7 @@ cdef class Engine(Scratch):
                 memcpy(words + 2, self.osd.seeds + spot.first_seed, 4 * spot.seeds)
                 self.doubts_size += 2 + spot.seeds
                 shot.doubts[self.side] += 1
-        return self.relay is not None and (self.relay.patches > patches or shot.doubts[self.side])
+        return self.relay is not None and self.relay.patches > patches
 
     cdef int survey(self, Stage stage, Shot* shot, bint solved) except -1 nogil:
         """Give the draft the shot's costs and correction, and fresh posteriors.

@@ -11,7 +11,7 @@ cdef struct RelaySettings:
     Effort effort
     Py_ssize_t least_searched, least_rise, patch_base, patch_per_searched, patch_horizon, patches
     Py_ssize_t legs, rounds, repairs, agreements, calm, largest_message, damping
-    Py_ssize_t least_strength, most_strength, most_searched
+    Py_ssize_t least_strength, most_strength
 
 
 @cython.final
@@ -48,14 +48,12 @@ cdef class Relay(Scratch):
         )
 
     cdef int retry(self, Draft* draft, const Spot* spot, const int32_t* seeds) except -1 nogil:
-        """1 if it leaves a doubt, as it does with a spot that is too large for it."""
+        """1 if the first subproblem has left a doubt."""
         cdef const RelaySettings* settings = &self.settings
         cdef Py_ssize_t turn, before, calm = 0, unsettled = 0
         cdef Py_ssize_t size = settings.patch_base + settings.patch_per_searched * spot.searched
         if spot.searched < settings.least_searched and spot.rise < settings.least_rise:
             return 0
-        if spot.searched >= settings.most_searched:
-            return 1
         for turn in range(settings.patches):
             self.patches += 1
             self.local.cut(draft, seeds + spot.first_seed, spot.seeds, size, settings.patch_horizon)

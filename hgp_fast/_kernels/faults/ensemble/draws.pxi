@@ -9,6 +9,7 @@ cdef struct EnsembleSettings:
     Py_ssize_t legs, least_rounds, most_rounds, columns_per_round, exchange_every
     Py_ssize_t repairs, agreements, light_weight, least_strength, most_strength, largest_message
     Py_ssize_t hopeless_weight, hopeless_share, hopeless_cost, most_undecided
+    Py_ssize_t bold_lanes, least_bold_strength, most_bold_strength, distant_share
     int64_t budget
     double jitter, least_offer_nats, agreeing_nats, tied_nats, typical_nats
 
@@ -30,6 +31,7 @@ cdef class Draws(Scratch):
     cdef uint8_t* mixed_in  # [column][lane]: what memory has added to the belief
     cdef int32_t* random_at  # [column]: where its lanes' strengths and noise start
     cdef const uint8_t* strengths
+    cdef const uint8_t* bold_strengths
     cdef uint8_t* noise
     cdef Parts parts
     # With two linked bases: the links within the subproblem, and the levels of the whole shot.
@@ -80,6 +82,9 @@ cdef class Draws(Scratch):
         step *= settings.jitter / 104.5
         self.settings = settings
         self.strengths = draw_strengths(self, settings.least_strength, settings.most_strength)
+        self.bold_strengths = draw_strengths(
+            self, settings.least_bold_strength, settings.most_bold_strength
+        )
         self.noise = <uint8_t*>self.reserve(size, 1)
         for index in range(size):
             word = mix(size + index)
@@ -180,7 +185,11 @@ cdef class Draws(Scratch):
         cdef const uint8_t* strengths = self.strengths
         cdef int32_t* random_at = self.random_at
         cdef Py_ssize_t column, part, at, place
-        cdef vec prior
+        cdef const uint8_t* bold_strengths = self.bold_strengths
+        cdef vec prior, strength
+        cdef vec bold[PARTS]
+        for part in range(PARTS):
+            bold[part] = v_from_bits(~low_bits(WIDTH - self.settings.bold_lanes) >> (LANES * part))
         for column in range(parts.count if opening else 0):
             random_at[column] = strength_place(
                 2 * leg + self.engine.side, self.local.origin[column]
@@ -191,9 +200,10 @@ cdef class Draws(Scratch):
                 prior = v_load(parts.priors + at)
                 if opening:
                     prior = v_add_saturated(prior, v_load(self.noise + place))
-                remember(
-                    parts.beliefs + at, mixed_in + at, prior, v_load(strengths + place), opening
+                strength = v_pick(
+                    bold[part], v_load(bold_strengths + place), v_load(strengths + place)
                 )
+                remember(parts.beliefs + at, mixed_in + at, prior, strength, opening)
         for part in range(PARTS):
             if opening:
                 sum_rows(self.bp, LANES * part, True, v_set(self.settings.largest_message))

@@ -10,6 +10,7 @@ cdef enum:
     # For the budget, a leg's local OSD counts as so many rounds, and a cut as no fewer columns.
     REPAIR_ROUNDS = 8
     LEAST_COLUMNS = 1000
+    MATCH = 16  # what a draw adds to `agreed` if it matches the best
 
 
 @cython.final
@@ -30,6 +31,8 @@ cdef class Ensemble(Scratch):
 
     def __init__(self, Engine engine, Engine other, ShotRates rates, Watch watch):
         self.settings, self.rates, self.watch = engine.basis.settings["ensemble"], rates, watch
+        if not any([engine.basis.effects[part] for part in range(engine.basis.graph.columns)]):
+            self.settings.distant_share = 0
         self.own = Draws(engine, other is not None, watch)
         self.own.use(&self.settings)
         self.covered = <uint64_t*>self.allocate(words_for(engine.basis.graph.rows), 8)
@@ -125,11 +128,14 @@ cdef class Ensemble(Scratch):
                 self.other.local.paste(&self.other.engine.draft)
             size, rounds = 2 * size, 2 * rounds
         self.cover()
-        self.undecided += self.agreed < settings.agreements
-        return self.agreed >= settings.agreements
+        self.undecided += not self.is_decided()
+        return self.is_decided()
+
+    cdef inline bint is_decided(self) noexcept nogil:
+        return self.agreed >= MATCH * self.settings.agreements
 
     cdef inline bint is_over(self) noexcept nogil:
-        return self.agreed >= self.settings.agreements or self.budget <= 0
+        return self.is_decided() or self.budget <= 0
 
     cdef void start_draws(self) noexcept nogil:
         cdef Py_ssize_t row, fired = 0
@@ -209,10 +215,10 @@ cdef class Ensemble(Scratch):
                 if self.other is None or self.other.bp.weights[lane] <= self.settings.light_weight:
                     offered |= bit_of(lane)
                     self.offer(lane)
-            if offered == ALL_LANES or self.agreed >= self.settings.agreements:
+            if offered == ALL_LANES or self.is_decided():
                 return 0
         for _turn in range(self.settings.repairs):
-            if offered == ALL_LANES or self.agreed >= self.settings.agreements:
+            if offered == ALL_LANES or self.is_decided():
                 break
             lane = self.own.bp.lightest(~offered)
             if self.own.bp.weights[lane] > self.hopeless_weight:
@@ -222,7 +228,7 @@ cdef class Ensemble(Scratch):
         return 0
 
     cdef int offer(self, Py_ssize_t lane) except -1 nogil:
-        """A draw agrees if it is close and has the same observables, or if it ties."""
+        """A draw matches if it is close and has the same observables, or if it ties."""
         cdef uint64_t effect = self.merger.effect
         cdef int64_t cost = self.merger.cost
         cdef double close = self.settings.agreeing_nats * self.own.rough_unit
@@ -236,6 +242,10 @@ cdef class Ensemble(Scratch):
             tied if self.merger.effect != effect else close
         ):
             self.agreed = 0
-        elif not self.merger.is_open:
-            self.agreed += self.merger.excess <= (tied if self.merger.differs_by else close)
+        elif self.merger.is_open:
+            pass
+        elif self.merger.excess <= (tied if self.merger.differs_by else close):
+            self.agreed += MATCH
+        elif not self.merger.differs_by:
+            self.agreed += self.settings.distant_share
         return 0
