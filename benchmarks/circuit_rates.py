@@ -22,6 +22,7 @@ Predict = Callable[[Bits], tuple[Bits, float]]
 
 METHODS: dict[str, dict[str, Any]] = {
     "default": {},
+    "effort=16": {"effort": 16},
     "bp+repair": {"method": "bp+repair"},
     "bp+repair+retry": {"method": "bp+repair+retry"},
     "apart": {"both_bases": False},
@@ -140,7 +141,7 @@ def _elsewhere(folder: str, dem: Any) -> Iterator[Predict]:
 
 
 def _take_turns(run: Run, circuit: Any, decoders: dict[str, Predict]) -> list[Row]:
-    """Until the first has 120 failures. The others keep up for three times its budget."""
+    """Until the first has 120 failures. The others keep up for ten times its budget."""
     budget, first = run.seconds(1e-9, 1, 300), next(iter(decoders))
     totals: dict[str, Counter[str]] = {label: Counter() for label in decoders}
     turn, batch = 0, run.size(8, 32, 32)
@@ -148,7 +149,7 @@ def _take_turns(run: Run, circuit: Any, decoders: dict[str, Predict]) -> list[Ro
         events, flips = stim_shots(circuit, run.seed, turn, batch)
         found = {}
         for label, total in totals.items():
-            if total["us"] < 1e6 * 3 * budget:
+            if total["us"] < 1e6 * 10 * budget:
                 predictions, seconds = decoders[label](events)
                 found[label] = int((predictions != flips).any(axis=1).sum()), round(1e6 * seconds)
                 total.update(shots=batch, failures=found[label][0], us=found[label][1])

@@ -7,6 +7,7 @@ import numpy as np
 
 import hgp_fast as hf
 
+from .circuit_rates import METHODS
 from .harness import Run
 from .models import own_circuit
 
@@ -15,7 +16,7 @@ def heavier(run: Run) -> None:
     """The share of failures whose explanation, in both bases, costs more than the true error."""
     rows = []
     for name, circuit in run.each(_circuits(run).items()):
-        decoder = hf.CircuitDecoder(circuit)
+        decoder = hf.CircuitDecoder(circuit, **METHODS[(run.methods or ["default"])[0]])
         model = decoder.error_model
         costs = -np.log([each.args_copy()[0] for each in model if each.type == "error"])
         sampler, deadline = (

@@ -1,4 +1,4 @@
-"""Circuits whose rows are stored, by the revision that they have today."""
+"""Circuits whose rows are stored, by the revision that they have without `review`."""
 
 import stim
 from helpers import repetition
@@ -26,5 +26,8 @@ RUNS = {
 }
 
 
-def run(revision, out=None):
-    return [hf.simulate(each, shots=300, out=out, **more).failures for each, more in RUNS[revision]]
+def run(revision, out=None, method=None):
+    return [
+        hf.simulate(each, method, shots=300, out=out, **more).failures
+        for each, more in RUNS[revision]
+    ]

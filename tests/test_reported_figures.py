@@ -57,9 +57,12 @@ def test_counts_survive_limits_files_and_sinter():
 
 
 def test_rows_without_counts_leave_them_unknown():
-    shutil.copy(ROOT / "tests" / "stored" / "results_6.csv", "old.csv")
-    resumed = hf.simulate(CODE, shots=3500, out="old.csv", **MEMORY)
-    assert resumed.failures > 544 and resumed.observable_failures == ()
+    shutil.copy(ROOT / "tests" / "stored" / "results_3.csv", "old.csv")
+    row = read_results("old.csv")[0]
+    settings = {name: row.metadata[name] for name in ("noise", "rounds", "basis", "seed")}
+    settings |= {"error_rate": row.stats.error_rate, "gaps": "gaps" in row.metadata}
+    resumed = hf.simulate(CODE, row.stats.method, shots=3500, out="old.csv", **settings)
+    assert resumed.failures > row.stats.failures and resumed.observable_failures == ()
     assert read_results("old.csv")[0].stats.observable_failures == ()
 
 

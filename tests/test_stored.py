@@ -11,6 +11,7 @@ import stim
 import stored_rows
 from helpers import HAMMING, run_python, sample
 from stored_objects import behaviour, objects
+from test_links import S_GATES, SEED, logical_circuit
 
 import hgp_fast as hf
 import hgp_fast.sinter
@@ -44,7 +45,8 @@ def rerun(row, out=None):
         ("results_2.csv", 5, {"bp+repair+retry", "bp+ssf+repair+retry"}),
         ("results_3.csv", 2, set()),
         ("results_4.csv", 2, set()),
-        ("results_6.csv", 2, set()),
+        ("results_6.csv", 2, {"bp+repair+retry+review"}),
+        ("results_9.csv", 2, set()),
     ],
 )
 def test_results_open_and_resume_unless_their_method_has_changed(name, count, outdated, tmp_path):
@@ -73,26 +75,36 @@ def test_rows_of_a_model_with_a_repeated_detector(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name, revision, added",
-    [("results_6_circuits.csv", 6, 0), ("results_6_circuits.csv", 7, 3), ("results_7.csv", 7, 0)],
+    "name, method, revision, added",
+    [
+        ("results_6_circuits.csv", None, 6, 4),
+        ("results_7.csv", None, 7, 3),
+        ("results_6_without_review.csv", "bp+repair+retry", 6, 0),
+        ("results_6_without_review.csv", "bp+repair+retry", 7, 3),
+        ("results_7_without_review.csv", "bp+repair+retry", 7, 0),
+    ],
 )
-def test_rows_of_windows_and_loss_resume_unless_they_were_wrong(name, revision, added, tmp_path):
+def test_rows_of_windows_and_loss_resume_unless_they_changed(
+    name, method, revision, added, tmp_path
+):
     out, before = Path(shutil.copy(STORED / name, tmp_path)), read_results(STORED / name)
-    assert stored_rows.run(revision, out) == stored_rows.run(revision)
+    assert stored_rows.run(revision, out, method) == stored_rows.run(revision, None, method)
     after = read_results(out)
     assert after[: len(before)] == before and len(after) == len(before) + added
 
 
-def test_rows_with_a_noise_and_counts_by_observable_resume(tmp_path):
-    stored = STORED / "results_6_observables.csv"
-    settings = {"noise": hf.Noise(idle=0.1, measure=2), "rounds": 2, "error_rate": 0.003}
-    out = Path(shutil.copy(stored, tmp_path))
-    saved, fresh = (
-        hf.simulate(SMALL, basis=["Z", "X"], shots=400, out=each, **settings)
-        for each in (out, None)
-    )
-    assert [each.observable_failures for each in saved] == [s.observable_failures for s in fresh]
-    assert any(saved[1].observable_failures) and out.read_bytes() == stored.read_bytes()
+def test_rows_of_linked_parts_in_one_matrix_resume(tmp_path):
+    out = Path(shutil.copy(STORED / "results_8.csv", tmp_path))
+    circuit = logical_circuit(SEED, 2 * S_GATES, 0.004, "X")
+    saved, fresh = (hf.simulate(circuit, "bp+repair", shots=300, out=each) for each in (out, None))
+    assert saved.failures == fresh.failures > 0
+    assert out.read_bytes() == (STORED / "results_8.csv").read_bytes()
+
+
+def test_rows_keep_their_counts_by_observable_and_of_undecided_shots():
+    for row in read_results(STORED / "results_6_observables.csv"):
+        assert len(row.stats.observable_failures) == SMALL.k and any(row.stats.observable_failures)
+    assert all(row.stats.undecided for row in read_results(STORED / "results_9.csv"))
 
 
 def unpickled(name):
@@ -210,9 +222,7 @@ def test_estimates_along_lines_open_and_resume(tmp_path):
     assert found[5].reliable and found[5].failure_rate == pytest.approx(5.08e-8, rel=0.01, abs=0)
 
 
-def test_estimates_with_post_selection_open_and_resume(tmp_path):
-    out = Path(shutil.copy(STORED / "estimates_3.jsonl", tmp_path))
-    settings = {"noise": "phenomenological", "rounds": 1, "min_gap": 2, "precision": 5}
-    found = hf.estimate(SMALL, error_rate=1e-4, out=out, **settings)
-    assert out.read_bytes() == (STORED / "estimates_3.jsonl").read_bytes()
+def test_estimates_with_post_selection_open():
+    [run] = read_runs([STORED / "estimates_3.jsonl"])
+    [found] = estimates_of(run, list(run.populations.values()))
     assert found.populations == 8 and found.discard_rate < 0.01

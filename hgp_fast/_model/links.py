@@ -32,3 +32,14 @@ def linked_basis(faults: Faults) -> Basis | None:
     rates = combined(np.tile(faults.rates, 2)[ends >= 0], ends[ends >= 0], len(parts.rates))
     parts = Faults(parts.detectors, parts.observables, rates)
     return Basis(np.arange(matrix.shape[0]), parts, part_of, partner_of)
+
+
+def finer_basis(faults: Faults, bases: list[Basis]) -> Basis | None:
+    """For two groups of detectors of which one still holds X and Z together.
+
+    Blocks that never meet are such groups, if one of them has an S gate.
+    """
+    if not any(linked_basis(each.parts) for each in bases):  # far quicker than on all faults
+        return None
+    basis, columns = linked_basis(faults), sum(len(each.parts.rates) for each in bases)
+    return basis if basis and 2 * len(basis.parts.rates) <= columns else None

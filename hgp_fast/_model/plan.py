@@ -12,7 +12,7 @@ from .bases import Basis, find_bases, whole_basis
 from .faults import Faults, merged, mod_2
 from .fragile import fragile_faults, seems_fragile
 from .heralds import Heralds, isolate_heralds, without_heralds
-from .links import linked_basis
+from .links import finer_basis, linked_basis
 from .redundancy import redundant_detectors
 
 # A model of no more faults is quick to decode whole.
@@ -137,8 +137,12 @@ def plan_for(faults: Faults, both_bases: bool) -> Plan:
             why_whole = "as no structure was found" if _seems_joint(plan) else "as it has one basis"
         elif not both_bases:
             why_whole = "as it has no two bases"
-        elif not (len(fragile_faults(basis.parts)) or seems_fragile(faults)):
+        elif _is_sturdy(basis, faults):
             return replace(plan, bases=[basis], linked=True)
+    if len(bases) == 2 and both_bases and not small:
+        basis = finer_basis(faults, bases)
+        if basis and _is_sturdy(basis, faults):
+            return replace(plan, bases=[basis], wanted=[0], linked=True)
     fragile = [(bases[index], fragile_faults(bases[index].parts)) for index in wanted]
     polished = small or any(len(parts) for _, parts in fragile)
     plan = replace(plan, why_whole=why_whole)
@@ -154,6 +158,10 @@ def plan_for(faults: Faults, both_bases: bool) -> Plan:
     detectors = sp.identity(faults.detectors.shape[0], np.uint8, "csc")
     columns = [detectors[:, each.rows] @ each.parts.detectors[:, parts] for each, parts in fragile]
     return replace(plan, linked=True, fragile=sp.hstack(columns, "csc"))
+
+
+def _is_sturdy(basis: Basis, faults: Faults) -> bool:
+    return not (len(fragile_faults(basis.parts)) or seems_fragile(faults))
 
 
 def _seems_joint(plan: Plan) -> bool:
