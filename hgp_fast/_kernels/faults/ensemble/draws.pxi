@@ -7,7 +7,8 @@ cdef struct EnsembleSettings:
     Effort osd
     Py_ssize_t base_columns, per_searched, most_columns, growth, horizon, other_share
     Py_ssize_t legs, least_rounds, most_rounds, columns_per_round, exchange_every
-    Py_ssize_t repairs, agreements, light_weight, least_strength, most_strength, largest_message
+    Py_ssize_t repairs, agreements, upset_agreements
+    Py_ssize_t light_weight, least_strength, most_strength, largest_message
     Py_ssize_t hopeless_weight, hopeless_share, hopeless_cost, most_undecided
     Py_ssize_t bold_lanes, least_bold_strength, most_bold_strength, distant_share
     int64_t budget

@@ -25,7 +25,7 @@ cdef class Ensemble(Scratch):
     cdef int32_t* other_seeds
     cdef uint64_t* listed_rows
     cdef uint64_t* covered  # rows of the spots that are settled
-    cdef Py_ssize_t agreed, least_weight, hopeless_weight
+    cdef Py_ssize_t agreed, needed, least_weight, hopeless_weight
     cdef int64_t budget  # what the spot has left
     cdef int64_t spots, legs, improvements, undecided
 
@@ -110,7 +110,7 @@ cdef class Ensemble(Scratch):
         cdef Py_ssize_t most = min(max(size, settings.most_columns), 2 * settings.most_columns)
         cdef Py_ssize_t rounds = max(size // settings.columns_per_round, settings.least_rounds)
         self.merger.start()
-        self.agreed, self.budget = 0, settings.budget
+        self.agreed, self.needed, self.budget = 0, settings.agreements, settings.budget
         self.spots += 1
         while not self.is_over():
             size = min(size, most + leg * settings.growth, self.own.basis.graph.columns << 2)
@@ -132,7 +132,7 @@ cdef class Ensemble(Scratch):
         return self.is_decided()
 
     cdef inline bint is_decided(self) noexcept nogil:
-        return self.agreed >= MATCH * self.settings.agreements
+        return self.agreed >= MATCH * self.needed
 
     cdef inline bint is_over(self) noexcept nogil:
         return self.is_decided() or self.budget <= 0
@@ -242,6 +242,8 @@ cdef class Ensemble(Scratch):
             tied if self.merger.effect != effect else close
         ):
             self.agreed = 0
+            if cost - self.merger.cost > close:
+                self.needed = self.settings.upset_agreements
         elif self.merger.is_open:
             pass
         elif self.merger.excess <= (tied if self.merger.differs_by else close):
