@@ -38,7 +38,7 @@ FAULT_OPTIONS = {
     "retry": ["retry_attempts"],
     "review": ["effort"],
 }
-_KINDS = "value", "dense", "large", "linked"
+_KINDS = "value", "dense", "large", "linked", "one_matrix"
 # By name: the usual value, and those for the kinds of matrix on which it differs.
 CONSTANTS: dict[str, dict[str, Any]] = {
     row["name"]: {kind: json.loads(row[kind]) for kind in _KINDS if row[kind]}
@@ -71,12 +71,17 @@ def fault_option_names(names: list[str]) -> list[str]:
 
 
 def fault_settings(
-    names: list[str], options: Any, ones: int = 0, columns: int = 0, linked: bool = False
+    names: list[str],
+    options: Any,
+    ones: int = 0,
+    columns: int = 0,
+    linked: bool = False,
+    one_matrix: bool = False,
 ) -> Settings:
     """The constants by group, for such a matrix. A stage that is left out has no group."""
     reject_unused_options(names, options, fault_option_names(names))
     dense = ones > CONSTANTS["kind.dense_degree"]["value"] * columns
-    holds = True, dense, ones > CONSTANTS["kind.large_ones"]["value"], linked
+    holds = True, dense, ones > CONSTANTS["kind.large_ones"]["value"], linked, one_matrix
     kinds = {kind for kind, is_so in zip(_KINDS, holds, strict=True) if is_so}
     groups: Settings = {}
     for name, values in CONSTANTS.items():

@@ -56,7 +56,9 @@ class Tables:
                     "columns and ones".format(*matrix.shape, matrix.nnz, MAX_ONES)
                 )
             self._settings.append(
-                fault_settings(names, options, matrix.nnz, matrix.shape[1], plan.linked)
+                fault_settings(
+                    names, options, matrix.nnz, matrix.shape[1], plan.linked, plan.links_one_matrix
+                )
             )
         sizes = [len(basis.parts.rates) for basis in plan.bases]
         # In a longer block, the few hard shots have more company in the lanes.
