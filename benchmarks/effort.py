@@ -60,8 +60,8 @@ def _ours(run: Run, circuit: Any) -> list[hf.Stats]:
             seconds[at] += spent
         turns += 1
     return [
-        hf.Stats(f"effort={effort:g}", 0, turns * size, 0, *counts)
-        for effort, *counts in zip(efforts, failures, seconds, strict=True)
+        hf.Stats(f"effort={effort:g}", 0, turns * size, 0, failed, spent)
+        for effort, failed, spent in zip(efforts, failures, seconds, strict=True)
     ]
 
 

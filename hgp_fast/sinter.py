@@ -73,7 +73,8 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
         detector_rounds: ArrayLike | None = None,
         **options: "Unpack[StageOptions]",
     ) -> None:
-        self._method, self._options = method, options
+        self._method = method
+        self._options: dict[str, Any] = dict(options)
         self._both_bases = inputs.true_or_false(both_bases, "both_bases")
         # A bad setting is to raise here, not in a worker.
         self._min_gap = None if min_gap is None else inputs.real_number(min_gap, "min_gap", 0)
@@ -82,7 +83,7 @@ class SinterDecoder(_sinter.Decoder):  # type: ignore[name-defined]
         if self._needs_faults:
             check_settings(method, **options)
         else:
-            Decoder(HgpCode([[1, 1]]), method, error_rate=0.1, error_type="Z", **options)
+            Decoder(HgpCode([[1, 1]]), method, error_rate=0.1, error_type="Z", **self._options)
 
     @property
     def _needs_faults(self) -> bool:

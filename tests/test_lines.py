@@ -128,7 +128,7 @@ def test_populations_that_agree_are_still_allowed_to_err(distance, reliable):
     same = [Reached(1e-6, 0.0, 0.01, 5), Reached(1e-8, 0.0, 0.01, 5)]
     descended, along = estimates_of(run, [Population(each, 10, same, 1.0) for each in range(8)])
     assert descended.reliable and descended.interval[1] < 1.1e-6
-    assert along.interval == pytest.approx((0.5e-8, 2e-8), abs=0)
+    assert along.interval == pytest.approx((0.5e-8, 2e-8), rel=1e-9, abs=0)
     assert along.reliable == reliable and all("lower bound" in each for each in along.doubts)
 
 

@@ -14,19 +14,19 @@ SPARSE, DENSE = (hf.HgpCode(hf.peg(12, *degrees, seed=1)) for degrees in ((3, 4)
 WORK = ("bp", "rounds"), ("repair", "runs"), ("retry", "legs"), ("review", "legs")
 # The code, its noise and the shots; then the failures and the work.
 CASES = {
-    "sparse": (SPARSE, {"error_rate": 0.005, "rounds": 2}, 1500, [45, 22918, 1711, 1440, 470]),
+    "sparse": (SPARSE, {"error_rate": 0.005, "rounds": 2}, 1500, [43, 22918, 1711, 1440, 548]),
     "dense": (DENSE, {"error_rate": 0.0035, "rounds": 2}, 500, [93, 8695, 501, 1462, 1303]),
     "window": (
         SPARSE,
         {"error_rate": 0.004, "rounds": 12, "window": 4},
         300,
-        [25, 26905, 2403, 3818, 846],
+        [22, 26880, 2402, 3828, 1145],
     ),
     "loss": (
         hf.HgpCode(repetition(5)),
         {"error_rate": 0.004, "rounds": 5, "loss_rate": 0.015},
         1000,
-        [102, 15463, 1863, 283, 20],
+        [103, 15463, 1863, 283, 22],
     ),
 }
 

@@ -226,3 +226,12 @@ def test_estimates_with_post_selection_open():
     [run] = read_runs([STORED / "estimates_3.jsonl"])
     [found] = estimates_of(run, list(run.populations.values()))
     assert found.populations == 8 and found.discard_rate < 0.01
+
+
+def test_an_unfinished_estimate_opens_and_goes_on(tmp_path):
+    out = Path(shutil.copy(STORED / "estimates_4.jsonl", tmp_path))
+    [run] = read_runs([out])
+    assert 0 < len(run.populations) < 8 and run.journals
+    found = hf.estimate(SMALL, "bp+repair", error_rate=1e-5, precision=1, out=out)
+    [after] = read_runs([out])
+    assert found.reliable and run.populations.items() <= after.populations.items()

@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from .._rare_events.run import DEFAULT_PRECISION, run_estimates
+from .._rare_events.run import DEFAULT_PRECISION, Budget, run_estimates
 from .._rare_events.summary import Estimate
 from .._sampling.campaign import by_basis, make_tasks
 from .._sampling.task import Task
@@ -23,23 +23,29 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="SHARE",
         help=f"how far above an estimate its interval may end (default: {DEFAULT_PRECISION})",
     )
+    add("--seconds", type=float, help="stop after this much wall time, with the best so far")
     add("-o", "--out", type=Path, metavar="JSONL", help="add to this file, and resume from it")
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    selecting = arguments.min_gap is not None
+    selecting, budget = arguments.min_gap is not None, Budget(arguments.seconds)
     methods, options = arguments.method or ["default"], dict(arguments.option)
     experiments, remarks = load_experiments(arguments)
     tasks = make_tasks([each.thinnable() for each in experiments], methods, options, selecting)
+    budget.shared_by(tasks)
     with ExitStack() as stack:
         client = connect(stack, arguments.scheduler)
         for index, own in enumerate(by_basis(tasks)):
             print("\n" * bool(index), end="")
-            _estimate(arguments, own, remarks, client)
+            _estimate(arguments, own, remarks, budget, client)
+    if budget.was_interrupted:
+        raise KeyboardInterrupt
 
 
-def _estimate(arguments: Any, tasks: list[Task], remarks: list[str], client: Any) -> None:
+def _estimate(
+    arguments: Any, tasks: list[Task], remarks: list[str], budget: Budget, client: Any
+) -> None:
     selecting, width = tasks[0].gaps, max(len("method"), *(len(task.method) for task in tasks))
     titles = ["method", "p", "failure", "95% interval", "populations", "ancestors", "lightest"]
     titles += ["logical", "reliable", "per round", "discarded", "95% interval"]
@@ -47,7 +53,7 @@ def _estimate(arguments: Any, tasks: list[Task], remarks: list[str], client: Any
     shown = [*range(9), *[9] * bool(tasks[0].experiment.rounds), *[10, 11] * selecting]
     row = " ".join(f"{{{column}:{layouts[column]}}}" for column in shown)
     doubted = []
-    limits = arguments.min_gap, arguments.precision, arguments.workers
+    limits = arguments.min_gap, arguments.precision, budget, arguments.workers
     with closing(run_estimates(tasks, *limits, client, arguments.out, progress=True)) as curves:
         for index, curve in enumerate(curves):
             if index == 0:

@@ -135,7 +135,7 @@ class _SortedBasis:
         ends = np.append(merged_into, -1)[own]
         if len(ends) == 2:  # Two parts that have become one cancel.
             ends = np.where(ends[0] == ends[1], -1, np.sort(ends, axis=0)[::-1])
-        part_of, partner_of = [*ends, None][:2]
+        part_of, partner_of = ends[0], ends[1] if len(ends) == 2 else None
         return Basis(
             self.plan_rows[rows], parts, part_of, partner_of, effects[kept], deferred, commits
         )
@@ -311,7 +311,8 @@ def _joined(bases: list[Basis], rates: Rates) -> tuple[Faults, list[Basis], Indi
     rates, fault_of = combined(rates, fault_of[:-1], len(distinct))[1:], fault_of[:-1] - 1
     found, ends, top = [], iter(np.unravel_index(distinct[1:], sizes)), 0
     for basis in bases:
-        part_of, partner_of = [*(next(ends) - 1 for _ in basis.ends), None][:2]
+        part_of = next(ends) - 1
+        partner_of = None if basis.partner_of is None else next(ends) - 1
         rows = top + np.arange(len(basis.rows))
         found.append(replace(basis, rows=rows, part_of=part_of, partner_of=partner_of))
         top += len(rows)

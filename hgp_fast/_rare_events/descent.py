@@ -26,6 +26,8 @@ _GROWTH, _FULL_GROWN = 1.2, 240
 _SURVIVAL = 0.25
 _FIRST_STEP, _SHORTEST_STEP, _LONGEST_STEP = 0.1, 0.02, 0.7
 _MOST_SWEEPS = 30
+_LEAST_MEMBERS = 32  # which fill the lanes of a decoder
+_FIRST_SHARE = 0.3  # of the work, for the first failures
 _MOST_TRIES = 500
 _MIXING_SHARE = 0.85
 _CORES = 3  # of each population, that are looked for at each rate
@@ -35,18 +37,27 @@ class Descent:
     """`members` are failing shots of the noise `means`, at which a share `rate` of shots fail."""
 
     def __init__(
-        self, means: Rates, examiner: Examiner, start: Start, rng: np.random.Generator
+        self,
+        means: Rates,
+        examiner: Examiner,
+        start: Start,
+        scale: float,
+        last_noise: float,
+        rng: np.random.Generator,
     ) -> None:
-        self.means, self.examiner, self._size, self._rng = means, examiner, start.members, rng
-        self._first_size, self._first_noise = start.members, float(means.sum())
+        self.means, self.examiner, self._rng = means, examiner, rng
+        self._size = self._first_size = max(round(scale * start.members), _LEAST_MEMBERS)
+        self._full_grown = scale * _FULL_GROWN
+        self._first_noise, self._last_noise = float(means.sum()), last_noise
         self._mixings = size_for(len(means)).mixings
-        source, found = Source(means), []
-        for first in range(0, start.shots, source.block):
-            shots = source.draw(min(source.block, start.shots - first), rng)
+        source, found, count = Source(means), [], math.ceil(scale * start.shots)
+        for first in range(0, count, source.block):
+            shots = source.draw(min(source.block, count - first), rng)
             found.append(chosen(shots, np.flatnonzero(examiner.fails(shots))))
+            examiner.journal.share = _FIRST_SHARE * (first + count_of(shots)) / count
         self.members = joined(found)
         self.ancestors = np.arange(count_of(self.members))
-        self.rate, self._step = len(self.ancestors) / start.shots, _FIRST_STEP
+        self.rate, self._step = len(self.ancestors) / count, _FIRST_STEP
 
     def descend(self, goal: Rates, examiner: Examiner) -> None:
         while self.rate and (self.means is not goal or self.examiner is not examiner):
@@ -56,7 +67,10 @@ class Descent:
             share = 1 / max(steps, 1)
             means = goal if steps <= 1 else self.means ** (1 - share) * goal**share
             # The decoder changes with the first step, where the noise is highest.
-            survival = self._thin(means, examiner)
+            expected = _SURVIVAL ** max(left * share / self._step, 0.5)
+            survival = self._thin(means, examiner, expected)
+            fall, whole = (math.log(self._first_noise / n) for n in (means.sum(), self._last_noise))
+            examiner.journal.share = _FIRST_SHARE + (1 - _FIRST_SHARE) * fall / (whole or 1)
             if self.rate:
                 self._mix()
             if self.rate and left:
@@ -77,19 +91,23 @@ class Descent:
         rate = self.rate * float(unseeded.mean())
         return Reached(rate, seeded, float((shares**2).sum()), min(map(len, cores)), seeded_kinship)
 
-    def _thin(self, means: Rates, examiner: Examiner) -> float:
-        """Returns the share of the thinned shots that failed."""
+    def _thin(self, means: Rates, examiner: Examiner, expected: float) -> float:
+        """Returns the share of the thinned shots that failed, which was `expected`."""
         # Where the decoder changes, some firings are renewed too, so that any shot has a way back.
         share = 1.0 if examiner is self.examiner else 0.9
         down, up = Move(self.means, means, share), Move(means, self.means, share)
         grown = self._first_size * min(self._first_noise / means.sum(), _FULL_GROWN) ** _GROWTH
-        self._size = max(self._size, int(min(grown, _FULL_GROWN)))
+        self._size = max(self._size, int(min(grown, self._full_grown)))
         copies = -(-self._size // len(self.ancestors))
         parents = np.repeat(np.arange(len(self.ancestors)), copies)
         sweep = chosen(self.members, parents)
         found: list[Firings] = []
         ancestors: list[Shots] = []
-        while len(found) < _MOST_SWEEPS and sum(map(len, ancestors)) < self._size:
+        # Sweeping until enough have failed would bias a small population upward, in every step.
+        sweeps = math.ceil(self._size / len(parents) / expected)
+        while len(found) < sweeps or (
+            len(found) < _MOST_SWEEPS and 8 * sum(map(len, ancestors)) < self._size
+        ):
             thinned = down(sweep, self._rng, evenly=True)
             failed = np.flatnonzero(examiner.fails(thinned))
             found.append(chosen(thinned, failed))

@@ -19,6 +19,7 @@ _USUAL_POWER = 7
 _CLOSE = 0.6, 2.5  # times the wanted rate
 _MANY_SITES = 50_000
 _MOST_SHOTS = 40_000
+_LEAST_SCALE, _LEAST_FIRST_FAILURES = 1 / 8, 8
 # Far below threshold means that with the noise raised so much, fewer than 6 of 48 shots fail.
 _HEADROOM, _TEST_FAILURES, _TEST_BATCHES = math.log(2.2), 6, (8, 40)
 
@@ -29,6 +30,11 @@ class Size(NamedTuple):
     members: int
     pilot_failures: int
     mixings: int  # in each step
+
+    @property
+    def first_scale(self) -> float:
+        """That of the smallest populations, which must seldom be without a first failure."""
+        return min(max(_LEAST_SCALE, _LEAST_FIRST_FAILURES / (self.shots * self.rate)), 1.0)
 
 
 def size_for(sites: int) -> Size:
@@ -68,7 +74,7 @@ def height_for(size: Size, means: Rates, examiner: Examiner, rng: np.random.Gene
     return height
 
 
-def suits_lines(task: Task) -> bool:
+def suits_lines(task: Task, stop: list[BaseException]) -> bool:
     """Near threshold, failures spread over the whole code. On a small model, a descent is cheap."""
     means = task.experiment.site_means()
     if (
@@ -78,7 +84,7 @@ def suits_lines(task: Task) -> bool:
     ):
         return False
     rng = np.random.default_rng(stream_key("headroom", task.experiment.seed))
-    source, examiner, failures = Source(raised(means, _HEADROOM)), Examiner(task.trial, 0, []), 0
+    source, examiner, failures = Source(raised(means, _HEADROOM)), Examiner(task.trial, 0, stop), 0
     for shots in _TEST_BATCHES:
         failures += int(examiner.fails(source.draw(shots, rng)).sum())
         if failures >= _TEST_FAILURES:

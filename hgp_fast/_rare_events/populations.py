@@ -2,9 +2,10 @@
 
 import math
 import pickle
+import threading
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,9 +16,10 @@ from .._sampling.noise import stream_key
 from .._sampling.task import Task
 from .descent import Descent
 from .firings import count_of
+from .journal import Journal
 from .pilot import Size, height_for, raised, suits_lines
 from .planting import Plantings
-from .records import Population, Reached, Start
+from .records import Population, Reached, Start, Verdicts
 from .seeds import Seeds, failing_halves
 from .tempering import Tempering
 from .trials import Examiner
@@ -32,6 +34,8 @@ class Populations:
     tasks: list[Task]  # by falling rate
     min_gap: float
     start: Start | None = None
+    journals: dict[int, Journal] = field(default_factory=dict)  # by number
+    deadline: float | None = None  # by `time.time`, for workers in other processes
 
     @property
     def holds_gil(self) -> bool:
@@ -44,7 +48,9 @@ class Populations:
     @cached_property
     def pickled(self) -> bytes:
         _ = self.tasks[0].pickled  # Raises for options that do not pickle.
-        return pickle.dumps(replace(self, tasks=[replace(task) for task in self.tasks]))
+        journals = {at: Journal(each.entries, each.seconds) for at, each in self.journals.items()}
+        tasks = [replace(task) for task in self.tasks]
+        return pickle.dumps(replace(self, tasks=tasks, journals=journals))
 
     @cached_property
     def trial(self) -> tuple[list[Any], list[Plantings]]:
@@ -64,9 +70,9 @@ class Populations:
             raise ValueError("the faults differ between these rates; expected one rate at a time")
         return means
 
-    def choose_start(self, size: Size) -> Start:
+    def choose_start(self, size: Size, journal: Journal, stop: list[BaseException]) -> Start:
         """For a descent, raise the noise until enough shots fail, and look for light logicals."""
-        upper = next((at for at, task in enumerate(self.tasks) if suits_lines(task)), None)
+        upper = next((at for at, task in enumerate(self.tasks) if suits_lines(task, stop)), None)
         along_lines = 0 if upper is None else len(self.tasks) - upper
         if upper == 0:
             lines = self.tasks[0].experiment.lines(self.tasks[0].method, self.options)
@@ -75,9 +81,11 @@ class Populations:
                 0.0, size.shots, size.members, int(lines.weights[0]), None, [], along_lines
             )
         rng, last = self._rng("pilot"), -1 - along_lines
-        height = height_for(size, self.means[0], Examiner(self.tasks[0].trial, 0, []), rng)
+        height = height_for(
+            size, self.means[0], Examiner(self.tasks[0].trial, 0, stop, journal), rng
+        )
         experiment, means = self.tasks[last].experiment, self.means[last]
-        logicals = experiment.light_logicals()
+        logicals = experiment.light_logicals(stop)
         weight = len(logicals[0]) if logicals else None
         fewest = None
         if weight:
@@ -85,37 +93,62 @@ class Populations:
             cost = -np.log(np.minimum(means[logicals[0]], 0.5)).mean()
             fewest = math.ceil(experiment.fewest_to_fail(weight) + self.min_gap / cost / 2)
         seeds = failing_halves(
-            logicals, means, Examiner(self.tasks[last].trial, self.min_gap, []), rng
+            logicals, means, Examiner(self.tasks[last].trial, self.min_gap, stop, journal), rng
         )
-        return Start(height, size.shots, size.members, weight, fewest, seeds, along_lines)
+        return Start(
+            height, size.shots, size.members, weight, fewest, seeds, along_lines, size.first_scale
+        )
 
-    def run(self, number: int, _count: int, stop: list[BaseException] | None = None) -> Population:
+    def run(
+        self, number: int, _count: int, stop: list[BaseException] | None = None
+    ) -> Population | Verdicts:
+        """With no `stop` to tell it, it ends at the deadline and hands in its verdicts."""
+        journal = self.journals.setdefault(number, Journal())
+        if stop is not None or self.deadline is None:
+            return self._population(number, journal, [] if stop is None else stop)
+        late: list[BaseException] = []
+        timer = threading.Timer(self.deadline - time.time(), late.append, [InterruptedError()])
+        timer.start()
+        try:
+            return self._population(number, journal, late)
+        except InterruptedError:
+            return Verdicts(number, 0, journal.entries, journal.seconds)
+        finally:
+            timer.cancel()
+
+    def _population(self, number: int, journal: Journal, stop: list[BaseException]) -> Population:
         assert self.start
-        (trials, plantings), stop = self.trial, [] if stop is None else stop
-        started, rng = time.thread_time(), self._rng(number)
-        examiners = [Examiner(each, self.min_gap, stop) for each in trials]
+        (trials, plantings), rng = self.trial, self._rng(number)
+        started, scale = time.thread_time() - journal.seconds, self.start.scale(number)
+        examiners = [Examiner(each, self.min_gap, stop, journal) for each in trials]
         upper, first_failures = len(trials) - len(plantings), 0
         reached: list[Reached] = []
         if upper:
-            first = Examiner(trials[0], 0, stop) if self.min_gap else examiners[0]
-            descent = Descent(raised(self.means[0], self.start.height), first, self.start, rng)
+            first = Examiner(trials[0], 0, stop, journal) if self.min_gap else examiners[0]
+            noise, last_noise = (
+                raised(self.means[0], self.start.height),
+                self.means[upper - 1].sum(),
+            )
+            descent = Descent(noise, first, self.start, scale, float(last_noise), rng)
             first_failures = count_of(descent.members)
             # Failures with a large gap are rare at any noise, so the gap too is reached in steps.
             for gap in np.arange(_GAP_STEP, min(self.min_gap, _LAST_GAP_STEP), _GAP_STEP):
-                descent.descend(descent.means, Examiner(trials[0], float(gap), stop))
-            reached += self._descended(descent, examiners[:upper], rng)
+                descent.descend(descent.means, Examiner(trials[0], float(gap), stop, journal))
+            reached += self._descended(descent, examiners[:upper], scale, rng)
         for each, examiner in zip(plantings, examiners[upper:], strict=True):
             reached.append(Tempering(each, examiner, rng).run())
+            journal.share = len(reached) / len(trials)
         return Population(number, first_failures, reached, time.thread_time() - started)
 
     def _descended(
-        self, descent: Descent, examiners: list[Examiner], rng: np.random.Generator
+        self, descent: Descent, examiners: list[Examiner], scale: float, rng: np.random.Generator
     ) -> Iterator[Reached]:
         assert self.start
         seeds = Seeds(self.start.seeds, len(self.means[0]))
+        shots = math.ceil(scale * self.start.members)
         for means, examiner in zip(self.means, examiners, strict=False):
             descent.descend(means, examiner)
-            yield descent.report(seeds, *seeds.rate(means, self.start.members, examiner, rng))
+            yield descent.report(seeds, *seeds.rate(means, shots, examiner, rng))
 
     def _rng(self, name: object) -> np.random.Generator:
         return np.random.default_rng(stream_key("descent", self.tasks[0].experiment.seed, name))

@@ -2,16 +2,21 @@
 
 import json
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from .._files.common import FormatError
 from .._files.text import decode_text
 from .._sampling.locked_file import LockedFile
+from .journal import Entry, Journal, verdicts_of
 
-FORMAT = 3  # The first had no `along_lines`, and the second no `seeded_kinship`.
+# The first had no `along_lines`, the second no `seeded_kinship`, and the third no `first_scale`
+# and no verdicts.
+FORMAT = 4
 _MARK = "hgp_fast_estimate"
+LEAST_POPULATIONS = 8
+PILOT = -1  # stands for the choice of the start, among the numbers of populations
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,15 @@ class Start:
     fewest_to_fail: int | None
     seeds: list[list[int]]
     along_lines: int = 0  # So many of the last rates take no part in it.
+    first_scale: float = 1.0
+
+    def scale(self, number: int) -> float:
+        """The share of `shots` and `members` that a population has.
+
+        The first are small, and they double while more are needed. So a coarse answer is quick,
+        and a finer one goes on from it.
+        """
+        return min(self.first_scale * 2.0 ** min(number // LEAST_POPULATIONS, 30), 1.0)
 
 
 @dataclass(frozen=True)
@@ -57,6 +71,19 @@ class Population:
     seconds: float
 
 
+@dataclass(frozen=True)
+class Verdicts:
+    """The journal of an unfinished population, from its entry `first` on."""
+
+    number: int
+    first: int
+    entries: list[Entry]
+    seconds: float
+
+
+Record = Sample | Start | Population | Verdicts
+
+
 @dataclass
 class Run:
     method: str
@@ -65,14 +92,20 @@ class Run:
     samples: dict[float, Sample] = field(default_factory=dict)
     start: Start | None = None
     populations: dict[int, Population] = field(default_factory=dict)
+    journals: dict[int, Journal] = field(default_factory=dict)
 
-    def add(self, record: Sample | Start | Population) -> None:
+    def add(self, record: Record) -> None:
         if isinstance(record, Sample):
             self.samples[record.error_rate] = record
         elif isinstance(record, Start):
             self.start = record
-        else:
+            self.journals.pop(PILOT, None)
+        elif isinstance(record, Population):
             self.populations[record.number] = record
+            self.journals.pop(record.number, None)
+        else:
+            before = self.journals.get(record.number, Journal()).entries[: record.first]
+            self.journals[record.number] = Journal(before + record.entries, record.seconds)
 
 
 class EstimatesFile(LockedFile):
@@ -82,7 +115,7 @@ class EstimatesFile(LockedFile):
             self._write(key, "run", head)
         return self._runs.setdefault(key, run)
 
-    def save(self, key: str, record: Sample | Start | Population) -> None:
+    def save(self, key: str, record: Record) -> None:
         self._write(key, type(record).__name__.lower(), asdict(record))
 
     def _write(self, key: str, kind: str, values: dict[str, Any]) -> None:
@@ -158,9 +191,17 @@ def _add_line(runs: dict[str, Run], line: Any) -> None:
         _require_numbers(
             start.height, start.shots - 1, start.members - 1, start.fewest_to_fail or 0
         )
-        if start.along_lines not in range(len(runs[line["id"]].error_rates) + 1):
+        if not 0 < start.first_scale <= 1 or start.along_lines not in range(
+            len(runs[line["id"]].error_rates) + 1
+        ):
             raise ValueError
         runs[line["id"]].add(start)
+    elif "verdicts" in line:
+        verdicts = Verdicts(**line["verdicts"])
+        entries = [Entry(*each) for each in verdicts.entries]
+        _require_numbers(verdicts.number - PILOT, verdicts.first, verdicts.seconds)
+        _ = list(map(verdicts_of, entries))  # Raises for one that is damaged.
+        runs[line["id"]].add(replace(verdicts, entries=entries))
     else:
         values = line["population"]
         reached = [Reached(**each) for each in values["reached"]]

@@ -1,15 +1,14 @@
 """From samples and populations to estimates, and whether they can be trusted."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._sampling.stats import PerRound, clopper_pearson_interval
-from .records import Population, Run, Sample
+from .records import LEAST_POPULATIONS, Population, Run, Sample
 
-LEAST_POPULATIONS = 8
-_LEAST_ANCESTORS = 20
+LEAST_ANCESTORS = 20
 _WIDEST_FACTOR = 2.5
 _LEAST_FAILURES = 10
 _LEAST_SPREAD = 0.07  # of one population, as a share of its estimate
@@ -77,11 +76,31 @@ def estimates_of(run: Run, populations: list[Population]) -> list[Estimate]:
     return found + [_estimated(run, rate, populations, at) for at, rate in enumerate(rates[first:])]
 
 
+def best_so_far(run: Run, populations: list[Population]) -> list[Estimate]:
+    """For every rate. What a higher rate is known to lie below bounds the lower ones too."""
+    known, found, most = {e.error_rate: e for e in estimates_of(run, populations)}, [], 1.0
+    for rate in run.error_rates:
+        own, sample = known.get(rate), run.samples.get(rate)
+        if own is None or not (own.populations or own.interval[1] < 1 or own.failure_rate > 0):
+            doubt = "no shot was decoded at this rate, so it has only an upper bound"
+            rounds = run.metadata.get("rounds")
+            own = Estimate(run.method, rate, math.nan, (0.0, most), (doubt,), rounds=rounds)
+        elif own.populations and own.populations < LEAST_POPULATIONS:
+            # So few populations give no interval to trust, but plain shots do.
+            most = min(most, _counted(run, sample).interval[1]) if sample else most
+            own = replace(own, interval=(0.0, max(most, own.failure_rate)))
+        if own.sampled or own.reliable:
+            most = min(most, own.interval[1])
+        found.append(own)
+    return found
+
+
 def _counted(run: Run, sample: Sample) -> Estimate:
     shots, doubts = sample.shots - sample.discards, []
     if sample.failures < _LEAST_FAILURES:
         doubts.append(
-            f"only {sample.failures} of the {shots} shots that were kept failed; use simulate"
+            f"only {sample.failures} of the {shots} shots that were kept failed, so go by the "
+            "upper end of the interval"
         )
     return Estimate(
         run.method,
@@ -114,29 +133,34 @@ def _estimated(run: Run, error_rate: float, populations: list[Population], at: i
     rates = np.array([each.unseeded + each.seeded for each in reached]) / max(
         1 - discard_rate, 1e-9
     )
-    mean, factor, ancestors = float(rates.mean()), math.inf, 0.0
+    along_lines = at >= len(populations[0].reached) - run.start.along_lines
+    scales = np.array(
+        [1.0 if along_lines else run.start.scale(each.number) for each in populations]
+    )
+    weights, first_shots = scales / scales.sum(), scales.sum() * run.start.shots
+    mean, factor, ancestors = float(weights @ rates), math.inf, 0.0
     if mean:
         # Each failing shot that was drawn around a seed is an ancestor of its own.
-        total = sum(each.unseeded + each.seeded for each in reached)
-        ancestors = 1 / sum(
-            (each.unseeded / total) ** 2 * each.kinship
-            + (each.seeded / total) ** 2 * (each.seeded_kinship or 1 / run.start.members)
-            for each in reached
+        total = weights @ [each.unseeded + each.seeded for each in reached]
+        ancestors = 1 / math.fsum(
+            (weight * each.unseeded / total) ** 2 * each.kinship
+            + (weight * each.seeded / total) ** 2 * (each.seeded_kinship or 1 / run.start.members)
+            for weight, each in zip(weights, reached, strict=True)
         )
         if count > 1:
             # In the logarithm, since the populations' estimates are skewed.
-            error = (rates / mean).std(ddof=1) / math.sqrt(count)
+            error = math.sqrt(weights @ (rates / mean - 1) ** 2 / (count - 1))
             # A few populations may agree by luck, more closely than their ancestors warrant.
-            error = max(error, 0.5 / math.sqrt(ancestors), _LEAST_SPREAD / math.sqrt(count))
-            factor = math.exp(stdtrit(count - 1, 0.975) * error)
+            by_ancestors = (0.5 if scales.min() == 1 else 0.8) / math.sqrt(ancestors)
+            error = max(error, by_ancestors, _LEAST_SPREAD / math.sqrt(scales.sum()))
+            factor = math.exp(min(stdtrit(count - 1, 0.975) * error, 700))
     lightest = min((each.lightest_failure or math.inf for each in reached), default=math.inf)
     first_failures = sum(each.first_failures for each in populations)
-    along_lines = at >= len(populations[0].reached) - run.start.along_lines
-    start_rate = None if along_lines else first_failures / (count * run.start.shots)
+    start_rate = None if along_lines else float(first_failures / first_shots)
     doubts, more = [], "ask for a finer precision, which runs more populations"
     if count < LEAST_POPULATIONS:
-        doubts.append(f"only {count} populations have finished; run it again to resume")
-    elif ancestors < _LEAST_ANCESTORS:
+        doubts.append(f"only {count} of at least {LEAST_POPULATIONS} populations have finished")
+    elif ancestors < LEAST_ANCESTORS:
         doubts.append(f"it rests on only {ancestors:.0f} effective ancestors; {more}")
     elif factor > _WIDEST_FACTOR:
         doubts.append(f"the populations disagree by far; {more}")
@@ -155,7 +179,7 @@ def _estimated(run: Run, error_rate: float, populations: list[Population], at: i
         # A cause that none of the first shots had is about this frequent at most.
         descended = run.error_rates[-len(populations[0].reached)]
         fall = math.exp(-run.start.height) * (error_rate / descended if descended else 1)
-        if fall**fewest / (count * run.start.shots) > mean / 2:
+        if fall**fewest / first_shots > mean / 2:
             met = "none" if math.isinf(lightest) else f"none of fewer than {lightest}"
             doubts.append(
                 f"{fewest} faults can fail, but the descent met {met}, so it may be too low; "

@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, Protocol, overload
 
 import numpy as np
 from tqdm import tqdm
@@ -32,6 +32,10 @@ DEFAULT_SHOTS = 100_000
 SHOTS_WITH_MAX_FAILURES = 10**9
 _MAX_CHUNK = 1 << 20
 _FEW_FAILURES = 5  # Fewer say nothing of where failures come from.
+
+
+class _Saver(Protocol):
+    def save(self, task: Task, total: Stats, /) -> None: ...
 
 
 class _SimulateSettings(Settings, total=False):
@@ -220,7 +224,7 @@ def run_task(
     shots: int,
     max_failures: int | None,
     pool: Workers,
-    results: ResultsFile | None,
+    results: _Saver | None,
     progress: bool,
 ) -> Stats:
     """Go on from the shots that `stats` has counted."""

@@ -3,7 +3,7 @@
 import signal
 import time
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from typing import Any, Protocol
 
@@ -36,16 +36,32 @@ class Job(Protocol):
     def run(self, first: int, count: int, stop: list[BaseException] | None = None, /) -> Any: ...
 
 
-class LocalWorkers(ExitStack):
+class _Stoppable(ExitStack):
+    def __init__(self) -> None:
+        super().__init__()
+        self.stop: list[BaseException] = []  # An entry ends the work here, and all waiting.
+        self.callback(self.abandon)
+
+    def abandon(self) -> None:
+        """End the work that is under way. Later work has a `stop` of its own."""
+        self.stop.append(InterruptedError("the run has ended"))
+        self.stop = []
+
+    def _wait_for(self, future: Future[Any]) -> Any:
+        while not wait([future], 0.1).done and not future.cancelled():
+            if self.stop:
+                raise InterruptedError("the run has ended")
+        return future.result()
+
+
+class LocalWorkers(_Stoppable):
     chunk_seconds = 0.1
 
     def __init__(self, count: int | None) -> None:
         super().__init__()
         self._count = count or loky.cpu_count()
         self._threads = ThreadPoolExecutor(self._count)
-        self._stop: list[BaseException] = []
         self.callback(self._threads.shutdown, wait=False, cancel_futures=True)
-        self.callback(self._stop.append, InterruptedError("the run has ended"))
         self._processes: Any = None
         self._inline_seconds = 0.0
 
@@ -60,12 +76,12 @@ class LocalWorkers(ExitStack):
         if self.width(task) == 1:
             done: Future[Any] = Future()
             started = time.monotonic()
-            done.set_result(task.run(first_shot, shots))
+            done.set_result(task.run(first_shot, shots, self.stop))
             self._inline_seconds += time.monotonic() - started
             return done
         if not task.holds_gil:
             _ = task.trial  # Built here, once, and where Ctrl-C can stop it.
-            return self._threads.submit(task.run, first_shot, shots, self._stop)
+            return self._threads.submit(task.run, first_shot, shots, self.stop)
         if self._processes is None:
             # Unlike multiprocessing, loky does not run the caller's script again in each worker.
             self._processes = loky.ProcessPoolExecutor(
@@ -78,10 +94,10 @@ class LocalWorkers(ExitStack):
 
     def result(self, future: Future[Any]) -> Any:
         with _lost_workers_named():
-            return future.result()
+            return self._wait_for(future)
 
 
-class ExecutorWorkers(ExitStack):
+class ExecutorWorkers(_Stoppable):
     """A concurrent.futures executor or a Dask client. It stays open; it is the caller's."""
 
     chunk_seconds = 0.5
@@ -114,7 +130,7 @@ class ExecutorWorkers(ExitStack):
 
     def result(self, future: Future[Any]) -> Any:
         with _lost_workers_named(self._client):
-            return future.result()
+            return self._wait_for(future)
 
 
 Workers = LocalWorkers | ExecutorWorkers

@@ -22,6 +22,7 @@ from .fault_decoder import WholeDecoder
 from .tables import Tables
 
 Columns = NDArray[np.intp]
+Stop = Sequence[BaseException]  # An entry ends the search.
 
 # For each unit of effort: the failures to start from, and the faults to pin.
 _FAILURES, _PINNED = 256, 2048
@@ -36,14 +37,14 @@ _LEAST_STRETCH = 6000
 _UNEVEN = 2.5
 
 
-def light_logicals(faults: Faults, effort: int, seed: int) -> list[Columns]:
+def light_logicals(faults: Faults, effort: int, seed: int, stop: Stop = ()) -> list[Columns]:
     """The lightest that were found, lightest first. No two of `faults` have the same effect."""
     if smallest := smallest_logicals(faults, _KEPT):
         return smallest
     rng, found = np.random.default_rng(seed), set()
     for columns in _subsets(faults):
         some = faults[columns]
-        for logicals in (_pinned(some, effort, rng), _from_failures(some, effort, rng)):
+        for logicals in (_pinned(some, effort, rng, stop), _from_failures(some, effort, rng, stop)):
             found |= {tuple(sorted(columns[each].tolist())) for each in logicals}
     return [np.array(each) for each in sorted(found, key=lambda each: (len(each), each))[:_KEPT]]
 
@@ -56,14 +57,14 @@ def has_uneven_costs(faults: Faults) -> bool:
     )
 
 
-def likely_logicals(faults: Faults, seed: int) -> list[Columns]:
+def likely_logicals(faults: Faults, seed: int, stop: Stop = ()) -> list[Columns]:
     """As `light_logicals`, by the faults' costs and not their number. Cheapest first."""
     rng, costs = np.random.default_rng(seed), -np.log(faults.rates)
     found = smallest_logicals(faults, _KEPT)
     for columns in _subsets(faults):
         some = faults[columns]
-        logicals = list(_pinned(some, 1, rng))
-        logicals += _Search(some, rng, costs[columns]).run(_FAILURES, logicals)
+        logicals = list(_pinned(some, 1, rng, stop))
+        logicals += _Search(some, rng, stop, costs[columns]).run(_FAILURES, logicals)
         found += [columns[each] for each in logicals]
     distinct = sorted({tuple(sorted(each.tolist())) for each in found})
     return sorted(map(np.array, distinct), key=lambda each: costs[each].sum())[: 4 * _KEPT]
@@ -84,7 +85,7 @@ def _subsets(faults: Faults) -> Iterator[Columns]:
         yield np.arange(len(faults.rates))
 
 
-def _pinned(faults: Faults, effort: int, rng: np.random.Generator) -> Iterator[Columns]:
+def _pinned(faults: Faults, effort: int, rng: np.random.Generator, stop: Stop) -> Iterator[Columns]:
     """Undo a fault that flips an observable by faults that do not.
 
     That finds a thin logical, however seldom noise would hit it. Faults on the quietest detectors
@@ -94,6 +95,7 @@ def _pinned(faults: Faults, effort: int, rng: np.random.Generator) -> Iterator[C
     observed = np.flatnonzero(np.diff(by_observable.indptr))
     crowding = faults.detectors.T @ faults.detectors.getnnz(axis=1)
     for observable in rng.permutation(observed)[: 64 * effort]:
+        _heed(stop)
         flipping = by_observable[observable].indices
         others = np.setdiff1d(np.arange(len(faults.rates)), flipping)
         count = _PINNED * effort // min(len(observed), 64 * effort)
@@ -108,27 +110,31 @@ def _pinned(faults: Faults, effort: int, rng: np.random.Generator) -> Iterator[C
             yield np.append(others[ones_of(row[None])[1]], pin)
 
 
-def _from_failures(faults: Faults, effort: int, rng: np.random.Generator) -> Iterator[Columns]:
+def _from_failures(
+    faults: Faults, effort: int, rng: np.random.Generator, stop: Stop
+) -> Iterator[Columns]:
     count = len(faults.rates)
     size, seen = max(count // 4, _LEAST_STRETCH), False
     stretches = 4 * effort if count > 2 * size else 0
     for turn in range(stretches):
         # The last stretch has the readout, and so holds a logical if any does.
         first = rng.integers(count - size + 1) if turn else count - size
-        for logical in _Search(faults[np.arange(first, first + size)], rng).run(_FAILURES // 4):
+        for logical in _Search(faults[np.arange(first, first + size)], rng, stop).run(
+            _FAILURES // 4
+        ):
             seen = True
             yield first + logical
-    yield from _Search(faults, rng).run(_FAILURES * effort // (8 if seen else 1))
+    yield from _Search(faults, rng, stop).run(_FAILURES * effort // (8 if seen else 1))
 
 
 class _Search:
     """Without `costs`, every fault costs 1."""
 
     def __init__(
-        self, faults: Faults, rng: np.random.Generator, costs: Rates | None = None
+        self, faults: Faults, rng: np.random.Generator, stop: Stop, costs: Rates | None = None
     ) -> None:
         self._rng, self._width, self._costs = rng, len(faults.rates), costs
-        checks = faults.detectors.tocsr()
+        self._stop, checks = stop, faults.detectors.tocsr()
         checks = checks[np.diff(checks.indptr) > 0]
         self._detectors, self._observables = bit_matrix(checks), bit_matrix(faults.observables)
         priors = 0.01 if costs is None else faults.rates
@@ -195,6 +201,7 @@ class _Search:
 
     def _closed(self, errors: list[Columns]) -> list[Columns]:
         """Each error plus its correction; or nothing, after a halt."""
+        _heed(self._stop)
         corrections, solved = self._decoder.decode_batch(
             self._detectors.add_up(*_flat(errors)),
             bit_packed_shots=True,
@@ -210,6 +217,11 @@ class _Search:
 
     def _flip(self, sets: list[Columns]) -> NDArray[np.bool_]:
         return np.asarray(self._observables.add_up(*_flat(sets)).any(axis=1))
+
+
+def _heed(stop: Stop) -> None:
+    if stop:
+        raise InterruptedError("the search was stopped")
 
 
 def _flat(sets: list[Columns]) -> tuple[NDArray[np.intp], NDArray[np.int32]]:

@@ -129,7 +129,7 @@ class Experiment(ABC):
         """The noise as sites that each fire a Poisson number of times. Raises if it is not."""
 
     @abstractmethod
-    def light_logicals(self) -> list[NDArray[np.intp]]:
+    def light_logicals(self, stop: list[BaseException]) -> list[NDArray[np.intp]]:
         """Sets of sites that flip an observable unseen. The first has the fewest."""
 
     @property

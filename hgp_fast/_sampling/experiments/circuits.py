@@ -242,9 +242,9 @@ class CircuitExperiment(Experiment):
             )
         return poisson_means(self.faults.rates)
 
-    def light_logicals(self) -> list[NDArray[np.intp]]:
-        found = light_logicals(self.faults, 1, self.seed)
-        return found + (likely_logicals(self.faults, self.seed) if self.is_uneven else [])
+    def light_logicals(self, stop: list[BaseException]) -> list[NDArray[np.intp]]:
+        found = light_logicals(self.faults, 1, self.seed, stop)
+        return found + (likely_logicals(self.faults, self.seed, stop) if self.is_uneven else [])
 
     @property
     def is_uneven(self) -> bool:

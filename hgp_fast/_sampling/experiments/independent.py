@@ -38,7 +38,7 @@ class Independent(CodeExperiment):
     def site_means(self) -> Rates:
         return np.full(self.code.n, poisson_means(self.error_rate))
 
-    def light_logicals(self) -> list[NDArray[np.intp]]:
+    def light_logicals(self, stop: list[BaseException]) -> list[NDArray[np.intp]]:
         return line_logicals(self.code._product(self.error_type))
 
     def check(self, method: str, options: dict[str, Any]) -> None:

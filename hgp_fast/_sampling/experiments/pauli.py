@@ -63,7 +63,7 @@ class Pauli(CodeExperiment):
         erasures = [-math.log1p(-self.error_rate) / 4] * 4 if self.noise == "erasure" else []
         return np.repeat([*np.maximum(means, 0), *erasures], self.code.n)
 
-    def light_logicals(self) -> list[NDArray[np.intp]]:
+    def light_logicals(self, stop: list[BaseException]) -> list[NDArray[np.intp]]:
         first = 3 if self.noise == "erasure" and not self.depolarizing_rate else 0
         means, qubits = self.site_means()[:: self.code.n], self.code.n
         found = [
