@@ -20,6 +20,7 @@ from hgp_fast._rare_events.firings import Move, Source, from_lists, to_lists
 from hgp_fast._sampling.experiments import make_experiments
 
 SURFACE = hf.HgpCode(repetition(3))
+READ_OUT = "M 0\nOBSERVABLE_INCLUDE(0) rec[-1]"
 
 
 @pytest.fixture(autouse=True)
@@ -82,11 +83,24 @@ def test_erasures_fail_when_they_cover_a_logical():
 
 
 @pytest.mark.parametrize(
+    "channel, flipped",
+    [("ERASE(0.002)", 0.5), ("PAULI_CHANNEL_1(0.0014, 0.0003, 0.0001, 0.0002)", 0.2)],
+)
+def test_a_chain_fails_when_all_of_it_is_erased(channel, flipped):
+    lines = ["R 0 1 2", f"HERALDED_{channel} 0 1 2", "M 0 1 2", "OBSERVABLE_INCLUDE(0) rec[-1]"]
+    lines += [f"DETECTOR rec[{each}]" for each in (-4, -5, -6)]
+    lines += [f"DETECTOR rec[{each}] rec[{each - 1}]" for each in (-1, -2)]
+    majority = flipped**3 + 3 * flipped**2 * (1 - flipped)
+    assert_near(hf.estimate(stim.Circuit("\n".join(lines)), precision=0.15), 0.002**3 * majority)
+
+
+@pytest.mark.parametrize(
     "settings",
     [
         {"noise": "depolarizing", "error_rate": 0.3, "bias": 2},
         {"noise": "erasure", "error_rate": 0.3, "depolarizing_rate": 0.1},
         {"noise": "circuit", "error_rate": 0.02, "rounds": 2},
+        {"noise": "circuit", "error_rate": 0.3, "rounds": 1, "erasure_fraction": 0.9},
     ],
 )
 def test_thinned_firings_are_the_noise_that_simulate_samples(settings):
@@ -195,7 +209,7 @@ def test_edge_cases_get_right_answers():
         (stim.DetectorErrorModel("error(0.001) D0 L0"), {}, "no shot failed"),
         (stim.DetectorErrorModel("error(0.001) D0\nlogical_observable L0"), {}, "no fault flips"),
         (SURFACE, {"noise": "depolarizing", "bias": (1, 0, 1)}, "cannot be thinned"),
-        (SURFACE, {"noise": "circuit", "rounds": 1, "erasure_fraction": 0.5}, "cannot be thinned"),
+        (stim.Circuit(f"HERALDED_ERASE(0.01) 0\n{READ_OUT}"), {}, "in no detector"),
         (SURFACE, {"precision": 0}, "precision must be"),
         (SURFACE, {"min_gap": 3}, "gaps need"),
         (chain(3, 0.01), {"min_gap": -3}, "min_gap must be"),

@@ -30,11 +30,6 @@ REFUSED = {
         "the circuit loses atoms, which no error model can express; expected a circuit without "
         "I_ERROR[loss], or else simulate, sample or CircuitDecoder"
     ),
-    ("heralds", "estimate"): (
-        "the circuit has cases that exclude each other, as in HERALDED_ERASE, PAULI_CHANNEL_2 or "
-        "ELSE_CORRELATED_ERROR, so its noise cannot be thinned exactly; expected independent "
-        "faults, or else use simulate"
-    ),
     ("gaps", "stream"): _WHOLE_SHOT.format("gaps need", "stream", "--stream"),
     ("explain", "stream"): _WHOLE_SHOT.format("explanations need", "stream", "--stream"),
 }

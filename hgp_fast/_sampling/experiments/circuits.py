@@ -27,6 +27,7 @@ from ..._decoders.faults.packed import Answers, PackedDecoder, advising_on_size,
 from ..._decoders.faults.windows import Sliding
 from ..._model.faults import Faults, fault_keys
 from ..._model.plan import Plan
+from ..heralded_sites import HeraldedSites
 from ..noise import stream_key
 from ..samplers import FaultSampler, PeriodicSampler, Sampler, StimSampler
 from .base import Experiment, Firings, Flags, Trial, Verdicts, poisson_means
@@ -231,16 +232,25 @@ class CircuitExperiment(Experiment):
     def start(self, method: str, options: dict[str, Any]) -> "CircuitTrial":
         with advising_on_size(self.sliding or self.model.records):
             sampler = self._sampler()
-        return CircuitTrial(sampler, self.decoder(method, options), lambda: self._fault_sampler)
+        return CircuitTrial(sampler, self.decoder(method, options), self._effects)
+
+    @cached_property
+    def _heralded_sites(self) -> HeraldedSites | None:
+        return HeraldedSites(self.source, self.faults) if self.is_exclusive else None
+
+    def _effects(self, firings: Firings) -> list[Bits]:
+        heralded = self._heralded_sites
+        return self._fault_sampler.effects(*(heralded.counted(firings) if heralded else firings))
 
     def site_means(self) -> Rates:
-        require_together(estimate=True, loss=self.model.records, heralds=self.is_exclusive)
+        require_together(estimate=True, loss=self.model.records)
         if len(self.faults.rates) and not self.faults.observables.nnz:
             raise ValueError(
                 "no fault flips an observable, so there is nothing to estimate; "
                 "expected a model that can fail"
             )
-        return poisson_means(self.faults.rates)
+        heralded = self._heralded_sites
+        return heralded.means if heralded else poisson_means(self.faults.rates)
 
     def light_logicals(self, stop: list[BaseException]) -> list[NDArray[np.intp]]:
         found = light_logicals(self.faults, 1, self.seed, stop)
@@ -264,17 +274,13 @@ def _unpickled(kind: type, values: dict[str, Any], texts: dict[str, tuple[bool, 
 
 
 class CircuitTrial(Trial):
-    """`sites` gives the sampler whose faults are the sites of an estimate."""
+    """`effects` gives the events and the flips of the firings of an estimate."""
 
     def __init__(
-        self, sampler: Sampler, decoder: PackedDecoder, sites: Callable[[], FaultSampler]
+        self, sampler: Sampler, decoder: PackedDecoder, effects: Callable[[Firings], list[Bits]]
     ) -> None:
-        self._sampler, self.decoder, self._sites, self.block = (
-            sampler,
-            decoder,
-            sites,
-            decoder.block,
-        )
+        self._sampler, self.decoder, self._effects = sampler, decoder, effects
+        self.block = decoder.block
         if isinstance(sampler, StimSampler):
             self.block = min(self.block, _STIM_BITS // (decoder.model.detectors + 1))
 
@@ -303,7 +309,7 @@ class CircuitTrial(Trial):
         return np.bitwise_xor.reduce(flips), joined(pieces).events
 
     def observe(self, firings: Firings) -> tuple[Bits, Bits]:
-        events, flips = self._sites().effects(*firings)
+        events, flips = self._effects(firings)
         return flips, events
 
     def decode(self, seen: Bits, stop: list[BaseException], gaps: bool = False) -> Answers:

@@ -115,6 +115,7 @@ class Memory(_OfCode):
     @cached_property
     def _lines(self) -> Lines | None:
         is_plain = self.is_whole and self.priors is None and self.noise.fails_along_lines
+        is_plain = is_plain and not self.is_exclusive
         if not (isinstance(self.code, HgpCode) and self._is_of_product and is_plain):
             return None
         product = self.code._product("X" if self.settings["basis"] == "Z" else "Z")
