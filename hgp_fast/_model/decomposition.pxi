@@ -53,7 +53,9 @@ cdef class Decomposition:
 
     cdef void add_part(self, Py_ssize_t fault) noexcept:
         cdef Py_ssize_t edge, row
-        cdef Listed listed = Listed(self.signature(fault), self.effects[fault], fault, self.size(fault))
+        cdef Listed listed = Listed(
+            self.signature(fault), self.effects[fault], fault, self.size(fault)
+        )
         self.first[fault], self.second[fault] = fault, -1
         for edge in range(self.start[fault], self.start[fault + 1]):
             row = self.rows[edge]

@@ -50,7 +50,8 @@ class HeraldedSites:
 
 def _channels_of(circuit: Any, faults: Faults) -> NDArray[np.intp]:
     """For each fault, the channel that it is a case of, or -1. Each gets a detector to find out."""
-    marked, records, done = circuit.flattened(), [], 0
+    marked, done = circuit.flattened(), 0
+    records: list[int] = []
     for step in marked:
         if step.name.startswith("HERALDED_"):
             records += range(done, done + step.num_measurements)

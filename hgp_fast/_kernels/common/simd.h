@@ -193,8 +193,9 @@ PRIMITIVE vec v_negate_where(vec sign, vec x) {
 PRIMITIVE vec v_from_bits(uint64_t bits) {
 #if defined(__AVX512VL__)
     return (vec)_mm256_movm_epi8(bits);
-#endif
+#else
     return (vec)((v_spread_bytes(bits) & BIT_OF_LANE) == BIT_OF_LANE);
+#endif
 }
 PRIMITIVE vec v_pick_equal(vec a, vec b, vec yes, vec no) {
     return v_pick((vec)(a == b), yes, no);
@@ -267,7 +268,7 @@ PRIMITIVE int64_t masked_sum(const int32_t *values, const uint64_t *a, const uin
 }
 #else
 #define SUMS_BY_MASK 0
-#define masked_sum(values, a, b, words) 0
+#define masked_sum(values, a, b, words) 0 /* Never called: a loop over the bits is quicker. */
 #endif
 
 /* Bit k is set where the 64-bit word k is not zero. */

@@ -3,8 +3,8 @@
 #
 # The spot's neighbourhood is cut out of both bases. WIDTH draws of correlated BP run on it side by
 # side, and each answer is merged into the best. That stops when enough of them agree with it. If
-# they do not, the subproblem is cut again, larger and with longer legs, until the spot has spent its
-# budget. It is then *undecided*.
+# they do not, the subproblem is cut again, larger and with longer legs, until the spot has spent
+# its budget. It is then *undecided*.
 
 cdef enum:
     # For the budget, a leg's local OSD counts as so many rounds, and a cut as no fewer columns.

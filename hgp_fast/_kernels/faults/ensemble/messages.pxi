@@ -1,7 +1,7 @@
 # The messages of the ensemble's BP, which is nearly sum-product.
 # Leans on ../bp/batch.pxi and ../correlated_bp/messages.pxi.
 #
-# A row of a dense code has many columns that are about as doubtful as its weakest. Min-sum overlooks
+# A row of a dense code has many columns that are about as doubtful as its weakest. Min-sum misses
 # those, so here a row says -ln of the sum of exp(-|heard|), as in A-min* decoding.
 #
 # A step of a belief is half a nat, or four levels. With finer steps the bytes saturate, a column
@@ -76,7 +76,7 @@ cdef void hear_best_partners(
     Parts parts, Links links, const CorrelationSettings* settings, const uint8_t* offers,
     uint8_t lowest_level,
 ) noexcept nogil:
-    """As `hear_partners`, but of a part's offers only the best two count. That is twice as quick."""
+    """As `hear_partners`, but only the best two offers to a part count, which is quicker."""
     cdef const int32_t* start = links.start
     cdef const Partner* partner = links.partners
     cdef vec doubling = v_set(settings.doubling), lowest = v_set(lowest_level)
