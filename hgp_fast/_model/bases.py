@@ -14,7 +14,16 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .components import Grouping, KeyTable
-from .faults import Faults, column_keys, combined, fault_keys, mod_2, observable_keys, row_keys
+from .faults import (
+    Faults,
+    column_keys,
+    combined,
+    fault_keys,
+    mod_2,
+    observable_keys,
+    row_keys,
+    smallest_first,
+)
 
 Indices = NDArray[np.intp]
 Labels = NDArray[np.int32]
@@ -103,8 +112,7 @@ def _groupings(faults: Faults, kinds: Kinds) -> Iterator[tuple[Labels, Indices |
     """Labels of the detectors: where every fault has its say, and then where strays have not."""
     matrix = faults.detectors
     rows = matrix.shape[0]
-    sizes = np.minimum(np.diff(matrix.indptr), 2**16 - 1).astype(np.uint16)  # which sort quickly
-    by_size = np.argsort(sizes, kind="stable").astype(np.int64)
+    by_size = smallest_first(matrix)
 
     def start() -> Grouping:
         return Grouping(

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from .._core.inputs import Bits, Rates
 from .components import sums_of_keys
 
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
 
 @dataclass(frozen=True, eq=False)
 class Faults:
@@ -37,12 +39,23 @@ def mod_2(matrix: sp.spmatrix) -> sp.spmatrix:
     return matrix
 
 
-def row_keys(rows: int, salt: int = 0) -> NDArray[np.uint64]:
-    """Pseudo-random words, from SplitMix64. The XOR of some of them stands for that set."""
-    x = (np.arange(1, rows + 1, dtype=np.uint64) + (salt << 32)) * np.uint64(0x9E3779B97F4A7C15)
+def mixed(values: NDArray[np.integer]) -> NDArray[np.uint64]:
+    """SplitMix64. Unlike numpy's generators, it is the same in every version."""
+    x = values.astype(np.uint64) + _GOLDEN
     x = (x ^ x >> 30) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ x >> 27) * np.uint64(0x94D049BB133111EB)
     return (x ^ x >> 31).astype(np.uint64, copy=False)
+
+
+def row_keys(rows: int, salt: int = 0) -> NDArray[np.uint64]:
+    """Pseudo-random words. The XOR of some of them stands for that set."""
+    return mixed((np.arange(rows, dtype=np.uint64) + (salt << 32)) * _GOLDEN)
+
+
+def smallest_first(matrix: sp.csc_matrix) -> NDArray[np.int64]:
+    """Its columns, by their number of ones."""
+    sizes = np.minimum(np.diff(matrix.indptr), 2**16 - 1).astype(np.uint16)  # which sort quickly
+    return np.argsort(sizes, kind="stable").astype(np.int64)
 
 
 def column_keys(matrix: sp.csc_matrix, keys: NDArray[np.uint64]) -> NDArray[np.uint64]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .bases import Basis
 from .components import Decomposition
-from .faults import Faults, combined, fault_keys
+from .faults import Faults, combined, fault_keys, smallest_first
 
 # Of the faults. Depolarizing noise on gates leaves about a quarter as parts. A model of one basis
 # leaves over half, and its sums are hook errors, which BP should see as they are.
@@ -18,10 +18,10 @@ _MOST_PARTS = 0.42
 def linked_basis(faults: Faults) -> Basis | None:
     """None if too few faults are sums. No two of `faults` have the same effect."""
     matrix, effects = faults.detectors, np.bitwise_xor(*fault_keys(faults))
-    sizes = np.minimum(np.diff(matrix.indptr), 2**16 - 1).astype(np.uint16)  # which sort quickly
+    sizes = np.diff(matrix.indptr)
     start, rows = (each.astype(np.int32, copy=False) for each in (matrix.indptr, matrix.indices))
     found = Decomposition(start, rows, effects, faults.rates, matrix.shape[0])
-    found.place(np.argsort(sizes, kind="stable").astype(np.int64))
+    found.place(smallest_first(matrix))
     first, second = np.asarray(found.first), np.asarray(found.second)
     is_part = (second < 0) & (sizes > 0)
     if not 0 < is_part.sum() <= _MOST_PARTS * len(sizes):

@@ -36,7 +36,7 @@ def checked_layers(code: CssCode, layers: Any) -> list[Layer]:
     times = np.full(len(numbers), -1)
     for time, layer in enumerate(_listed(layers, "schedule", TypeError)):
         busy: dict[int, tuple[int, int]] = {}
-        for pair in _pairs(code, layer, time):
+        for pair in _pairs(code, ancillas, layer, time):
             gate = f"the gate of {names[pair[0]]} on qubit {pair[1]} in layer {time}"
             if pair not in numbers:
                 raise ValueError(f"{gate} is extra; expected only the qubits of that check")
@@ -66,10 +66,11 @@ def _listed(value: Any, name: str, error: type[Exception] = ValueError) -> Any:
     return value
 
 
-def _pairs(code: CssCode, layer: Any, time: int) -> Iterator[tuple[int, int]]:
+def _pairs(
+    code: CssCode, ancillas: dict[str, Indices], layer: Any, time: int
+) -> Iterator[tuple[int, int]]:
     """(ancilla, data qubit)"""
-    firsts = {"X": code.n, "Z": code.n + code.hx.shape[0]}
-    sizes = {"X": code.hx.shape[0], "Z": code.hz.shape[0]}
+    sizes = {kind: len(own) for kind, own in ancillas.items()}
     for gate in _listed(layer, f"layer {time}"):
         kind, *numbers = [*_listed(gate, f"each gate of layer {time}")] or [None]
         are_whole = all(type(each) is int or isinstance(each, np.integer) for each in numbers)
@@ -84,7 +85,7 @@ def _pairs(code: CssCode, layer: Any, time: int) -> Iterator[tuple[int, int]]:
                 f"the gate of {kind} check {check} on qubit {qubit} in layer {time} is extra; "
                 f"expected a check below {sizes[kind]} and a qubit below {code.n}, from 0"
             )
-        yield firsts[kind] + check, qubit
+        yield int(ancillas[kind][check]), qubit
 
 
 def _require_commuting(gates: Gates, times: Indices, names: dict[int, str]) -> None:

@@ -16,8 +16,8 @@ from tqdm import tqdm
 
 from ..._codes import gf2
 from ..._kernels.schedules.search import HEAVIEST, InformationSets, KnownLogicals
+from ..._model.faults import mixed
 from .quotient import REST, Quotient, Shape
-from .symmetry import mixed
 from .timetable import Indices, Times
 
 # Beyond this, a search of bearable length finds no lightest logicals.

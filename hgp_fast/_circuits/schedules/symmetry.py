@@ -5,6 +5,8 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
+from ..._model.faults import mixed
+
 Indices = NDArray[np.intp]
 Colours = NDArray[np.uint64]
 
@@ -45,14 +47,6 @@ def numbered(labels: Indices) -> Indices:
     """From 0, in the order of their first appearance."""
     _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[inverse]
-
-
-def mixed(values: NDArray[np.integer]) -> Colours:
-    """SplitMix64. Unlike numpy's generators, it is the same in every version."""
-    x = values.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
-    x = (x ^ (x >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> 27)) * np.uint64(0x94D049BB133111EB)
-    return np.asarray(x ^ (x >> 31), dtype=np.uint64)
 
 
 def _scrambled(nodes: Indices) -> list[int]:
