@@ -32,7 +32,9 @@ from . import (
     streams,
     tuning,
 )
+from .choices import Choices, warn
 from .harness import MODES, Run, load_named
+from .internals import one_probability
 from .models import load_circuit
 
 PARTS = {
@@ -90,6 +92,22 @@ PARTS = {
 }
 
 
+def _choices(arguments: argparse.Namespace) -> Choices:
+    return Choices(
+        {
+            "--code": dict(load_named(source, arguments.select) for source in arguments.code),
+            "--circuit": dict(map(load_circuit, arguments.circuit)),
+            "-p": list(map(one_probability, arguments.error_rate)),
+            "--css": arguments.css,
+            "--method": arguments.method,
+            "--baseline": arguments.baseline,
+            "--constant": arguments.constant,
+            "--only": arguments.only,
+            "--seconds": arguments.seconds,
+        }
+    )
+
+
 def main() -> None:
     summaries = "\n".join(
         f"  {name:<17} {(part.__doc__ or '').splitlines()[0]}" for name, part in PARTS.items()
@@ -109,7 +127,7 @@ def main() -> None:
     add("--method", nargs="+", default=[], choices=circuit_rates.METHODS, help="for circuit-rates")
     add("--baseline", metavar="FOLDER", help="for circuit-rates: holds another release, to race")
     add("--constant", nargs="+", default=[], help="for tune: names, or their beginnings")
-    add("--only", nargs="+", default=[], help="for published and estimate-coverage: some cases")
+    add("--only", nargs="+", default=[], help="for published, estimate-coverage: parts of names")
     add("--seconds", type=float, help="for each row, in the parts that run against a clock")
     add("--select", help="which matrix of a file with several")
     add("-p", "--error-rate", nargs="+", type=float, default=[], help="for a part's own")
@@ -119,27 +137,14 @@ def main() -> None:
     try:
         if unknown := [name for name in arguments.parts if name not in PARTS]:
             raise ValueError(f"unknown part {unknown[0]!r}; expected one of {', '.join(PARTS)}")
-        codes = dict(load_named(source, arguments.select) for source in arguments.code)
-        sources = dict(map(load_circuit, arguments.circuit))
+        choices = _choices(arguments)
         for name in arguments.parts or PARTS:
             started = time.perf_counter()
-            run = Run(
-                name,
-                arguments.mode,
-                arguments.seed,
-                codes,
-                arguments.error_rate,
-                sources,
-                arguments.out,
-                arguments.method,
-                arguments.baseline,
-                arguments.seconds,
-                arguments.constant,
-                arguments.css,
-                arguments.only,
-            )
+            run = Run(name, arguments.mode, arguments.seed, arguments.out, choices)
             PARTS[name](run)
             print(f"({name}: {time.perf_counter() - started:.0f} s; saved as {run.stem}.*)\n")
+        if unused := ", ".join(choices.unused()):
+            warn(f"nothing that ran made use of {unused}")
     except ModuleNotFoundError as error:
         sys.exit(f'benchmarks: this needs {error.name}: run pip install ".[bench]"')
     except (ValueError, OSError, ImportError) as error:

@@ -53,13 +53,10 @@ def rates(run: Run) -> None:
         with ExitStack() as stack:
             decoders: dict[str, Predict] = {
                 label: partial(_timed, hf.CircuitDecoder(dem, **METHODS[label]))
-                for label in run.methods or METHODS
+                for label in run.choices.use("--method") or METHODS
             }
-            if run.baseline:
-                decoders = {
-                    "baseline": stack.enter_context(_elsewhere(run.baseline, dem)),
-                    **decoders,
-                }
+            if baseline := run.choices.use("--baseline"):
+                decoders = {"baseline": stack.enter_context(_elsewhere(baseline, dem)), **decoders}
             rows += [{"circuit": name, **row} for row in _take_turns(run, circuit, decoders)]
         run.table("Both bases, in batches", rows, show=name == list(circuits)[-1])
 

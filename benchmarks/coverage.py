@@ -33,7 +33,7 @@ def coverage(run: Run) -> None:
         *list(_descents(run))[: run.size(0, 0, None)],
         *list(_ldpc_circuits(run))[: run.size(0, 0, None)],
     ]
-    cases = [each for each in cases if run.wants(f"{each.kind}: {each.name}")]
+    cases = [each for each in cases if run.choices.selects(f"{each.kind}: {each.name}")]
     rows: list[Row] = []
     for case in run.each(cases):
         found = case.estimate(seed=run.seed)

@@ -1,6 +1,7 @@
 """Dense codes, where most failures are the search's fault."""
 
 import time
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,9 @@ from .models import own_circuit
 def heavier(run: Run) -> None:
     """The share of failures whose explanation, in both bases, costs more than the true error."""
     rows = []
-    for name, circuit in run.each(_circuits(run).items()):
-        decoder = hf.CircuitDecoder(circuit, **METHODS[(run.methods or ["default"])[0]])
+    methods = run.choices.use("--method") or ["default"]
+    for (name, circuit), method in run.each(product(_circuits(run).items(), methods)):
+        decoder = hf.CircuitDecoder(circuit, **METHODS[method])
         model = decoder.error_model
         costs = -np.log([each.args_copy()[0] for each in model if each.type == "error"])
         sampler, deadline = (
@@ -33,6 +35,7 @@ def heavier(run: Run) -> None:
         rows.append(
             {
                 "circuit": name,
+                "method": method,
                 "shots": shots,
                 "failures": len(excess),
                 "heavier": sum(each > 1e-6 for each in excess),

@@ -21,7 +21,8 @@ from tqdm import tqdm
 
 import hgp_fast as hf
 
-from .internals import Noise, bundled_names, kernels, one_probability
+from .choices import Choices
+from .internals import Noise, bundled_names, kernels
 from .models import Bits, at_rate, unpack
 
 T = TypeVar("T")
@@ -43,27 +44,8 @@ def load_named(source: str, select: str | None = None) -> tuple[str, hf.HgpCode]
 class Run:
     """One part's settings and results. The files are rewritten after every table."""
 
-    def __init__(
-        self,
-        part: str,
-        mode: str,
-        seed: int,
-        codes: dict[str, hf.HgpCode],
-        rates: list[float],
-        sources: dict[str, Any],
-        out: Path,
-        methods: list[str],
-        baseline: str | None,
-        seconds: float | None,
-        constants: list[str],
-        css_files: list[Path],
-        only: list[str],
-    ) -> None:
-        self.part, self.mode, self.seed = part, mode, seed
-        self._codes, self._rates = codes, list(map(one_probability, rates))
-        self._sources, self._seconds = sources, seconds
-        self.methods, self.baseline, self.constants = methods, baseline, constants
-        self.css_files, self._only = css_files, only
+    def __init__(self, part: str, mode: str, seed: int, out: Path, choices: Choices) -> None:
+        self.part, self.mode, self.seed, self.choices = part, mode, seed, choices
         self._tables: dict[str, list[Row]] = {}
         out.mkdir(parents=True, exist_ok=True)
         # Earlier results are never overwritten.
@@ -76,7 +58,7 @@ class Run:
 
     def seconds(self, tiny: float, quick: float, full: float) -> float:
         """The user's limit for one row, or else these."""
-        return self._seconds or self.size(tiny, quick, full)
+        return self.choices.use("--seconds") or self.size(tiny, quick, full)
 
     def codes(self, *names: str) -> dict[str, hf.HgpCode]:
         """The user's codes, or else these."""
@@ -85,23 +67,20 @@ class Run:
         )
 
     def codes_or(self, build: Callable[[], dict[str, hf.HgpCode]]) -> dict[str, hf.HgpCode]:
-        return self._codes or build()
+        return self.choices.use("--code") or build()
 
     def circuits(self, build: Callable[[], dict[str, Any]]) -> dict[str, Any]:
         """The user's circuits, at each of the user's rates; or else these."""
+        sources = self.choices.use("--circuit")
         changed = {
             f"{name}, p = {rate:g}": at_rate(source, rate)
-            for name, source in self._sources.items()
-            for rate in self._rates
+            for name, source in sources.items()
+            for rate in self.choices.use("-p")
         }
-        return changed or self._sources or build()
+        return changed or sources or build()
 
     def rates(self, *rates: float) -> list[float]:
-        return self._rates or list(rates[-1:] if self.mode == "tiny" else rates)
-
-    def wants(self, name: str) -> bool:
-        """Whether the case has one of the user's words in its name, if there are any."""
-        return not self._only or any(word in name for word in self._only)
+        return self.choices.use("-p") or list(rates[-1:] if self.mode == "tiny" else rates)
 
     def each(self, items: Iterable[T]) -> Iterable[T]:
         return tqdm(list(items), desc=self.part, leave=False, disable=None)

@@ -6,9 +6,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import stim
+from scipy.stats.contingency import relative_risk
 
 import hgp_fast as hf
 
+from .choices import warn
 from .css_codes import cornucopia
 from .harness import Row, Run, processor_timed, rate_cells
 from .internals import error_bars, new_figure
@@ -51,48 +53,58 @@ _BASES = {"both bases": True, "one basis": False}
 class _Other(NamedTuple):
     circuit: str  # a file's name, for --circuit
     p: float
-    rate: float
-    counts: str
+    result: tuple[int, int] | float  # failures and shots, or else a rate
     source: str
+
+    @property
+    def rate(self) -> float:
+        return self.result[0] / self.result[1] if isinstance(self.result, tuple) else self.result
 
 
 _MITTEN = "Telescoping, on its own schedule; read off Fig. 2 of arXiv:2607.28795"
 _NVIDIA = "TCBP+JOBS, on a GPU; nv_qldpc_noise_learning_user_guide.rst of NVIDIA/cudaq-qec"
 _GARI = "GARI, 24 together; data/final of astra-decoders/gari-nms"
 _OTHERS = [
-    _Other("mitten200", 0.002, 1.4e-6, "", _MITTEN),
-    _Other("mitten200", 0.005, 1.8e-2, "", _MITTEN),
-    _Other("bb144_si1000", 0.002, 80 / 2_002_944, "80 of 2,002,944", _NVIDIA),
-    _Other("bb144_si1000", 0.003, 200 / 102_400, "200 of 102,400", _NVIDIA),
-    _Other("bb144_si1000", 0.004, 231 / 4096, "231 of 4,096", _NVIDIA),
-    _Other("bb144_both", 0.001, 9.0e-8, "", _GARI),
-    _Other("bb144_both", 0.003, 100 / 1_441_792, "100 of 1,441,792", _GARI),
+    _Other("mitten200", 0.002, 1.4e-6, _MITTEN),
+    _Other("mitten200", 0.005, 1.8e-2, _MITTEN),
+    _Other("bb144_si1000", 0.002, (80, 2_002_944), _NVIDIA),
+    _Other("bb144_si1000", 0.003, (200, 102_400), _NVIDIA),
+    _Other("bb144_si1000", 0.004, (231, 4096), _NVIDIA),
+    _Other("bb144_both", 0.001, 9.0e-8, _GARI),
+    _Other("bb144_both", 0.003, (100, 1_441_792), _GARI),
 ]
 
 
 def published(run: Run) -> None:
     """The Cornucopia paper's points rerun, and other published rates beside given circuits."""
+    given, known = run.choices.use("--circuit"), sorted({each.circuit for each in _OTHERS})
+    for name in sorted(given.keys() - known):
+        warn(f"no published rate for {name}; expected one of {', '.join(known)}")
     rows: list[Row] = []
     curves: dict[tuple[str, str], list[hf.Stats]] = {}
     for name, theirs, memories in _cornucopias(run):
         ours = {label: _ours(run, memories, theirs.error_rate, label) for label in _BASES}
-        counts = f"{theirs.failures:,} of {theirs.shots:,}"
+        counts = theirs.failures, theirs.shots
         source = "Relay-BP with fallbacks, on one basis; arXiv:2608.02773"
-        rows += _rows(_Other(name, theirs.error_rate, theirs.failure_rate, counts, source), ours)
+        rows += _rows(_Other(name, theirs.error_rate, counts, source), ours)
         run.table("Against published rates", rows, show=False)
         for label, each in {"published": theirs, **ours}.items():
             curves.setdefault((name, label), []).append(each)
-    given = run.circuits(dict)
-    for other in run.each(_OTHERS):
+    for other in run.each(each for each in _OTHERS if _selected(run, each.circuit, each.p)):
         ours = {}
         if other.circuit in given:
             circuit = at_rate(given[other.circuit], other.p)
             circuit = _depolarized(circuit) if other.source == _MITTEN else circuit
             ours["both bases"] = _ours(run, [circuit], other.p, "both bases")
         rows += _rows(other, ours)
-        run.table("Against published rates", rows, show=other == _OTHERS[-1])
+        run.table("Against published rates", rows, show=False)
+    run.table("Against published rates", rows, show=bool(rows))
     if curves:
         run.figure(_plot(curves))
+
+
+def _selected(run: Run, name: str, rate: float) -> bool:
+    return run.choices.selects(f"{name}@{rate:g}")
 
 
 def _cornucopias(run: Run) -> Iterator[tuple[str, hf.Stats, list[Any]]]:
@@ -101,7 +113,7 @@ def _cornucopias(run: Run) -> Iterator[tuple[str, hf.Stats, list[Any]]]:
     for qubits, rate in run.each((n, p) for n in rates for p in rates[n]):
         (code, layers), (failures, shots) = cornucopia(qubits), _CORNUCOPIA[qubits][rate]
         name = f"Cornucopia [[{code.n},{code.k}]]"
-        if run.wants(name):
+        if _selected(run, name, rate):
             build = partial(hf.memory_circuit, code, noise="no_idle", schedule=layers)
             memories = [build(rounds=_ROUNDS, error_rate=rate, basis=each) for each in "ZX"]
             yield name, hf.Stats("published", rate, shots, 0, failures), memories
@@ -136,18 +148,29 @@ def _depolarized(circuit: Any) -> Any:
 
 def _rows(theirs: _Other, ours: dict[str, hf.Stats]) -> list[Row]:
     head = {"circuit": theirs.circuit, "p": theirs.p, "published": theirs.rate}
-    tail = {"its failures": theirs.counts, "its decoder and source": theirs.source}
+    counts = "{:,} of {:,}".format(*theirs.result) if isinstance(theirs.result, tuple) else ""
+    tail = {"its failures": counts, "its decoder and source": theirs.source}
     return [
         {
             **head,
             "we take": label,
             **rate_cells(each),
-            "theirs over ours": theirs.rate / each.failure_rate if each.failures else None,
+            **_ratio_cells(theirs, each),
             "ms": 1e3 * each.seconds_per_shot,
             **tail,
         }
         for label, each in ours.items()
     ] or [head | tail]
+
+
+def _ratio_cells(theirs: _Other, ours: hf.Stats) -> Row:
+    ratio = low = high = None
+    if ours.failures:
+        ratio = theirs.rate / ours.failure_rate
+        if isinstance(theirs.result, tuple):
+            risk = relative_risk(*theirs.result, ours.failures, ours.shots)
+            low, high = risk.confidence_interval()
+    return {"theirs over ours": ratio, "its 95% low": low, "its 95% high": high}
 
 
 def _plot(curves: dict[tuple[str, str], list[hf.Stats]]) -> Any:

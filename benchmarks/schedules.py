@@ -41,7 +41,7 @@ def searches(run: Run) -> None:
     rows = []
     large = [bicycle(48, 30)[0], hf.HgpCode(hf.peg(44, 3, 4, seed=1)), cornucopia(1044)[0]]
     codes = [case.code for case in _cases(run)]
-    codes += [] if run.css_files else run.size([], large, large)
+    codes += [] if run.choices.use("--css") else run.size([], large, large)
     # Another order than in the other parts, whose schedules are remembered.
     for code in run.each(shuffled(each, run.seed + 1) for each in codes):
         settings: dict[str, Any] = {"rounds": 2, "error_rate": 0.001, "both_bases": False}
@@ -58,8 +58,8 @@ def searches(run: Run) -> None:
 
 def _cases(run: Run) -> list[_Case]:
     """The user's codes have a rate of 0.002, unless another is given."""
-    if run.css_files:
-        codes = map(_load, run.css_files)
+    if files := run.choices.use("--css"):
+        codes = map(_load, files)
         return [_Case(code, None, rate, 6) for code in codes for rate in run.rates(0.002)]
     if run.mode == "tiny":
         return [_Case(*bicycle(3, 3), 0.005, 2)]

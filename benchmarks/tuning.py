@@ -16,11 +16,11 @@ _FACTORS = 2 / 3, 3 / 2
 
 def tune(run: Run) -> None:
     """Failures and time with each `--constant` a third lower and a half higher."""
-    names = [
-        name for name in CONSTANTS if name.startswith(tuple(run.constants or ["ensemble.legs"]))
-    ]
-    if not names:
-        raise ValueError(f"no constant starts with {run.constants[0]!r}; see constants.csv")
+    starts = tuple(run.choices.use("--constant") or ["ensemble.legs"])
+    for start in starts:
+        if not any(name.startswith(start) for name in CONSTANTS):
+            raise ValueError(f"no constant starts with {start!r}; see constants.csv")
+    names = [name for name in CONSTANTS if name.startswith(starts)]
     rows: list[Row] = []
     circuits = run.circuits(lambda: {"225 qubits": own_circuit(run.size(8, 12, 12), 3, 0.005)})
     for label, circuit in circuits.items():
