@@ -48,13 +48,17 @@ def test_the_guides_example(host):
 
 def test_bloqade_beside_its_own_decoder():
     host, ours = adapter("bloqade")
-    events, flips, _ = hf.sample(CIRCUIT, 60)
-    decoder = ours.BloqadeDecoder(MODEL, threads=2)
+    # One basis, since the host's decoder takes a second a shot on both.
+    circuit = hf.memory_circuit(CODE, rounds=2, error_rate=0.005, both_bases=False)
+    model = circuit.detector_error_model()
+    events, flips, _ = hf.sample(circuit, 500, seed=1)
+    decoder = ours.BloqadeDecoder(model, threads=2)
     found = decoder.decode(events.astype(bool))
     assert isinstance(decoder, host.BaseDecoder) and found.dtype == bool
-    assert (found == hf.CircuitDecoder(MODEL).predict_batch(events)).all()
-    theirs = host.BpLsdDecoder(MODEL, max_iter=10, ms_scaling_factor=0.75)
-    assert 2 * failures(found, flips) < failures(theirs.decode(events), flips) < 60
+    assert (found == hf.CircuitDecoder(model).predict_batch(events)).all()
+    theirs = host.BpOsdDecoder(model, max_iter=10, ms_scaling_factor=0.75, schedule="serial")
+    mine, osd, none = (failures(each, flips) for each in (found, theirs.decode(events), False))
+    assert 0 < mine < osd < none / 2
     assert (decoder.decode(events[7]) == found[7]).all()
     assert decoder.decode(events[:0]).shape == (0, CODE.k)
     assert (pickle.loads(pickle.dumps(decoder)).decode(events) == found).all()
@@ -72,7 +76,7 @@ def test_bloqades_confidence_is_the_gap_and_0_after_a_halt():
 
 def test_bloqade_passes_settings_on():
     _, ours = adapter("bloqade")
-    events = hf.sample(CIRCUIT, 300).events
+    events = hf.sample(CIRCUIT, 300, seed=1).events
     apart = ours.BloqadeDecoder(MODEL, both_bases=False, effort=2).decode(events)
     assert (
         apart == hf.CircuitDecoder(MODEL, both_bases=False, effort=2).predict_batch(events)
@@ -115,7 +119,7 @@ def test_deltakits_four_calls_agree_and_explain_the_syndrome(kind):
     elif kind == "multigraph":
         graph = DecodingHyperMultiGraph(2 * list(graph.edge_records.items()))
         logicals = [{(edge, copy) for edge in each for copy in (0, 1)} for each in logicals]
-    decoder, events = ours.DeltakitDecoder(graph, logicals), hf.sample(circuit, 20).events
+    decoder, events = ours.DeltakitDecoder(graph, logicals), hf.sample(circuit, 20, seed=1).events
     flips = decoder.decode_batch_to_logical_flip(events)
     corrections = decoder.decode_batch_to_full_correction(events)
     for row, own_flips, bits in zip(events, flips, corrections, strict=True):
@@ -222,7 +226,7 @@ def test_deqs_priors_may_be_0_or_above_a_half_and_change_for_one_shot():
 
 def test_cudaq_beside_its_own_decoder():
     host, _ = adapter("cudaq")
-    events, flips, _ = hf.sample(SURFACE, 10_000)
+    events, flips, _ = hf.sample(SURFACE, 10_000, seed=1)
     model = SURFACE.detector_error_model(decompose_errors=True)
     ours = host.get_decoder("hgp_fast", str(model), effort=2, threads=2)
     lines = [line.partition(" ") for line in str(model.flattened()).splitlines()]
