@@ -58,7 +58,7 @@ def test_bloqade_beside_its_own_decoder():
     assert (found == hf.CircuitDecoder(model).predict_batch(events)).all()
     theirs = host.BpOsdDecoder(model, max_iter=10, ms_scaling_factor=0.75, schedule="serial")
     mine, osd, none = (failures(each, flips) for each in (found, theirs.decode(events), False))
-    assert 0 < mine < osd < none / 2
+    assert 0 < 2 * mine < osd < none / 2
     assert (decoder.decode(events[7]) == found[7]).all()
     assert decoder.decode(events[:0]).shape == (0, CODE.k)
     assert (pickle.loads(pickle.dumps(decoder)).decode(events) == found).all()
